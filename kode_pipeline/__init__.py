@@ -1,0 +1,34 @@
+"""Signed networks, equations and confidence bands from noisy time courses.
+
+The public names load on first use, so that a workflow job imports only what its stage needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from kode_pipeline.errors import InputError, KodeWarning, PluginError
+
+if TYPE_CHECKING:
+    from kode_pipeline.estimator import KernelODE, load
+    from kode_pipeline.plugins.hooks import hookimpl
+    from kode_pipeline.reading import read
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "KernelODE", "KodeWarning", "PluginError", "hookimpl", "load", "read"]
+
+_HOMES = {
+    "KernelODE": "estimator",
+    "load": "estimator",
+    "hookimpl": "plugins.hooks",
+    "read": "reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

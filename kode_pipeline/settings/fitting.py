@@ -1,0 +1,77 @@
+"""Settings of the stages that lead from data to a model."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from kode_pipeline.settings.section import Section
+
+
+class SmoothSettings(Section):
+    """How each variable's trajectory is estimated from its samples."""
+
+    tuning: Literal["pooled", "separate"] = "pooled"
+    """`pooled`: one penalty and bandwidth per variable, by restricted likelihood. `separate`: the
+    paper's rule for each experiment alone, GCV and ten-fold cross-validation."""
+    nodes: int = Field(2, ge=1, le=16)
+    """Gauss-Legendre nodes in each gap between samples."""
+
+
+class KernelChoice(Section):
+    """A kernel with its options."""
+
+    kernel: str
+    """The name of an installed kernel."""
+    options: dict[str, Any] = {}
+    """Arguments for that kernel."""
+
+
+class GramSettings(Section):
+    """Which functions of which regulators may enter the equations."""
+
+    kernel: str = "matern52"
+    """The name of an installed kernel, or `auto` to choose one by cross-validation."""
+    kernel_options: dict[str, Any] = {}
+    """Arguments for the kernel, such as `length_scale`."""
+    kernels: dict[str, KernelChoice] = {}
+    """Other kernels for single variables or inputs, as `name: {kernel: ..., options: ...}`."""
+    basis: list[str] = []
+    """Known terms in `x`, such as `x/(0.1 + x)`, to use in place of the kernel."""
+    interactions: Literal["all", "self", "inputs", "none"] = "all"
+    """The pairs that are candidates: `all`, those that include the target (`self`), a state with
+    an input (`inputs`) or `none`."""
+    regulators: list[str] | None = None
+    """The variables that may drive others; by default all. Inputs and the target always may."""
+    input_interpolation: Literal["hold", "linear"] = "hold"
+    """Whether an input holds its value until the next sample or moves there in a line."""
+    rank: int = Field(4, ge=1, le=24)
+    """Features of a main effect while the network is sought."""
+    pair_rank: int = Field(2, ge=1, le=24)
+    """Features of each side of a pair while the network is sought."""
+    refit_rank: int = Field(6, ge=1, le=24)
+    """Features of a main effect, and of each side of a pair, in the final equations."""
+
+
+class EstimateSettings(Section):
+    """How each target's components are weighed."""
+
+    solver: str = "evidence"
+    """The name of an installed solver."""
+    solver_options: dict[str, Any] = {}
+    """Arguments for the solver."""
+    shards: int | None = Field(None, ge=1)
+    """Jobs over which the targets are split; by default chosen from the problem's size. The
+    results do not depend on it."""
+
+
+class SelectSettings(Section):
+    """How the network is chosen and its equations are refitted."""
+
+    threshold: float = Field(0.5, ge=0, le=1)
+    """Edges with a probability above this are selected. A solver that gives no probabilities
+    selects by its own weights."""
+    hubs: bool = True
+    """Learn each regulator's rate of edges from all targets."""
+    refit: Literal["evidence", "ridge"] = "evidence"
+    """`evidence` tunes decay, drift and the components' weights by marginal likelihood. `ridge`
+    keeps the solver's, as the paper does."""
