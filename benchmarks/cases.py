@@ -1,0 +1,106 @@
+"""The named problems that the studies share: time courses, each with its true network."""
+
+import os
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kode_pipeline import scoring, systems
+from kode_pipeline.dataset import names, time_courses
+
+SIMULATED: dict[str, dict[str, Any]] = {
+    "enzyme": {"name": "enzyme"},
+    "enzyme-paper": {"name": "enzyme", "experiments": 1, "from_zero": True},
+    "lotka-volterra": {"name": "lotka-volterra"},
+    "lorenz96": {"name": "lorenz96"},
+    "reactions": {"name": "reactions"},
+    "genes": {"name": "genes", "size": 30},
+    "genes-hubs": {"name": "genes", "size": 30, "hubs": True},
+    "independent": {"name": "independent"},
+}
+DREAM3_NETWORKS = ("Ecoli1", "Ecoli2", "Yeast1", "Yeast2", "Yeast3")
+# A family of public files, and the cases in it.
+PUBLIC: dict[str, list[str]] = {
+    f"{challenge}-{size}{variant}": [f"{challenge}-{size}{variant}/{each}" for each in networks]
+    for challenge, variant, networks in [
+        ("dream3", "", DREAM3_NETWORKS),
+        ("dream4", "", ("1", "2")),
+        ("dream4", "-inputs", ("1", "2")),
+    ]
+    for size in (10, 100)
+}
+_PERTURBATION_ENDS = 500
+
+
+class Case(NamedTuple):
+    """Time courses and their true network."""
+
+    data: xr.Dataset
+    truth: pd.DataFrame
+
+
+class MissingDataError(Exception):
+    """The public files are not there."""
+
+
+def load(name: str, seed: int = 0, **options: Any) -> Case:
+    """A case of `SIMULATED`, with options for `systems.example`, or one such as dream3-10/Yeast1.
+
+    A public case has one set of data, whatever the seed.
+    """
+    if name in SIMULATED:
+        example = simulate(name, seed, **options)
+        return Case(example.data, example.truth)
+    return _load_public(name)
+
+
+@lru_cache(maxsize=8)
+def simulate(name: str, seed: int = 0, **options: Any) -> systems.Example:
+    """A case of `SIMULATED` with its equations."""
+    return systems.example(seed=seed, **SIMULATED[name] | options)
+
+
+def members(family: str, seeds: int) -> list[tuple[str, int]]:
+    """The (case, seed) pairs that a mean runs over: a family's networks, or a system's seeds."""
+    if family in SIMULATED:
+        return [(family, seed) for seed in range(seeds)]
+    return [(name, 0) for name in PUBLIC.get(family, [family])]
+
+
+def public_data() -> Path:
+    """The folder of public data, which KODE_DATA names."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("KODE_DATA", default))
+    if not folder.is_dir():
+        raise MissingDataError(f"there is no public data in {folder}; set KODE_DATA")
+    return folder
+
+
+def _load_public(name: str) -> Case:
+    family, network = name.split("/")
+    challenge, size, *with_inputs = family.split("-")
+    if challenge == "dream3":
+        series = f"InSilicoSize{size}-{network}-trajectories.tsv"
+        gold = f"DREAM3GoldStandard_InSilicoSize{size}_{network}.txt"
+    else:
+        series = f"insilico_size{size}_{network}_timeseries.tsv"
+        gold = f"DREAM4_GoldStandard_InSilico_Size{size}_{network}.tsv"
+    folder = public_data() / challenge
+    table = pd.read_csv(folder / series, sep="\t")
+    time = table.pop("Time").to_numpy()
+    data = time_courses(table, time, np.cumsum(time == 0), list(table))
+    truth = scoring.read_truth(folder / gold)
+    return Case(_with_perturbations(data) if with_inputs else data, truth)
+
+
+def _with_perturbations(data: xr.Dataset) -> xr.Dataset:
+    """Add DREAM4's perturbations: a 0/1 input for each series, on during its first half."""
+    time, experiment = data["time"].values, data["experiment"].values
+    series = pd.unique(experiment)
+    on = (experiment[:, None] == series) & (time[:, None] < _PERTURBATION_ENDS)
+    inputs = [f"perturbation{each}" for each in series]
+    return time_courses(data["value"], time, experiment, names(data, "variable"), on, inputs)
