@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import field_validator
+
 from kode_pipeline.settings.section import Section
 
 
@@ -12,7 +14,48 @@ class DataSettings(Section):
     """The time column, if it has none of the usual names."""
     experiment: list[str] = []
     """The columns that together name the experiment."""
+    replicate: str | None = None
+    """The column that numbers repeated measurements of one experiment."""
     inputs: list[str] = []
     """Columns that are known stimuli: regulators that are neither smoothed nor modelled."""
+    variables: list[str] = []
+    """The only variables to model. By default, all."""
+    drop: list[str] = []
+    """Columns or variables to leave out."""
     transform: Literal["none", "log", "log1p"] = "none"
     """The scale on which the variables are modelled."""
+    layout: Literal["auto", "wide", "long", "rows"] = "auto"
+    """Whether a variable is a column (wide), a name beside each value (long) or a row (rows)."""
+    name_column: str | None = None
+    """In a long table, the column that holds the variables' names."""
+    value_column: str | None = None
+    """In a long table, the column that holds the measurements."""
+    stacked: Literal["auto", "experiments", "replicates"] = "auto"
+    """What the rows are when the time starts again and no column names the experiment."""
+    numbered_columns: Literal["auto", "variables", "replicates"] = "auto"
+    """What columns such as A_1, A_2, B_1 and B_2 are."""
+    combine: Literal["auto", "experiments", "merge"] = "auto"
+    """Whether several files or sheets are separate experiments or parts of the same ones."""
+    sheets: list[str] = []
+    """The sheets of a workbook to read. By default, all visible ones that hold time courses."""
+    header_row: int | None = None
+    """The number of the row that holds the column names, counted from 1; 0 if there is none."""
+    missing: list[str] = []
+    """Further spellings of a missing value, such as -999 or BLQ."""
+    date_order: Literal["auto", "day-first", "month-first", "year-first"] = "auto"
+    """How to read a date such as 01/02/03."""
+    decimal: Literal["auto", "point", "comma"] = "auto"
+    """The decimal mark."""
+    delimiter: Literal["auto", "comma", "semicolon", "tab", "space", "pipe"] = "auto"
+    """What separates the cells of a text file."""
+    encoding: str | None = None
+    """The encoding of a text file that is neither UTF-8 nor UTF-16, such as cp1252."""
+
+    @field_validator(
+        "experiment", "inputs", "variables", "drop", "sheets", "missing", mode="before"
+    )
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        if value is None:
+            return []
+        return [value] if isinstance(value, str | int | float) else value

@@ -1,0 +1,54 @@
+"""Datasets in this package's own format, in memory or in a netCDF file."""
+
+
+import numpy as np
+import xarray as xr
+
+from kode_pipeline.dataset import names
+from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.samples import Record, Samples
+
+
+def is_ours(data: xr.Dataset) -> bool:
+    """Whether a Dataset has `value (sample, variable)` and a time for each sample."""
+    return (
+        "value" in data
+        and set(data["value"].dims) == {"sample", "variable"}
+        and "time" in data
+        and data["time"].dims == ("sample",)
+        and data["time"].dtype.kind in "fiu"
+    )
+
+
+def dataset_samples(data: xr.Dataset) -> Samples:
+    """The samples of a Dataset for which `is_ours` holds, with the record that it carries."""
+    variables = names(data, "variable")
+    inputs = names(data, "input") if "input_value" in data else []
+    if len(set(variables + inputs)) < len(variables + inputs):
+        twice = {name for name in variables + inputs if (variables + inputs).count(name) > 1}
+        raise InputError(f"The Dataset uses the name {listing(sorted(twice))} twice. Rename one.")
+    blocks = [data["value"], *([data["input_value"]] if inputs else [])]
+    try:
+        values = np.hstack([block.transpose("sample", ...).values for block in blocks]).astype(
+            float
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The Dataset's values must be numbers: {error}.") from None
+    time = data["time"].values.astype(float)
+    if not np.isfinite(time).all():
+        raise InputError(
+            f"Sample {np.argmin(np.isfinite(time))} of the Dataset has no finite time. "
+            "Give it one, or leave the sample out."
+        )
+    labels = data["experiment"].values if "experiment" in data else ""
+    experiment = np.broadcast_to(labels, time.shape).astype(str).astype(object)
+    transform = data.attrs.get("transform", "none")
+    if transform not in ("none", "log", "log1p"):
+        raise InputError(f"The Dataset's transform is {transform!r}. Use none, log or log1p.")
+
+    def locate(sample: int, name: str) -> str:
+        return f"{name!r} at time {time[sample]:g} of experiment {experiment[sample]!r}"
+
+    return Samples(
+        variables + inputs, values, time, experiment, locate, Record.of(data), inputs, transform
+    )
