@@ -51,6 +51,18 @@ class GramSettings(Section):
     refit_rank: int = Field(6, ge=1, le=24)
     """Features of a main effect, and of each side of a pair, in the final equations."""
 
+    def choice_for(self, regulator: str | None) -> KernelChoice:
+        """The kernel of one variable or input; with None, of those that have none of their own."""
+        if regulator is not None and regulator in self.kernels:
+            return self.kernels[regulator]
+        if self.basis:
+            return KernelChoice(kernel="basis", options={"terms": self.basis})
+        return KernelChoice(kernel=self.kernel, options=self.kernel_options)
+
+    def kernel_names(self) -> list[str]:
+        """The kernels that these settings name."""
+        return sorted({self.choice_for(name).kernel for name in [None, *self.kernels]})
+
 
 class EstimateSettings(Section):
     """How each target's components are weighed."""
@@ -62,6 +74,8 @@ class EstimateSettings(Section):
     shards: int | None = Field(None, ge=1)
     """Jobs over which the targets are split; by default chosen from the problem's size. The
     results do not depend on it."""
+    memory_limit_gb: float = Field(16, gt=0)
+    """A problem that is estimated to need more memory in one job is refused before it starts."""
 
 
 class SelectSettings(Section):

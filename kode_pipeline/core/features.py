@@ -1,0 +1,82 @@
+"""A few features of one regulator whose products stand in for its centred kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kode_pipeline.plugins.interfaces import Kernel, KnownTerms
+
+LANDMARKS = np.linspace(0, 1, 24)
+_STEP = 1e-5
+_NEGLIGIBLE = 1e-11
+
+
+@dataclass(frozen=True)
+class FeatureMap:
+    """φ(x) = raw(x) @ projection - offset, centred and uncorrelated along the trajectories.
+
+    raw(x) is the kernel against the landmarks (Nyström) after [lower, upper] is scaled to [0, 1],
+    or the terms of a kernel that knows them. The features' variances fall and add up to 1.
+    """
+
+    kernel: Kernel
+    lower: float
+    upper: float
+    projection: np.ndarray
+    """(raw, feature)"""
+    offset: np.ndarray
+    """(feature,)"""
+
+    @classmethod
+    def fit(
+        cls, kernel: Kernel, x: np.ndarray, share: np.ndarray, span: tuple[float, float], rank: int
+    ) -> "FeatureMap":
+        """From values `x` with weights `share`. Known terms are all kept, whatever the rank."""
+        share = share / share.sum()
+        raw = _raw(kernel, x, *span)
+        mean = share @ raw
+        centred = (raw - mean) * np.sqrt(share)[:, None]
+        if isinstance(kernel, KnownTerms):
+            spread = np.linalg.norm(centred, axis=0)
+            varies = spread > _NEGLIGIBLE * np.abs(mean)
+            basis, rank = np.diag(varies / np.where(varies, spread, 1)), raw.shape[1]
+        else:
+            values, vectors = np.linalg.eigh(kernel(LANDMARKS, LANDMARKS))
+            kept = values > _NEGLIGIBLE * values[-1]
+            basis = vectors[:, kept] / np.sqrt(values[kept])
+        centred = centred @ basis
+        variances, axes = np.linalg.eigh(centred.T @ centred)
+        total = variances.sum() if np.ptp(x) > 0 else np.inf
+        leading = np.flatnonzero(variances > _NEGLIGIBLE * total)[::-1][:rank]
+        projection = basis @ axes[:, leading] / np.sqrt(total or 1)
+        return cls(kernel, *span, projection, mean @ projection)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """(len(x), feature). Beyond its range a kernel's features go on in a straight line."""
+        inside = self._inside(x)
+        features = self._evaluate(inside)
+        beyond = np.flatnonzero(np.abs(x - inside) > 0)
+        if len(beyond):
+            features[beyond] += (x - inside)[beyond, None] * self.slope(inside[beyond])
+        return features
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        """(len(x), feature) dφ/dx."""
+        step = _STEP * (self.upper - self.lower or 1)
+        inside = self._inside(x)
+        # The step points to the middle, as kernels and terms may be undefined past the ends.
+        steps = np.where(inside < (self.lower + self.upper) / 2, step, -step)
+        return (self._evaluate(inside + steps) - self._evaluate(inside)) / steps[:, None]
+
+    def _inside(self, x: np.ndarray) -> np.ndarray:
+        return x if hasattr(self.kernel, "expand") else np.clip(x, self.lower, self.upper)
+
+    def _evaluate(self, x: np.ndarray) -> np.ndarray:
+        raw = _raw(self.kernel, x, self.lower, self.upper)
+        return raw @ self.projection[: raw.shape[1]] - self.offset
+
+
+def _raw(kernel: Kernel, x: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    if hasattr(kernel, "expand"):
+        return kernel.expand(x)
+    return kernel(np.clip((x - lower) / (upper - lower or 1), 0, 1), LANDMARKS)

@@ -1,0 +1,43 @@
+"""Kernels that depend only on the distance between two values."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Stationary(ABC):
+    """`length_scale` is a share of the variable's range."""
+
+    length_scale: float = 1.0
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.profile(np.abs(np.subtract.outer(x, y)) / self.length_scale)
+
+    @abstractmethod
+    def profile(self, distance: np.ndarray) -> np.ndarray:
+        """The kernel at a distance in length scales."""
+
+
+class Matern32(Stationary):
+    """Functions with one derivative; the paper's kernel."""
+
+    def profile(self, distance: np.ndarray) -> np.ndarray:
+        scaled = np.sqrt(3) * distance
+        return (1 + scaled) * np.exp(-scaled)
+
+
+class Matern52(Stationary):
+    """Functions with two derivatives."""
+
+    def profile(self, distance: np.ndarray) -> np.ndarray:
+        scaled = np.sqrt(5) * distance
+        return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled)
+
+
+class Gaussian(Stationary):
+    """Functions with all derivatives."""
+
+    def profile(self, distance: np.ndarray) -> np.ndarray:
+        return np.exp(-(distance**2) / 2)

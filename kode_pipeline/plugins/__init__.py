@@ -1,0 +1,1 @@
+"""How kernels and solvers are declared, found and checked."""

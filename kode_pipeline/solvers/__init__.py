@@ -1,0 +1,10 @@
+"""The built-in solvers. They register as anyone else's do."""
+
+from kode_pipeline.plugins.hooks import Register, hookimpl
+
+
+@hookimpl
+def register_solvers(register: Register) -> None:
+    from kode_pipeline.solvers.evidence import Evidence
+
+    register("evidence", Evidence)

@@ -1,0 +1,82 @@
+"""A best-first search over the supports that can be formed from a pool of components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kode_pipeline.solvers.evidence.likelihood import Pool
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A support's log prior: the sum over its components and over the regulators in them."""
+
+    component: np.ndarray
+    """(component,)"""
+    regulator: np.ndarray
+    """(regulator,) paid once, however many components share the regulator."""
+    contains: np.ndarray
+    """(component, regulator) 0 or 1."""
+
+    def __call__(self, supports: np.ndarray) -> np.ndarray:
+        """For masks (..., component)."""
+        return supports @ self.component + (supports @ self.contains > 0) @ self.regulator
+
+
+def log_sum(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """log Σ exp; scipy's version costs more than the sum itself at these sizes."""
+    return np.logaddexp.reduce(values, axis=axis, initial=-np.inf)
+
+
+class Search:
+    """Expanding a support scores it and all that differ from it by one component."""
+
+    def __init__(self, pool: Pool, prior: Prior, temper: float) -> None:
+        self._pool, self._prior, self._temper = pool, prior, temper
+        self._flips = np.eye(pool.size + 1, pool.size, dtype=bool)
+        self._expanded: set[bytes] = set()
+        self._masks: list[np.ndarray] = []
+        self._values: list[np.ndarray] = []
+        self._open = np.zeros(0)
+
+    def expand(self, mask: np.ndarray) -> None:
+        """Score the neighbourhood of a support, unless that has been done."""
+        if mask.tobytes() in self._expanded:
+            return
+        self._expanded.add(mask.tobytes())
+        here, near = self._pool.neighbourhood(np.flatnonzero(mask))
+        masks = mask ^ self._flips
+        values = log_sum(self._temper * np.column_stack([near, here])) + self._prior(masks)
+        self._masks.append(masks)
+        self._values.append(values)
+        self._open = np.concatenate([self._open, values])
+
+    def advance(self) -> bool:
+        """Expand the best support that is still open; False if there is none."""
+        while self._open[best := int(self._open.argmax())] > -np.inf:
+            self._open[best] = -np.inf
+            batch, place = divmod(best, len(self._flips))
+            if (mask := self._masks[batch][place]).tobytes() not in self._expanded:
+                self.expand(mask)
+                return True
+        return False
+
+    def best(self) -> np.ndarray:
+        """The mask of the best support so far."""
+        batch, place = divmod(int(np.concatenate(self._values).argmax()), len(self._flips))
+        return self._masks[batch][place]
+
+    def climb(self, most: int) -> None:
+        """Go uphill until the best support's neighbours are all worse."""
+        for _ in range(most):
+            if (best := self.best()).tobytes() in self._expanded:
+                return
+            self.expand(best)
+
+    def visited(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each scored support once, best first: masks (support, component), log posteriors."""
+        masks, values = np.concatenate(self._masks), np.concatenate(self._values)
+        packed = np.packbits(masks, axis=1)
+        _, first = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True)
+        order = first[np.argsort(-values[first], kind="stable")]
+        return masks[order], values[order] - log_sum(values[order])

@@ -1,0 +1,123 @@
+"""The gram stage: low-rank factors of every component's Gram matrix."""
+
+import json
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from kode_pipeline.core.features import FeatureMap
+from kode_pipeline.dataset import FORMAT_VERSION, names
+from kode_pipeline.errors import InputError, KodeWarning, listing
+from kode_pipeline.plugins import registry
+from kode_pipeline.plugins.interfaces import KnownTerms
+from kode_pipeline.settings.fitting import GramSettings
+from kode_pipeline.stages.smooth import timeline_of
+
+MAP_FIELDS = ["kernel", "kernel_options", "lower", "upper", "projection", "offset", "is_input"]
+"""The variables from which `feature_maps` rebuilds the features; a model carries them too."""
+
+
+def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.Dataset:
+    """The features of each regulator: the variables, then the inputs.
+
+    node_feature, node_feature_slope (regulator, feature, node)   φ and dφ/dx on the trajectories
+    allowed (regulator)                                           whether it may drive others
+
+    and `MAP_FIELDS`. Pairs and integrals are formed from these when a solver needs them.
+    """
+    timeline = timeline_of(smoothed)
+    variables, inputs = names(data, "variable"), names(data, "input")
+    regulators = variables + inputs
+    stimuli = data["input_value"].values
+    linear = settings.input_interpolation == "linear"
+    at_nodes = np.c_[
+        smoothed["state"].values, timeline.at_nodes(stimuli[timeline.first_sample], linear)
+    ]
+    everywhere = np.r_[at_nodes, np.c_[smoothed["fit"].values, stimuli]]
+    lower, upper = np.nanmin(everywhere, axis=0), np.nanmax(everywhere, axis=0)
+    known = np.isfinite(at_nodes)
+    _warn_of_unmeasured([n for n, ok in zip(regulators, known.all(axis=0), strict=True) if not ok])
+
+    choices = [settings.choice_for(name) for name in regulators]
+    specs = [(each.kernel, json.dumps(each.options, sort_keys=True)) for each in choices]
+    kernels = _kernels(specs)
+    terms = max(len(k.terms) if isinstance(k, KnownTerms) else 0 for k in kernels)
+    most = max(settings.rank, settings.pair_rank, settings.refit_rank, terms)
+    value, slope = np.zeros((2, len(regulators), most, len(at_nodes)))
+    maps = []
+    for k, kernel in enumerate(kernels):
+        x, share = at_nodes[known[:, k], k], timeline.node_share[known[:, k]]
+        _check_terms(kernel, regulators[k], np.r_[x, lower[k], upper[k]])
+        maps.append(FeatureMap.fit(kernel, x, share, (lower[k], upper[k]), most))
+        count = len(maps[k].offset)
+        value[k, :count][:, known[:, k]] = maps[k](x).T
+        slope[k, :count][:, known[:, k]] = maps[k].slope(x).T
+
+    rank = max(1, *(len(each.offset) for each in maps))
+    projection = np.zeros((len(maps), max(len(each.projection) for each in maps), rank))
+    offset = np.zeros((len(maps), rank))
+    for k, each in enumerate(maps):
+        projection[k, : len(each.projection), : len(each.offset)] = each.projection
+        offset[k, : len(each.offset)] = each.offset
+    allowed = variables if settings.regulators is None else settings.regulators
+    used = [registry.find("kernel", name) for name in sorted({name for name, _ in specs})]
+    return xr.Dataset(
+        {
+            "node_feature": (("regulator", "feature", "node"), value[:, :rank]),
+            "node_feature_slope": (("regulator", "feature", "node"), slope[:, :rank]),
+            "allowed": ("regulator", np.isin(regulators, [*allowed, *inputs])),
+            "is_input": ("regulator", np.arange(len(regulators)) >= len(variables)),
+            "kernel": ("regulator", [name for name, _ in specs]),
+            "kernel_options": ("regulator", [options for _, options in specs]),
+            "lower": ("regulator", lower),
+            "upper": ("regulator", upper),
+            "projection": (("regulator", "landmark", "feature"), projection),
+            "offset": (("regulator", "feature"), offset),
+        },
+        coords={"regulator": regulators},
+        attrs={
+            "format_version": FORMAT_VERSION,
+            "interactions": settings.interactions,
+            "input_interpolation": settings.input_interpolation,
+            "rank": min(rank, max(settings.rank, terms)),
+            "pair_rank": min(rank, max(settings.pair_rank, terms)),
+            "refit_rank": min(rank, max(settings.refit_rank, terms)),
+            "plugins": json.dumps([registry.describe(each) for each in used]),
+        },
+    )
+
+
+def feature_maps(stored: xr.Dataset) -> list[FeatureMap]:
+    """Each regulator's features as a function, from this stage's result or from a model."""
+    specs = list(zip(names(stored, "kernel"), names(stored, "kernel_options"), strict=True))
+    parts = (stored[name].values for name in ("lower", "upper", "projection", "offset"))
+    return [FeatureMap(*each) for each in zip(_kernels(specs), *parts, strict=True)]
+
+
+def _kernels(specs: list[tuple[str, str]]) -> list:
+    built = {spec: registry.create("kernel", spec[0], json.loads(spec[1])) for spec in set(specs)}
+    return [built[spec] for spec in specs]
+
+
+def _check_terms(kernel: object, regulator: str, x: np.ndarray) -> None:
+    if not isinstance(kernel, KnownTerms):
+        return
+    with np.errstate(all="ignore"):
+        points, terms = np.nonzero(~np.isfinite(kernel.expand(x)))
+    if len(points):
+        raise InputError(
+            f"The term {kernel.terms[terms[0]]!r} has no value where {regulator!r} is "
+            f"{x[points[0]]:.3g} after smoothing. Change the term, or give {regulator!r} a kernel "
+            "of its own in gram.kernels."
+        )
+
+
+def _warn_of_unmeasured(variables: list[str]) -> None:
+    if variables:
+        warnings.warn(
+            f"Some experiments have no measurement of {listing(variables)}. There, their effect "
+            "on other variables is unknown and counts as error.",
+            KodeWarning,
+            stacklevel=3,
+        )

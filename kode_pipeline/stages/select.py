@@ -1,0 +1,154 @@
+"""The select stage: the network, and the equations refitted on it."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from kode_pipeline import __version__
+from kode_pipeline.core.components import NONE, main_effects
+from kode_pipeline.core.diagnostics import sign_of_slope, sizes_and_collinearity
+from kode_pipeline.core.hubs import with_hubs
+from kode_pipeline.core.parallel import map_targets
+from kode_pipeline.core.refit import refit_by_evidence, refit_by_ridge
+from kode_pipeline.core.regression import Noise
+from kode_pipeline.dataset import FORMAT_VERSION
+from kode_pipeline.settings.fitting import SelectSettings
+from kode_pipeline.stages.estimate import supports_of
+from kode_pipeline.stages.gram import MAP_FIELDS
+from kode_pipeline.stages.problems import Problems
+from kode_pipeline.stages.shards import stack
+
+_EDGE = ("target", "regulator")
+_DIMENSIONS = {
+    "sign": ("regulator",),
+    "intercept": (),
+    "noise": ("noise_parameter",),
+    "noise_sd": (),
+    "member": ("slot", "side"),
+    "coefficient": ("slot", "column"),
+    "weight": ("slot", "column"),
+    "size": ("slot",),
+    "collinearity": ("slot",),
+}
+
+
+def select(
+    data: xr.Dataset,
+    smoothed: xr.Dataset,
+    gram: xr.Dataset,
+    estimates: xr.Dataset,
+    settings: SelectSettings,
+    n_jobs: int | None = 1,
+) -> xr.Dataset:
+    """The model: dx_j/dt = -decay_j x_j + intercept_j + Σ_slot coefficient · features.
+
+    score, probability, selected, sign (target, regulator)   NaN score: no candidate
+    intercept, noise_sd (target); noise (target, noise_parameter)   the decay is in `noise`
+    member (target, slot, side)                 each component's regulators, padded with -1
+    coefficient, weight (target, slot, column)  β and θ, in the order of `components.blocks`
+    size, collinearity (target, slot)
+
+    It also holds the gram stage's `MAP_FIELDS`. All is on the modelling scale.
+    """
+    problems = Problems(data, smoothed, gram)
+    score, probability = edge_scores(estimates, problems.is_input, settings.hubs)
+    selected = probability > settings.threshold
+    for target in np.flatnonzero(np.isnan(probability).all(axis=1)):
+        choice = supports_of(estimates, target)[0]
+        selected[target] = np.isin(np.arange(score.shape[1]), choice) & ~np.isnan(score[target])
+
+    def equation(target: int) -> dict[str, np.ndarray]:
+        return _equation(problems, estimates, target, selected[target], settings.refit)
+
+    results = map_targets(equation, range(len(problems)), n_jobs)
+    plugins = json.loads(gram.attrs["plugins"]) + json.loads(estimates.attrs["plugins"])
+    return xr.Dataset(
+        {
+            "score": (_EDGE, score),
+            "probability": (_EDGE, probability),
+            "selected": (_EDGE, selected),
+            **{
+                name: (("target", *dimensions), stack([result[name] for result in results]))
+                for name, dimensions in _DIMENSIONS.items()
+            },
+            **{name: gram[name].variable for name in MAP_FIELDS},
+        },
+        coords={name: estimates[name].values for name in (*_EDGE, "noise_parameter")},
+        attrs={
+            "format_version": FORMAT_VERSION,
+            "package_version": __version__,
+            "transform": data.attrs["transform"],
+            "input_interpolation": gram.attrs["input_interpolation"],
+            "rank": gram.attrs["refit_rank"],
+            "threshold": settings.threshold,
+            "plugins": json.dumps(plugins),
+        },
+    )
+
+
+def edge_scores(
+    estimates: xr.Dataset, is_input: np.ndarray, hubs: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scores and probabilities (target, regulator). A score is the log odds if there are any."""
+    score = estimates["score"].values.copy()
+    np.fill_diagonal(score, np.nan)
+    log_odds = np.where(np.isnan(score), np.nan, estimates["log_odds"].values)
+    prior = estimates["prior_log_odds"].values
+    if hubs and np.isfinite(prior[np.isfinite(log_odds)]).all():
+        for kind in (is_input, ~is_input):
+            log_odds[:, kind] = with_hubs(log_odds[:, kind], prior[:, kind])
+    return np.where(np.isnan(log_odds), score, log_odds), expit(log_odds)
+
+
+def _support_for(supports: list[np.ndarray], parents: np.ndarray, target: int) -> np.ndarray:
+    """Components for the selected parents: the best support that has just those, or else the
+    nearest one, cut down to them and filled up with main effects."""
+    wanted = {*parents.tolist(), target, NONE}
+    nearest = min(supports, key=lambda each: len({*each.ravel().tolist(), target, NONE} ^ wanted))
+    kept = nearest[np.isin(nearest, list(wanted)).all(axis=1)]
+    return np.r_[kept, main_effects(np.setdiff1d(parents, kept))]
+
+
+def _equation(
+    problems: Problems, estimates: xr.Dataset, target: int, selected: np.ndarray, rule: str
+) -> dict[str, np.ndarray]:
+    supports, parents = supports_of(estimates, target), np.flatnonzero(selected)
+    components = _support_for(supports, parents, target)
+    series, features = problems.series(target), problems.refit_features
+    known = dict(zip(map(tuple, supports[0]), estimates["weight"].values[target], strict=False))
+    usual = np.median(list(known.values())) if known else problems.timeline.typical_gap**-2
+    weights = np.array([known.get(tuple(each), usual) for each in components], dtype=float)
+    refit = {"evidence": refit_by_evidence, "ridge": refit_by_ridge}[rule]
+    components, weights, noise, fit = refit(
+        series, features, components, weights, Noise(*estimates["noise"].values[target])
+    )
+
+    share = problems.timeline.node_share
+    sign = np.zeros(len(selected), np.int8)
+    for parent in parents:
+        slope = np.tensordot(fit.coefficients, features.slopes(components, parent))
+        sign[parent] = sign_of_slope(slope, share)
+    effects = np.einsum("mw,mwn->mn", fit.coefficients, features.of(components))
+    size, collinearity = sizes_and_collinearity(effects, share)
+    slots = {
+        "member": components.astype(np.int32),
+        "coefficient": fit.coefficients,
+        "weight": weights,
+        "size": size,
+        "collinearity": collinearity,
+    }
+    if not len(components):
+        slots = {name: _one_empty_slot(array) for name, array in slots.items()}
+    return slots | {
+        "sign": sign,
+        "intercept": np.array(fit.intercept),
+        "noise": np.array(noise, dtype=float),
+        "noise_sd": np.sqrt(np.array(fit.variance)),
+    }
+
+
+def _one_empty_slot(array: np.ndarray) -> np.ndarray:
+    """netCDF takes a dimension of length 0 for an unlimited one."""
+    return np.full((1, *array.shape[1:]), NONE if array.dtype.kind == "i" else np.nan, array.dtype)

@@ -1,0 +1,48 @@
+"""Splitting the targets between jobs, and joining the jobs' results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+_PADDING = {"i": -1, "f": np.nan, "b": False, "U": "", "O": ""}
+
+
+def split(n_targets: int, shards: int) -> list[list[int]]:
+    """Runs of targets of nearly equal length; none is empty."""
+    return [part.tolist() for part in np.array_split(np.arange(n_targets), min(shards, n_targets))]
+
+
+def stack(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack arrays of unequal shape, padded with -1, NaN, False or an empty string."""
+    shape = np.max([array.shape for array in arrays], axis=0).astype(int)
+    kind = np.result_type(*{array.dtype for array in arrays})
+    result = np.full((len(arrays), *shape), _PADDING[kind.kind], dtype=kind)
+    for place, array in enumerate(arrays):
+        result[(place, *map(slice, array.shape))] = array
+    return result
+
+
+def join(shards: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Concatenate along `target`, or `variable` if there is none, and pad as `stack` does.
+
+    What lacks that dimension, and the attributes, come from the first shard.
+    """
+    first = shards[0]
+    if len(shards) == 1:
+        return first
+    along = "target" if "target" in first.dims else "variable"
+
+    def joined(name: object) -> xr.Variable:
+        model = first[name].variable
+        if along not in model.dims:
+            return model
+        turned = [shard[name].variable.transpose(along, ...) for shard in shards]
+        values = stack([row for part in turned for row in part.values[:, None]])[:, 0]
+        return xr.Variable(turned[0].dims, values, model.attrs).transpose(*model.dims)
+
+    return xr.Dataset(
+        {name: joined(name) for name in first.data_vars},
+        {name: joined(name) for name in first.coords},
+        first.attrs,
+    )
