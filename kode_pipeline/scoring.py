@@ -6,6 +6,7 @@ not selected and ranks last.
 """
 
 import csv
+import re
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -33,8 +34,8 @@ def read_truth(path: str | PathLike[str]) -> pd.DataFrame:
     separated by tabs, commas, semicolons or spaces. A header is optional.
     """
     rows = _read_rows(Path(path))
-    first = next(iter(rows.values()))
-    has_header, columns = _find_columns(first)
+    first, *rest = rows.values()
+    has_header, columns = _find_columns(first, rest)
     pairs: dict[tuple[str, str], bool] = {}
     for number, cells in list(rows.items())[has_header:]:
         where = f"Line {number} of {path}"
@@ -43,6 +44,11 @@ def read_truth(path: str | PathLike[str]) -> pd.DataFrame:
         regulator, target, flag, *_ = [cells[at] for at in columns] + ["1"]
         if (edge := _FLAGS.get(flag.casefold())) is None:
             raise InputError(f"{where} has {flag!r} where 1 or 0 belongs. {_LAYOUT}")
+        if not edge and first[columns[2]].casefold() == "sign":
+            raise InputError(
+                f"{where} has the sign 0, which may mean no edge or no fixed sign. "
+                "Add a column `edge` of 1 and 0."
+            )
         if pairs.setdefault((regulator, target), edge) != edge:
             raise InputError(
                 f"{where} contradicts an earlier line on {regulator!r} → {target!r}. Keep one."
@@ -144,8 +150,7 @@ def _read_rows(path: Path) -> dict[int, list[str]]:
     }
     if not lines:
         raise InputError(f"{path} is empty. {_LAYOUT}")
-    separator = next((mark for mark in "\t;," if all(mark in x for x in lines.values())), None)
-    separator = separator or next((mark for mark in "\t;," if mark in lines[min(lines)]), " ")
+    separator = next((mark for mark in "\t;," if mark in lines[min(lines)]), " ")
     try:
         rows = {
             number: next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -157,23 +162,31 @@ def _read_rows(path: Path) -> dict[int, list[str]]:
 
 
 def _is_comment(line: str) -> bool:
-    """Tell a remark from a row whose first name, such as #1, starts with a hash."""
-    return line[1:2] in ("", " ", "#") or not set(line) & set("\t;,")
+    """Tell a remark from a header behind a hash, and from a row with a name such as #1."""
+    is_header = {"regulator", "target"} <= set(_roles(re.split(r"[\t;,]", line)))
+    return not is_header and (line[1:2] in ("", " ", "#") or not set(line) & set("\t;,"))
 
 
-def _find_columns(first: list[str]) -> tuple[bool, list[int]]:
-    """Whether the first row is a header, and the places of regulator, target and any flag."""
-    headings = [cell.casefold().lstrip("#") for cell in first]
-    named = {
+def _roles(cells: list[str]) -> dict[str, int]:
+    """The places of the headings that are recognised."""
+    headings = [cell.casefold().strip("# ") for cell in cells]
+    # Reversed, so that the first of a role's words wins.
+    return {
         role: headings.index(word)
         for role, words in _HEADINGS.items()
         for word in reversed(words)
         if word in headings
     }
-    if "regulator" in named and "target" in named:
-        pair = [named["regulator"], named["target"]]
-        # An unnamed first column is a table's row numbers.
-        others = [at for at, heading in enumerate(headings) if heading and at not in pair]
-        return True, pair + ([named["edge"]] if "edge" in named else others[:1])
-    is_header = len(first) > 2 and headings[2][:1].isalpha() and headings[2] not in _FLAGS
-    return is_header, list(range(min(len(first), 3)))
+
+
+def _find_columns(first: list[str], rest: list[list[str]]) -> tuple[bool, list[int]]:
+    """Whether the first row is a header, and the places of regulator, target and any flag."""
+    roles = _roles(first)
+    if "regulator" in roles and "target" in roles:
+        pair = [roles["regulator"], roles["target"]]
+        # An unnamed column holds row numbers.
+        others = [at for at, cell in enumerate(first) if cell and at not in pair]
+        return True, pair + ([roles["edge"]] if "edge" in roles else others[:1])
+    names_recur = any(cell in row for row in rest for cell in first[:2])
+    is_header = len(first) > 2 and first[2][:1].isalpha() and first[2].casefold() not in _FLAGS
+    return is_header and not names_recur, list(range(min(len(first), 3)))

@@ -57,8 +57,8 @@ def example(
     if name not in _SYSTEMS:
         raise InputError(f"There is no example {name!r}. {suggestion(name, NAMES)}")
     build, defaults = _SYSTEMS[name]
-    asked = {"noise": noise, "experiments": experiments, "size": size, "times": times}
-    asked |= {"hubs": hubs, "from_zero": from_zero}
+    asked: dict[str, Any] = {"noise": noise, "experiments": experiments, "size": size}
+    asked |= {"times": times, "hubs": hubs, "from_zero": from_zero}
     given = {option: value for option, value in asked.items() if value is not None}
     if unknown := [option for option in given if option not in defaults]:
         raise InputError(
@@ -66,9 +66,9 @@ def example(
         )
     options = defaults | given
     _check(options | {"seed": seed})
-    times, noise = options.pop("times"), options.pop("noise")
+    sampling = {option: options.pop(option) for option in ("times", "noise")}
     rng = np.random.default_rng(seed)
-    return measure(build(rng, **options), times, noise, rng)
+    return measure(build(rng, **options), rng=rng, **sampling)
 
 
 def _check(options: dict[str, Any]) -> None:

@@ -27,7 +27,7 @@ def build(rng: np.random.Generator, experiments: int, size: int) -> System:
         signs=signs,
         starts=np.repeat(rng.uniform(5, 15, (experiments, size // 2)), 2, axis=1),
         gap=100 / 199,
-        # The prey falls to 1e-9, and that tiny number decides when it returns.
+        # The prey falls below 1e-6, and that tiny number decides when it returns.
         smallest=1e-30,
     )
 
