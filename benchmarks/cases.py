@@ -22,6 +22,8 @@ SIMULATED: dict[str, dict[str, Any]] = {
     "genes-hubs": {"name": "genes", "size": 30, "hubs": True},
     "independent": {"name": "independent"},
 }
+# The simulated cases whose data identify a network.
+NETWORKS = ("enzyme", "lotka-volterra", "lorenz96", "reactions", "genes", "genes-hubs")
 DREAM3_NETWORKS = ("Ecoli1", "Ecoli2", "Yeast1", "Yeast2", "Yeast3")
 # A family of public files, and the cases in it.
 PUBLIC: dict[str, list[str]] = {

@@ -1,0 +1,1 @@
+"""What the studies share: running trials, and setting out their results."""

@@ -1,0 +1,66 @@
+"""Runs trials on worker processes, and each only once however many studies ask for it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from multiprocessing import get_context
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from benchmarks.harness.trials import Trial, outcome
+
+Choice = TypeVar("Choice")
+Finished = tuple[str, dict[str, float]]
+
+
+@dataclass
+class Bench:
+    """One run of the benchmarks. Each outcome goes to the journal as soon as it is known."""
+
+    journal: Path
+    quick: bool = False
+    forced_seeds: int | None = None
+    jobs: int = 1
+    _outcomes: dict[str, dict[str, float]] = field(default_factory=dict, init=False)
+
+    def pick(self, *, full: Choice, quick: Choice) -> Choice:
+        """The one for this run's mode."""
+        return quick if self.quick else full
+
+    def seeds(self, usual: int) -> int:
+        """The number of replications of a simulated case."""
+        return self.forced_seeds or self.pick(full=usual, quick=1)
+
+    def resume(self) -> None:
+        """Take over the outcomes in the journal."""
+        if self.journal.exists():
+            self._outcomes.update(map(json.loads, self.journal.read_text().splitlines()))
+
+    def run(self, trials: Sequence[Trial]) -> pd.DataFrame:
+        """A row for each trial, in order."""
+        new = {trial.key: trial for trial in trials if trial.key not in self._outcomes}
+        for key, row in self._finish(list(new.values())):
+            self._outcomes[key] = row
+            with self.journal.open("a") as journal:
+                journal.write(json.dumps([key, row]) + "\n")
+        return pd.DataFrame([trial.describe() | self._outcomes[trial.key] for trial in trials])
+
+    def _finish(self, trials: list[Trial]) -> Iterator[Finished]:
+        workers = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
+        yield from workers(delayed(_keyed)(trial) for trial in trials if not trial.alone)
+        for trial in trials:
+            if trial.alone:
+                with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                    yield process.submit(_keyed, trial).result()
+
+
+def _keyed(trial: Trial) -> Finished:
+    try:
+        return trial.key, outcome(trial)
+    except Exception as error:
+        error.add_note(f"in the trial {trial.describe()}")
+        raise

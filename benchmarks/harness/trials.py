@@ -1,0 +1,130 @@
+"""A trial is one method fitted to one case. Its outcome is one row of measurements."""
+
+import json
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import kode_pipeline
+from benchmarks import cases
+from benchmarks.harness import measures
+from kode_pipeline import KodeWarning, scoring
+
+
+@dataclass(frozen=True)
+class Method:
+    """`KernelODE` with these arguments, or else the named module of `baselines` with them."""
+
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    baseline: str | None = None
+    by_invariance: bool = False
+    """Rank edges by their invariance across experiments."""
+
+
+def kode(settings: Mapping[str, Any] | None = None, **arguments: Any) -> Method:
+    """`KernelODE` with settings as `section.key: value`."""
+    return Method(arguments | ({"settings": settings} if settings else {}))
+
+
+def known_form(terms: list[str]) -> dict[str, Method]:
+    """The adaptive lasso on given terms in x and their products, under its label."""
+    settings = {"gram.basis": terms, "gram.pair_rank": len(terms)}
+    return {"known form": kode(settings, solver="adaptive-lasso")}
+
+
+DEFAULT = {"default": kode()}
+PRESETS = DEFAULT | {name: kode(preset=name) for name in ("paper", "additive", "linear")}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A fit to make. `label` names its method in the tables."""
+
+    label: str
+    method: Method
+    case: str
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Options of a simulated case."""
+    predict: bool = False
+    """Measure the prediction error too."""
+    alone: bool = False
+    """Run in a new process with nothing beside it, so that wall time and memory count."""
+
+    @property
+    def key(self) -> str:
+        """Equal for trials that do the same work."""
+        return json.dumps(asdict(self) | {"label": None}, sort_keys=True)
+
+    def describe(self) -> dict[str, Any]:
+        """The columns that say which trial a row belongs to."""
+        family = self.case.partition("/")[0]
+        names = {"family": family, "case": self.case, "method": self.label, "seed": self.seed}
+        return {**names, **self.options}
+
+
+def cross(
+    methods: Mapping[str, Method], families: Iterable[str], seeds: int, **fields: Any
+) -> list[Trial]:
+    """Each method on each network or seed of each family."""
+    return [
+        Trial(label, method, case, seed, **fields)
+        for family in families
+        for case, seed in cases.members(family, seeds)
+        for label, method in methods.items()
+    ]
+
+
+def outcome(trial: Trial) -> dict[str, float]:
+    """Make the fit, with one BLAS thread, and measure it."""
+    data, truth = cases.load(trial.case, trial.seed, **trial.options)
+    if trial.alone:
+        # The first fit of a process pays for imports.
+        _fit(Trial("", trial.method, "enzyme-paper"), cases.load("enzyme-paper").data)
+    with threadpool_limits(1):
+        cpu, wall = time.process_time(), time.perf_counter()
+        edges, model = _fit(trial, data)
+        row = {
+            "cpu_seconds": time.process_time() - cpu,
+            "wall_seconds": time.perf_counter() - wall,
+            "peak_mb": _peak_megabytes() if trial.alone else np.nan,
+        }
+        if trial.predict:
+            example = cases.simulate(trial.case, trial.seed, **trial.options)
+            row["prediction_error"] = measures.prediction_error(model, example)
+    pairs = scoring.label(edges, truth)
+    row["selected_share"] = float(pairs["selected"].mean())
+    return scoring.score(edges, truth) | row | measures.calibration_counts(pairs)
+
+
+def _fit(trial: Trial, data: Any) -> tuple[pd.DataFrame, Any]:
+    """The table of edges, and the fitted model if it is ours."""
+    method = trial.method
+    if method.baseline:
+        peer = import_module(f"benchmarks.baselines.{method.baseline}")
+        return peer.rank_edges(data, trial.seed, **method.arguments), None
+    with warnings.catch_warnings(action="ignore", category=KodeWarning):
+        model = kode_pipeline.KernelODE(random_state=trial.seed, **method.arguments).fit(data)
+        if not method.by_invariance:
+            return model.edges_, model
+        importance = model.invariance()["importance"].reset_coords(drop=True)
+    ranking = importance.to_dataframe("score").reset_index()
+    return ranking.assign(probability=np.nan, selected=False), model
+
+
+def _peak_megabytes() -> float:
+    # On Linux, getrusage would give the parent's peak if that was higher.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20

@@ -1,0 +1,67 @@
+"""The cost of one fit to the 100-gene E. coli 1 network of DREAM3, against the peers.
+
+Each fit runs alone in a new process with one BLAS thread, after a small fit that loads the
+libraries. Our default and quadratic PySINDy both take all pairs as candidates. The forest has the
+published 1,000 trees; it is timed on every 25th target, and that time is multiplied by 25.
+"""
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness.bench import Bench
+from benchmarks.harness.tables import Tables, mean_and_error
+from benchmarks.harness.trials import DEFAULT, PRESETS, Method, Trial, kode
+
+TWO_CORES, SINDY, FOREST = "default, two cores", "PySINDy, quadratic", "forest"
+_QUADRATIC = {"form": "plain", "degree": 2, "window": 2, "ridge": 0.3, "threshold": 0.005}
+_STRIDE = 25
+
+
+def measure(bench: Bench) -> pd.DataFrame:
+    case = bench.pick(full="dream3-100/Ecoli1", quick="dream3-10/Ecoli1")
+    ours = DEFAULT | {TWO_CORES: kode(n_jobs=2)}
+    others = {
+        "paper": PRESETS["paper"],
+        SINDY: Method(_QUADRATIC, "sindy"),
+        FOREST: Method({"trees": bench.pick(full=1000, quick=10), "stride": _STRIDE}, "forest"),
+    }
+    plan = [ours] * bench.pick(full=3, quick=1) + [others]
+    rows = bench.run(
+        [
+            Trial(label, method, case, repeat, alone=not bench.quick)
+            for repeat, methods in enumerate(plan)
+            for label, method in methods.items()
+        ]
+    )
+    sampled = rows["method"] == FOREST
+    rows.loc[sampled, ["cpu_seconds", "wall_seconds"]] *= _STRIDE
+    rows.loc[sampled, ["auroc", "aupr"]] = np.nan
+    # Worker processes keep their own accounts.
+    rows.loc[rows["method"] == TWO_CORES, ["cpu_seconds", "peak_mb"]] = np.nan
+    return rows
+
+
+def ratios(rows: pd.DataFrame) -> dict[str, float]:
+    """How many times faster the default is than each peer, and two cores than one."""
+    means = rows.groupby("method")[["cpu_seconds", "wall_seconds"]].mean()
+    cpu, wall = means["cpu_seconds"], means["wall_seconds"]
+    peers = {peer: cpu[peer] / cpu["default"] for peer in (FOREST, SINDY)}
+    return peers | {TWO_CORES: wall["default"] / wall[TWO_CORES]}
+
+
+def tables(rows: pd.DataFrame) -> Tables:
+    def seconds(values: pd.Series) -> str:
+        return mean_and_error(values, 2)
+
+    table = rows.groupby("method", sort=False).agg(
+        **{
+            "n": ("seed", "size"),
+            "CPU s": ("cpu_seconds", seconds),
+            "wall s": ("wall_seconds", seconds),
+            "peak MB": ("peak_mb", "max"),
+            "AUROC": ("auroc", "mean"),
+            "AUPR": ("aupr", "mean"),
+        }
+    )
+    cpu = rows.groupby("method")["cpu_seconds"].mean()
+    return {"": table.assign(**{"CPU against default": cpu / cpu["default"]})}
