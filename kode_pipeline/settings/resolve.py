@@ -6,28 +6,80 @@ from typing import Any
 from pydantic import ValidationError
 
 from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.settings.faults import explain
+from kode_pipeline.settings.fields import is_section, split_key, type_at
 from kode_pipeline.settings.model import Settings
 from kode_pipeline.settings.presets import PRESETS
 
+Layer = Mapping[str, Any]
 
-def resolve(*layers: Mapping[str, Any]) -> Settings:
-    """Lay nested mappings over their preset, later ones on top."""
-    changes: dict[str, Any] = {}
-    for layer in layers:
-        changes = _merged(changes, layer)
-    preset = str(changes.get("preset", "default"))
-    if preset not in PRESETS:
-        raise InputError(f"There is no preset {preset!r}. {suggestion(preset, PRESETS)}")
+
+def resolve(*layers: Layer) -> Settings:
+    """Lay mappings over their preset, later ones on top.
+
+    A layer is nested (`{"gram": {"kernel": ...}}`) or has dotted keys (`{"gram.kernel": ...}`).
+    """
+    nested = [_nested(layer) for layer in layers]
+    names = [layer["preset"] for layer in nested if "preset" in layer]
+    preset = names[-1] if names else "default"
+    values = _preset(preset)
+    for layer in nested:
+        # A run's config.yaml spells out its whole preset, which must not hide a later choice.
+        replaced = layer.get("preset", preset) != preset
+        values = _merged(values, _own_choices(layer) if replaced else layer)
+    return _validated(values | {"preset": preset})
+
+
+def _preset(name: object) -> dict[str, Any]:
+    if not isinstance(name, str) or name not in PRESETS:
+        raise InputError(f"There is no preset {name!r}. {suggestion(str(name), PRESETS)}")
+    return PRESETS[name]
+
+
+def _validated(values: Layer) -> Settings:
     try:
-        return Settings.model_validate(_merged(PRESETS[preset], changes))
+        return Settings.model_validate(values)
     except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}.") from None
+        raise explain(error) from None
 
 
-def _merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+def _nested(layer: Layer) -> dict[str, Any]:
+    """Unfold dotted keys, and pass over sections that were left empty."""
+    result: dict[str, Any] = {}
+    for key, value in layer.items():
+        path = split_key(str(key))
+        if value is None and is_section(type_at(path)):
+            continue
+        for name in reversed(path):
+            value = {name: value}
+        result = _merged(result, value)
+    return result
+
+
+def _own_choices(layer: Layer) -> dict[str, Any]:
+    """What a layer sets otherwise than the preset that it names."""
+    preset = _preset(layer["preset"])
+    return _differences(
+        _validated(_merged(preset, layer)).model_dump(), _validated(preset).model_dump()
+    )
+
+
+def _differences(values: Layer, base: Layer) -> dict[str, Any]:
+    return {
+        key: _differences(value, base[key]) if _both_mappings(value, base.get(key)) else value
+        for key, value in values.items()
+        if key not in base or value != base[key]
+    }
+
+
+def _merged(base: Layer, top: Layer) -> dict[str, Any]:
     result = dict(base)
     for key, value in top.items():
-        nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = _merged(result[key], value) if nested else value
+        # An explicit {} clears the options that a lower layer gave.
+        deeper = _both_mappings(value, result.get(key)) and (value or key in Settings.model_fields)
+        result[key] = _merged(result[key], value) if deeper else value
     return result
+
+
+def _both_mappings(one: object, other: object) -> bool:
+    return isinstance(one, Mapping) and isinstance(other, Mapping)

@@ -1,0 +1,129 @@
+# yaml-language-server: $schema=workflow/config.schema.json
+#
+# Settings for `snakemake --cores 2` and for `kode run --config config.yaml`. Each default is
+# shown as a comment, so that it does not override the preset: remove the # to change it.
+# `make settings` writes this file anew from the models in kode_pipeline/settings/.
+
+# The data files, and the folder for the results.
+files: [examples/predator-prey.csv]
+output: results/example
+
+## The named settings that the others start from.
+# preset: default
+## Seeds all that is random: folds and the sampling behind the paper's band.
+# seed: 0
+
+# How the tables are read.
+data:
+  ## The time column, if it has none of the usual names.
+  # time: null
+  ## The columns that together name the experiment.
+  # experiment: []
+  ## The column that numbers repeated measurements of one experiment.
+  # replicate: null
+  ## Columns that are known stimuli: regulators that are neither smoothed nor modelled.
+  # inputs: []
+  ## The only variables to model. By default, all.
+  # variables: []
+  ## Columns or variables to leave out.
+  # drop: []
+  ## The scale on which the variables are modelled.
+  # transform: none
+  ## Whether a variable is a column (wide), a name beside each value (long) or a row (rows).
+  # layout: auto
+  ## In a long table, the column that holds the variables' names.
+  # name_column: null
+  ## In a long table, the column that holds the measurements.
+  # value_column: null
+  ## What the rows are when the time starts again and no column names the experiment.
+  # stacked: auto
+  ## What columns such as A_1, A_2, B_1 and B_2 are.
+  # numbered_columns: auto
+  ## Whether several files or sheets are separate experiments or parts of the same ones.
+  # combine: auto
+  ## The sheets of a workbook to read. By default, all visible ones that hold time courses.
+  # sheets: []
+  ## The number of the row that holds the column names, counted from 1; 0 if there is none.
+  # header_row: null
+  ## Further spellings of a missing value, such as -999 or BLQ.
+  # missing: []
+  ## How to read a date such as 01/02/03.
+  # date_order: auto
+  ## The decimal mark.
+  # decimal: auto
+  ## What separates the cells of a text file.
+  # delimiter: auto
+  ## The encoding of a text file that is neither UTF-8 nor UTF-16, such as cp1252.
+  # encoding: null
+
+# How each variable's trajectory is estimated from its samples.
+smooth:
+  ## `pooled`: one penalty and bandwidth per variable, by restricted likelihood. `separate`: the
+  ## paper's rule for each experiment alone, GCV and ten-fold cross-validation.
+  # tuning: pooled
+  ## Gauss-Legendre nodes in each gap between samples.
+  # nodes: 2
+
+# Which functions of which regulators may enter the equations.
+gram:
+  ## The name of an installed kernel, or `auto` to choose one by cross-validation.
+  # kernel: matern52
+  ## Arguments for the kernel, such as `length_scale`.
+  # kernel_options: {}
+  ## Other kernels for single variables or inputs, as `name: {kernel: ..., options: ...}`.
+  # kernels: {}
+  ## Known terms in `x`, such as `x/(0.1 + x)`, to use in place of the kernel.
+  # basis: []
+  ## The pairs that are candidates: `all`, those that include the target (`self`), a state with an
+  ## input (`inputs`) or `none`.
+  # interactions: all
+  ## The variables that may drive others; by default all. Inputs and the target always may.
+  # regulators: null
+  ## Whether an input holds its value until the next sample or moves there in a line.
+  # input_interpolation: hold
+  ## Features of a main effect while the network is sought.
+  # rank: 4
+  ## Features of each side of a pair while the network is sought.
+  # pair_rank: 2
+  ## Features of a main effect, and of each side of a pair, in the final equations.
+  # refit_rank: 6
+
+# How each target's components are weighed.
+estimate:
+  ## The name of an installed solver.
+  # solver: evidence
+  ## Arguments for the solver.
+  # solver_options: {}
+  ## Jobs over which the targets are split; by default chosen from the problem's size. The results
+  ## do not depend on it.
+  # shards: null
+  ## A problem that is estimated to need more memory in one job is refused before it starts.
+  # memory_limit_gb: 16.0
+
+# How the network is chosen and its equations are refitted.
+select:
+  ## Edges with a probability above this are selected. A solver that gives no probabilities selects
+  ## by its own weights.
+  # threshold: 0.5
+  ## Learn each regulator's rate of edges from all targets.
+  # hubs: true
+  ## `evidence` tunes decay, drift and the components' weights by marginal likelihood. `ridge` keeps
+  ## the solver's, as the paper does.
+  # refit: evidence
+
+# Confidence bands for the trajectories.
+intervals:
+  ## The share of points at which the band should hold the truth.
+  # level: 0.95
+  ## Which band `lower` and `upper` hold.
+  # band: trajectory
+
+# Which regulators hold across experiments (KODE-CKX).
+invariance:
+  ## Where the candidate supports come from.
+  # candidates: solver
+
+# What the report shows.
+report:
+  ## A file with the true network, for ROC and precision-recall curves.
+  # truth: null
