@@ -1,0 +1,74 @@
+"""`kode equations` and `kode score`: looking at a finished run."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kode_pipeline.cli import terminal
+from kode_pipeline.errors import InputError, KodeWarning
+from kode_pipeline.runner import layout, receipts
+from kode_pipeline.runner.layout import Job
+from kode_pipeline.runner.plan import Plan
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")]
+
+_MEASURES = {
+    "auroc": "AUROC",
+    "aupr": "AUPR",
+    "false_discovery_proportion": "false discovery proportion",
+    "power": "power",
+}
+
+
+def equations(folder: Folder) -> None:
+    """Print the learned equations."""
+    from kode_pipeline import storage
+    from kode_pipeline.model import text
+
+    terminal.say(text.equations(storage.open_dataset(result(folder, "model.nc"))).rstrip())
+
+
+def score(
+    folder: Folder,
+    truth: Annotated[
+        Path,
+        typer.Argument(metavar="TRUTH", help="Lines of regulator, target and optionally 1 or 0."),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Compare a run's network with a known one.
+
+    AUROC and AUPR judge the ranking of all edges. The false discovery proportion and the power
+    judge the selected ones.
+    """
+    import json
+
+    from kode_pipeline import export, scoring
+
+    edges = export.read_table(result(folder, "edges.tsv"))
+    found = scoring.score(edges, scoring.read_truth(truth))
+    defined = {key: None if math.isnan(value) else value for key, value in found.items()}
+    if as_json:
+        terminal.say(json.dumps(defined))
+    else:
+        shown = {key: "undefined" if x is None else f"{x:.3f}" for key, x in defined.items()}
+        terminal.say(terminal.table([(label, shown[key]) for key, label in _MEASURES.items()]))
+
+
+def result(folder: Path, name: str) -> Path:
+    """The path of one of a run's files, with a warning if it is from before an unfinished run."""
+    if not (folder / name).is_file():
+        raise InputError(
+            f"There is no {name} in {folder}. Give the folder of a finished `kode run DATA -o DIR`."
+        )
+    plan = Plan.load(folder / layout.PLAN)
+    if plan and Job("select") not in receipts.current(folder, plan):
+        warnings.warn(
+            f"The latest run in {folder} has not finished, so {name} is from an earlier one.",
+            KodeWarning,
+            stacklevel=1,
+        )
+    return folder / name

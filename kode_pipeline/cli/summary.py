@@ -1,0 +1,59 @@
+"""The last words of `kode run`: warnings, the strongest edges and where the files are."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from kode_pipeline.cli import terminal
+from kode_pipeline.runner import receipts
+from kode_pipeline.runner.layout import Job
+from kode_pipeline.runner.plan import Plan
+
+UP_TO_DATE = "Nothing to do: the results are up to date."
+
+_EFFECTS = {1: "raises", -1: "lowers", 0: "affects"}
+_FILES = {
+    "report.html": "the report; open it in a browser",
+    "edges.tsv": "every candidate edge, best first",
+    "model.nc": "the equations, for `kode simulate` and `kode equations`",
+}
+
+
+def show(folder: Path, plan: Plan, jobs_run: int) -> None:
+    """Summarise from the receipts, so that a run with nothing to do opens no result."""
+    finished = receipts.current(folder, plan)
+    waiting = [job.name for job in plan.jobs() if job not in finished]
+    if not (jobs_run or waiting):
+        terminal.say(UP_TO_DATE)
+    for warning in dict.fromkeys(line for each in finished.values() for line in each.warnings):
+        if warning not in plan.warnings:
+            terminal.show_warning(warning)
+    if selection := finished.get(Job("select")):
+        terminal.say("\n" + _network(**selection.summary))
+    if notes := [each.summary["note"] for each in finished.values() if "note" in each.summary]:
+        terminal.say("\n" + "\n".join(notes))
+    written = {name for job in finished for name in job.outputs.values()}
+    if rows := [(str(folder / name), what) for name, what in _FILES.items() if name in written]:
+        terminal.say(f"\nThe results are in {folder}:\n" + terminal.table(rows, indent="  "))
+    if waiting:
+        terminal.say(f"\nStill to run: {', '.join(waiting)}.")
+
+
+def _network(candidates: int, selected: int, strongest: list[dict[str, Any]]) -> str:
+    if not candidates:
+        return "There is no pair of variables, and so no edge to rank."
+    if not selected:
+        head = f"None of the {candidates:,} candidate edges is selected. The best ranked:"
+    else:
+        head = f"Selected {selected:,} of {candidates:,} candidate edges"
+        head += ". The strongest:" if selected > len(strongest) else ":"
+    rows = [["regulator", "", "target", "score", "probability"]]
+    for edge in strongest:
+        effect = _EFFECTS[edge["sign"]] if selected else "->"
+        probability = "" if math.isnan(edge["probability"]) else f"{edge['probability']:.2f}"
+        rows.append(
+            [edge["regulator"], effect, edge["target"], f"{edge['score']:.3g}", probability]
+        )
+    if not any(row[-1] for row in rows[1:]):
+        rows = [row[:-1] for row in rows]
+    return f"{head}\n{terminal.table(rows, indent='  ')}"

@@ -1,0 +1,99 @@
+"""Guarding a run's folder: one run at a time, and no harm to files that are not ours."""
+
+import errno
+import fcntl
+import shutil
+from pathlib import Path
+from typing import IO
+
+from kode_pipeline.errors import InputError, listing
+from kode_pipeline.runner import layout, receipts
+from kode_pipeline.runner.layout import Job
+from kode_pipeline.runner.plan import Plan
+from kode_pipeline.storage import atomic
+
+_held: dict[Path, IO[str]] = {}
+
+
+def check(folder: Path, plan: Plan) -> None:
+    """Refuse a folder in which the run would overwrite its own input or someone else's files."""
+    for path in (folder / "logs", folder / "stages", folder, *folder.parents):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file, but the results need a folder of that name.")
+    names = [layout.SNAKEMAKE_LOG, *(name for job in plan.jobs() for name in job.files)]
+    written = {(folder / name).resolve() for name in names}
+    for source in filter(None, [*plan.fingerprints.data, plan.settings.report.truth]):
+        if Path(source).resolve() in written:
+            raise InputError(f"The run would overwrite its input {source}. Choose another folder.")
+    taken = [name for name in [layout.PLAN, *names] if (folder / name).exists()]
+    if taken and not is_ours(folder):
+        raise InputError(
+            f"{folder} holds {listing(taken)}, which kode did not write and would overwrite. "
+            "Choose another folder for the results."
+        )
+
+
+def is_ours(folder: Path) -> bool:
+    """Whether a run has claimed this folder before."""
+    return (folder / layout.LOCK).exists()
+
+
+def claim(folder: Path, plan: Plan) -> None:
+    """Lock the folder until this process ends, however it ends, and save the plan there."""
+    path = (folder / layout.LOCK).resolve()
+    if path not in _held:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = path.open("a")
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
+        try:
+            # Unlike flock, lockf is not inherited, so a job that outlives us cannot keep it.
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            file.close()
+            raise InputError(
+                f"{folder} is in use by another run. Wait for that, or choose another folder."
+            ) from None
+        except OSError as error:
+            # Some cluster file systems are mounted without locks; a run must still be possible.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                raise
+        _held[path] = file
+    plan.save(folder / layout.PLAN)
+
+
+def remove_leftovers(folder: Path, plan: Plan) -> None:
+    """Delete what jobs that the plan no longer has left behind, such as other shards."""
+    traces = [*(folder / layout.RECEIPTS).glob("*.json"), *folder.glob("logs/*-of-*.log")]
+    for job in {Job.named(path.stem) for path in traces} - set(plan.jobs()):
+        for name in job.files if job else ():
+            (folder / name).unlink(missing_ok=True)
+
+
+def reusable(folder: Path, plan: Plan, other: Path) -> list[Job]:
+    """The jobs that this folder needs and that another has already finished."""
+    if not is_ours(other):
+        raise InputError(f"{other} holds no run whose stages could be reused.")
+    lacking = receipts.outdated(other, plan)
+    return [job for job in receipts.outdated(folder, plan) if job not in lacking]
+
+
+def copy_job(job: Job, source: Path, folder: Path, plan: Plan) -> bool:
+    """Copy a finished job's files. False means that another run changed them meanwhile."""
+    receipt = receipts.Receipt.load(source, job)
+    if receipt is None or receipt.key != plan.key(job.stage):
+        return False
+    (folder / job.receipt).unlink(missing_ok=True)
+    try:
+        for name in job.outputs.values():
+            with atomic(folder / name) as temporary:
+                shutil.copyfile(source / name, temporary)
+    except FileNotFoundError:
+        return False
+    if receipt != receipts.Receipt.load(source, job):
+        return False
+    receipt.save(folder, job)
+    return True

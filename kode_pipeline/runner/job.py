@@ -1,0 +1,110 @@
+"""One job of the workflow: `python -m kode_pipeline.runner.job FOLDER NAME THREADS`."""
+
+import ctypes
+import os
+import signal
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from kode_pipeline.errors import InputError
+from kode_pipeline.runner import layout
+from kode_pipeline.runner.failures import ERROR, INPUT_ERROR
+from kode_pipeline.runner.folder import remove_leftovers
+from kode_pipeline.runner.layout import Job
+from kode_pipeline.runner.plan import Plan
+from kode_pipeline.runner.receipts import Receipt
+from kode_pipeline.runner.survey import collected_warnings
+
+_BLAS_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "GOTO_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+_PR_SET_PDEATHSIG = 1
+
+
+def main(folder: str, name: str, threads: str) -> int:
+    """Run the job and return its exit status. The last lines of its log say how it ended."""
+    _die_with_parent()
+    os.register_at_fork(after_in_child=_die_with_parent)
+    # The stages spend the job's threads on workers, so each worker gets one for BLAS.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"), LOKY_MAX_CPU_COUNT=threads)
+    job = Job.named(name)
+    assert job, f"no job is called {name!r}"
+    started = time.perf_counter()
+    print(f"{name}: started with {threads} thread(s)", flush=True)
+    try:
+        run(Path(folder), job, int(threads))
+    except InputError as error:
+        print(f"\n{INPUT_ERROR}{error}")
+        return 2
+    except Exception as error:
+        traceback.print_exc()
+        print(f"\n{ERROR}{type(error).__name__}: {error}")
+        return 1
+    print(f"{name}: finished in {time.perf_counter() - started:.1f} s, {_peak_mb()} MB at most")
+    return 0
+
+
+def run(folder: Path, job: Job, threads: int) -> None:
+    """Compute the job's files, write them, and leave a receipt."""
+    from kode_pipeline.runner.steps import Step  # After the thread limits, which numpy reads once.
+
+    plan = Plan.load(folder / layout.PLAN)
+    if plan is None or job not in plan.jobs():
+        raise RuntimeError(f"{folder / layout.PLAN} does not list this job")
+    _check_inputs(folder, plan, job)
+    key = plan.key(job.stage)
+    (folder / job.receipt).unlink(missing_ok=True)
+    step = Step(folder, plan, job, threads)
+    with collected_warnings() as notes:
+        writers = step.run()
+        # A job on a cluster outlives a killed run, and must not overwrite the next run's files.
+        latest = Plan.load(folder / layout.PLAN)
+        if latest is None or job not in latest.jobs() or latest.key(job.stage) != key:
+            raise RuntimeError("a run with other settings has taken over the folder")
+        for name, write in writers.items():
+            write(folder / job.outputs[name])
+    for note in notes:
+        print(f"Warning: {note}")
+    remove_leftovers(folder, latest)
+    Receipt(key, plan.request(job.stage), notes, step.summary).save(folder, job)
+
+
+def _check_inputs(folder: Path, plan: Plan, job: Job) -> None:
+    """Refuse to build on a file that was made for another plan."""
+    for parent in plan.parents(job.stage):
+        for earlier in plan.jobs(parent):
+            receipt = Receipt.load(folder, earlier)
+            if receipt and receipt.key != plan.key(parent):
+                raise RuntimeError(
+                    f"{earlier.output} was made from other data or settings; "
+                    "give Snakemake --forceall"
+                )
+
+
+def _die_with_parent() -> None:
+    """Have Linux end this process if its parent is killed, so that no orphan goes on writing."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+
+
+def _peak_mb() -> int:
+    """The largest resident memory of this process or one of its workers."""
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    if sys.platform == "linux":
+        # Here ru_maxrss survives exec, and would report the size of Snakemake instead.
+        own = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+        return max(peak, int(own)) // 2**10
+    return max(peak, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) // 2**20
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

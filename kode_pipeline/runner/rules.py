@@ -1,0 +1,138 @@
+"""The values that the rules in workflow/ declare: paths, parameters, resources and commands."""
+
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.logging import logger
+
+from kode_pipeline.errors import InputError
+from kode_pipeline.runner import folder, layout, survey
+from kode_pipeline.runner.layout import Job
+from kode_pipeline.runner.plan import Plan
+from kode_pipeline.settings import resolve
+
+# What a job asks for while the data, and so the size of the problem, are still unknown.
+_BLIND_NEEDS = {"threads": 1, "memory_mb": 2000, "minutes": 60}
+
+
+class Run:
+    """One run as its Snakefile sees it.
+
+    `config` holds `files`, `output` and any settings. `kode run` has made its plan already and
+    passes only that, as `plan`; a job on a cluster node reads the plan from the folder.
+    """
+
+    SHARD = "{shard}"
+    SHARD_LABEL = layout.SHARD_LABEL
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        options = dict(config)
+        saved, files = options.pop("plan", None), options.pop("files", None) or []
+        self.files = [str(each) for each in ([files] if isinstance(files, str | Path) else files)]
+        self.folder = Path(str(options.pop("output", None) or ("." if saved else "results")))
+        self._frozen = bool(saved) or not workflow.is_main_process
+        self._dry = workflow.output_settings.dryrun
+        plan = Plan.load(Path(saved or self.folder / layout.PLAN))
+        try:
+            self.plan = plan if plan and self._frozen else self._first_plan(options, plan)
+        except InputError as error:
+            raise WorkflowError(str(error)) from None
+
+    @property
+    def chooses_kernel(self) -> bool:
+        """Whether the kernel is left to cross-validation."""
+        return "kernel_choice" in self.plan.stages
+
+    @property
+    def results(self) -> list[str]:
+        """Every file of a finished run."""
+        return [self._path(name) for job in self.plan.jobs() for name in job.outputs.values()]
+
+    def data_files(self, wildcards: object) -> list[str]:
+        """The data as a rule's input; a function, so that braces in a name are not wildcards."""
+        return self.files
+
+    def shard_files(self, stage: str) -> list[str]:
+        """The files of a stage's shards."""
+        return [self._path(job.output) for job in self.plan.jobs(stage) if job.shard]
+
+    def outputs(self, stage: str, shard: str = "") -> dict[str, str]:
+        """A rule's output files, by name."""
+        return {key: self._path(name) for key, name in Job(stage, shard).outputs.items()}
+
+    def log(self, stage: str, shard: str = "") -> str:
+        """A rule's log file."""
+        return self._path(Job(stage, shard).log)
+
+    def request(self, stage: str) -> Callable[[object], dict[str, Any]]:
+        """A rule's parameters: its section of the settings and its fingerprints."""
+
+        def request(wildcards: object) -> dict[str, Any]:
+            # Snakemake asks again just before the job, when an earlier rule has written the data.
+            if stage == "data" and not self._frozen and _exist(self.files):
+                old = self.plan
+                self.plan = self._adopt(survey.make_plan(self.files, old.settings, old, old.shards))
+            return self.plan.request(stage)
+
+        return request
+
+    def threads(self, stage: str) -> Callable[[object], int]:
+        """The most cores that one job can keep busy; Snakemake lowers it to those on offer."""
+        return lambda wildcards: self.plan.needs.get(stage, _BLIND_NEEDS)["threads"]
+
+    def resources(self, stage: str) -> dict[str, Callable[..., int]]:
+        """Memory and run time, doubled on each retry."""
+
+        def need(name: str) -> Callable[..., int]:
+            return lambda wildcards, attempt: (
+                self.plan.needs.get(stage, _BLIND_NEEDS)[name] * 2 ** (attempt - 1)
+            )
+
+        return {"mem_mb": need("memory_mb"), "runtime": need("minutes")}
+
+    def command(self, stage: str, shard: str = "") -> str:
+        """A rule's shell command. -P keeps files in the working directory from being imported."""
+        program = [sys.executable, "-P", "-m", "kode_pipeline.runner.job", str(self.folder)]
+        literal = shlex.join(program).replace("{", "{{").replace("}", "}}")
+        name = Job(stage, shard and "{wildcards.shard}").name
+        return f"exec {literal} {name} {{threads}} > {{log:q}} 2>&1"
+
+    def _path(self, name: str) -> str:
+        return str(self.folder / name)
+
+    def _first_plan(self, options: dict[str, Any], previous: Plan | None) -> Plan:
+        if self._frozen:
+            raise InputError(f"The plan of the run in {self.folder} is gone. Start it again.")
+        if not self.files:
+            raise InputError("The configuration names no data. Add `files: [data.csv]`.")
+        if set(str(self.folder)) & set("{}<>"):
+            raise InputError(
+                f"Snakemake would take the brackets in {self.folder} for a wildcard. "
+                "Choose another `output`, or use `kode run`."
+            )
+        if (self.folder / ".snakemake").exists() and not self.folder.samefile("."):
+            raise InputError(
+                f"The record of what ran in {self.folder} is kept there by `kode run`. "
+                "Go on with that command, or choose another `output`."
+            )
+        settings = resolve(options)
+        if not _exist(self.files):
+            return self._adopt(survey.blind_plan(self.files, settings))
+        plan = survey.make_plan(self.files, settings, previous)
+        for warning in plan.warnings:
+            logger.warning(f"Warning: {warning}")
+        return self._adopt(plan)
+
+    def _adopt(self, plan: Plan) -> Plan:
+        folder.check(self.folder, plan)
+        if not self._dry:
+            folder.claim(self.folder, plan)
+        return plan
+
+
+def _exist(files: list[str]) -> bool:
+    return all(Path(file).exists() for file in files)

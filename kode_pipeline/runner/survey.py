@@ -1,0 +1,132 @@
+"""Drawing up a plan. Every fault that can be found without fitting is found here."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kode_pipeline.errors import InputError, KodeWarning
+from kode_pipeline.runner import layout
+from kode_pipeline.runner.fingerprints import Fingerprints
+from kode_pipeline.runner.plan import Plan
+from kode_pipeline.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PARALLEL = ("kernel_choice", "select", *layout.SHARDED)
+_MOST_THREADS = 32
+# Up to this many values, two stages that are mostly imports finish sooner with a core each.
+_SIDE_BY_SIDE, _SMALL = ("intervals", "invariance"), 5000
+
+
+def make_plan(
+    files: Sequence[str | Path],
+    settings: Settings,
+    previous: Plan | None = None,
+    shards: int | None = None,
+) -> Plan:
+    """Read and check the data, unless `previous` was made from the very same things.
+
+    `shards` overrides the number that the settings and the problem's size would give.
+    """
+    draft = blind_plan(files, settings)
+    settings = draft.settings
+    if (
+        previous
+        and previous.needs
+        and (previous.files, previous.settings) == (draft.files, settings)
+    ):
+        now = Fingerprints.take(previous.fingerprints.data, settings)
+        if now == previous.fingerprints:
+            return previous
+
+    from kode_pipeline import limits, reading
+    from kode_pipeline.stages.data import prepare
+
+    for file in map(Path, files):
+        if file.exists() and not (file.is_file() or file.is_dir()):
+            raise InputError(f"{file} is a pipe or a device. Save the data in a file first.")
+    # Hashing comes first, so that a file which changes while it is read is noticed later.
+    opened = map(absolute, reading.source_files(list(files)))
+    fingerprints = Fingerprints.take(opened, settings)
+    with collected_warnings() as notes:
+        data = prepare(list(files), settings.data)
+        check(data, settings)
+    size = limits.Size.of(data, settings)
+    targets = data.sizes["variable"]
+    if shards and shards > targets:
+        raise InputError(f"estimate.shards is {shards}, but there are only {targets} variables.")
+    shards = shards or min(settings.estimate.shards or limits.default_shards(size), targets)
+    needs, small = {}, data["value"].size <= _SMALL
+    for stage in draft.stages:
+        parts = shards if stage in layout.SHARDED else 1
+        parallel = stage in _PARALLEL and not (stage in _SIDE_BY_SIDE and small)
+        needs[stage] = {
+            "threads": min(targets // parts, _MOST_THREADS) if parallel else 1,
+            "memory_mb": math.ceil(limits.memory_mb(stage, size, parts)),
+            "minutes": math.ceil(limits.minutes(stage, size, parts)),
+        }
+    return replace(
+        draft,
+        fingerprints=fingerprints,
+        shards=shards,
+        description=reading.describe(data, brief=True),
+        warnings=notes,
+        needs=needs,
+    )
+
+
+def blind_plan(files: Sequence[str | Path], settings: Settings) -> Plan:
+    """A plan made without a look at the data, which another rule may have yet to write."""
+    paths = [absolute(file) for file in files]
+    if settings.report.truth:
+        report = settings.report.model_copy(update={"truth": absolute(settings.report.truth)})
+        settings = settings.model_copy(update={"report": report})
+    unread = replace(Fingerprints.take([], settings), data=dict.fromkeys(paths))
+    return Plan(paths, settings, unread, settings.estimate.shards or 1)
+
+
+def check(data: "xr.Dataset", settings: Settings) -> None:
+    """Refuse settings that do not suit the data, and a true network that does not either."""
+    import pandas as pd
+
+    from kode_pipeline import preflight, scoring
+    from kode_pipeline.dataset import names
+
+    preflight.check(data, settings)
+    if settings.report.truth:
+        truth = scoring.read_truth(settings.report.truth)
+        targets = names(data, "variable")
+        regulators = [*targets, *names(data, "input")]
+        # A ring that names everything stands in for the edges, which are not known yet.
+        ring = [(name, targets[(at + 1) % len(targets)]) for at, name in enumerate(regulators)]
+        edges = pd.DataFrame(ring, columns=["regulator", "target"])
+        scoring.score(edges.assign(score=0.0, selected=False), truth)
+
+
+def absolute(path: str | Path) -> str:
+    """A path that holds in any working directory. A link keeps its own name."""
+    return os.fspath(Path(path).parent.resolve() / Path(path).name)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather our own warnings as text, each once. Other libraries' are shown as usual."""
+    notes: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", KodeWarning)
+        show = warnings.showwarning
+
+        def collect(message: Warning | str, category: type[Warning], *place: object) -> None:
+            if not issubclass(category, KodeWarning):
+                show(message, category, *place)  # type: ignore[arg-type]
+            elif str(message) not in notes:
+                notes.append(str(message))
+
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield notes

@@ -1,0 +1,115 @@
+# From the data to the network.
+
+
+rule data:
+    """Read the tables."""
+    input:
+        kode.data_files,
+    output:
+        **kode.outputs("data"),
+    log:
+        kode.log("data"),
+    threads: kode.threads("data")
+    resources:
+        **kode.resources("data"),
+    params:
+        request=kode.request("data"),
+    shell:
+        kode.command("data")
+
+
+rule smooth:
+    """Estimate each variable's trajectory."""
+    input:
+        rules.data.output,
+    output:
+        **kode.outputs("smooth"),
+    log:
+        kode.log("smooth"),
+    threads: kode.threads("smooth")
+    resources:
+        **kode.resources("smooth"),
+    params:
+        request=kode.request("smooth"),
+    shell:
+        kode.command("smooth")
+
+
+if kode.chooses_kernel:
+
+    rule kernel_choice:
+        """Choose the kernel by cross-validation."""
+        input:
+            rules.data.output,
+            rules.smooth.output,
+        output:
+            **kode.outputs("kernel_choice"),
+        log:
+            kode.log("kernel_choice"),
+        threads: kode.threads("kernel_choice")
+        resources:
+            **kode.resources("kernel_choice"),
+        params:
+            request=kode.request("kernel_choice"),
+        shell:
+            kode.command("kernel_choice")
+
+
+rule gram:
+    """Factor the kernels of all regulators."""
+    input:
+        rules.data.output,
+        rules.smooth.output,
+        rules.kernel_choice.output if kode.chooses_kernel else [],
+    output:
+        **kode.outputs("gram"),
+    log:
+        kode.log("gram"),
+    threads: kode.threads("gram")
+    resources:
+        **kode.resources("gram"),
+    params:
+        request=kode.request("gram"),
+    shell:
+        kode.command("gram")
+
+
+rule estimate:
+    """Weigh the components of one shard of the targets."""
+    input:
+        rules.data.output,
+        rules.smooth.output,
+        rules.gram.output,
+    output:
+        **kode.outputs("estimate", kode.SHARD),
+    log:
+        kode.log("estimate", kode.SHARD),
+    wildcard_constraints:
+        shard=kode.SHARD_LABEL,
+    threads: kode.threads("estimate")
+    resources:
+        **kode.resources("estimate"),
+    params:
+        request=kode.request("estimate"),
+    shell:
+        kode.command("estimate", kode.SHARD)
+
+
+rule select:
+    """Choose the network and refit its equations."""
+    input:
+        rules.data.output,
+        rules.smooth.output,
+        rules.gram.output,
+        kode.shard_files("estimate"),
+    output:
+        **kode.outputs("select"),
+    log:
+        kode.log("select"),
+    threads: kode.threads("select")
+    resources:
+        **kode.resources("select"),
+    params:
+        request=kode.request("select"),
+    shell:
+        kode.command("select")
