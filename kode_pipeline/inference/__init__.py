@@ -1,0 +1,1 @@
+"""The mathematics of the intervals and invariance stages."""

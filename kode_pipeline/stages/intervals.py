@@ -1,0 +1,122 @@
+"""The intervals stage: a confidence band for each variable's trajectory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from kode_pipeline.core.components import NONE
+from kode_pipeline.core.parallel import map_targets
+from kode_pipeline.core.regression import Noise
+from kode_pipeline.dataset import FORMAT_VERSION, modelled_values, to_user_scale
+from kode_pipeline.inference.equation import Band, Equation, scatter
+from kode_pipeline.inference.post_selection import Refits, naive_band
+from kode_pipeline.inference.supports import all_supports, as_support, sampled_family
+from kode_pipeline.inference.trajectory import trajectory_band
+from kode_pipeline.settings.intervals import IntervalsSettings
+from kode_pipeline.stages.estimate import supports_of
+from kode_pipeline.stages.gram import feature_maps
+from kode_pipeline.stages.problems import Problems
+
+_POINT = ("sample", "variable")
+
+
+def intervals(
+    data: xr.Dataset,
+    smoothed: xr.Dataset,
+    gram: xr.Dataset,
+    estimates: xr.Dataset,
+    model: xr.Dataset,
+    settings: IntervalsSettings,
+    seed: int = 0,
+    targets: Sequence[int] | None = None,
+    n_jobs: int | None = 1,
+) -> xr.Dataset:
+    """The band that `settings.band` names, for all variables or those of one shard.
+
+    fit, lower, upper (sample, variable)   in the user's units; NaN in an experiment that never
+                                           measured the variable
+    cutoff (sample, variable)              standard errors to each side; c₀ in the paper's band
+    noise_sd (variable)                    σ on the modelling scale
+    family, family_size (variable)         the supports that the cutoff allows for: `all`,
+                                           `sampled`, or only the `selected` one
+    """
+    problems = Problems(data, smoothed, gram, seed)
+    chosen = list(range(len(problems)) if targets is None else targets)
+    values, maps = modelled_values(data), feature_maps(gram)
+
+    def band_of(target: int) -> Band:
+        equation = equation_of(problems, values, smoothed, model, target)
+        if settings.band == "trajectory":
+            return trajectory_band(equation, maps[target], settings.level)
+        if settings.band == "naive":
+            return naive_band(Refits(equation), settings.level)
+        rng = np.random.default_rng([seed, target])
+        visited = supports_of(estimates, target)
+        return _paper_band(equation, problems[target].components, visited, settings, rng)
+
+    bands = map_targets(band_of, chosen, n_jobs)
+    unknown = np.isnan(smoothed["fit"].values[:, chosen])
+
+    def at_samples(at_knots: list[np.ndarray]) -> np.ndarray:
+        return np.where(unknown, np.nan, np.transpose(at_knots)[problems.timeline.knot_of_sample])
+
+    fit, cutoff = at_samples([b.fit for b in bands]), at_samples([b.cutoff for b in bands])
+    reach = cutoff * at_samples([band.standard_error for band in bands])
+    curves = {"fit": fit, "lower": fit - reach, "upper": fit + reach}
+    transform = data.attrs["transform"]
+    return xr.Dataset(
+        {
+            **{name: (_POINT, to_user_scale(curve, transform)) for name, curve in curves.items()},
+            "cutoff": (_POINT, cutoff),
+            "noise_sd": ("variable", [band.noise_sd for band in bands]),
+            "family": ("variable", [band.family for band in bands]),
+            "family_size": ("variable", [band.family_size for band in bands]),
+        },
+        coords={
+            "time": ("sample", data["time"].values),
+            "experiment": ("sample", data["experiment"].values),
+            "variable": data["variable"].values[chosen],
+        },
+        attrs={"format_version": FORMAT_VERSION, "band": settings.band, "level": settings.level},
+    )
+
+
+def equation_of(
+    problems: Problems, values: np.ndarray, smoothed: xr.Dataset, model: xr.Dataset, target: int
+) -> Equation:
+    """One target's equation from the model, with its measurements `values` (sample, variable)."""
+    timeline, series = problems.timeline, problems.series(target)
+    path = smoothed["fit"].values[timeline.first_sample, target]
+    members = model["member"].values[target]
+    real = members[:, 0] != NONE
+    return Equation(
+        target,
+        series,
+        np.nan_to_num(path, nan=series.value.mean()),
+        scatter(timeline, values[:, target]),
+        problems.refit_features,
+        members[real].astype(int),
+        model["weight"].values[target][real],
+        model["coefficient"].values[target][real],
+        Noise(*model["noise"].values[target]),
+        float(model["noise_sd"].values[target]),
+    )
+
+
+def _paper_band(
+    equation: Equation,
+    components: np.ndarray,
+    visited: list[np.ndarray],
+    settings: IntervalsSettings,
+    rng: np.random.Generator,
+) -> Band:
+    refits = Refits(equation)
+    if len(components) <= settings.enumerate_up_to:
+        name, family = "all", all_supports(components, len(components))
+    else:
+        known = [refits.selected, *map(as_support, visited)]
+        name, family = "sampled", sampled_family(known, components, settings.family_size, rng)
+    cutoff = refits.cutoff(family, settings.level, settings.draws, rng)
+    band = naive_band(refits, settings.level)
+    return band._replace(cutoff=cutoff, family=name, family_size=len(family))
