@@ -1,15 +1,25 @@
-"""Read time courses from files and from memory."""
+"""Read time courses from files and from memory.
 
-from pathlib import Path
+source -> grid of cells (`cells`) -> samples (`layouts`, `times`) -> Dataset (`screening`)
+"""
+
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import ValidationError
 
-from kode_pipeline.errors import InputError
-from kode_pipeline.reading.datasets import dataset_samples
-from kode_pipeline.reading.samples import Record, Samples
+from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.reading.arrays import array_parts
+from kode_pipeline.reading.cells.delimited import text_grid
+from kode_pipeline.reading.cells.frames import frame_grid
+from kode_pipeline.reading.combining import combine
+from kode_pipeline.reading.datasets import xarray_samples
+from kode_pipeline.reading.files import file_parts, source_files
+from kode_pipeline.reading.layouts import grid_samples
+from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.screening import screen
 from kode_pipeline.reading.summary import describe, set_aside
 from kode_pipeline.settings.data import DataSettings
@@ -17,35 +27,90 @@ from kode_pipeline.settings.data import DataSettings
 __all__ = ["describe", "read", "read_with", "set_aside", "source_files"]
 
 
-def source_files(paths: Any) -> list[Path]:
-    """Every file that reading these paths would open."""
-    return [Path(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
+def read(
+    source: Any, *, time: Any = None, names: Sequence[str] | None = None, **options: Any
+) -> xr.Dataset:
+    """Read time courses into a Dataset with `value (sample, variable)`.
 
+    Args:
+        source: A path, a DataFrame or an xarray object; a list or a dict of them, with one for
+            each experiment; or an array (time, variable) or a list of arrays.
+        time: The name of the time column. For arrays, their times.
+        names: For arrays, the names of the columns. By default x1, x2, ...
+        **options: Any other setting of the `data` section, such as `experiment="mouse"`,
+            `inputs=["dose"]`, `drop=["pH"]` or `transform="log1p"`.
 
-def read(source: Any, **options: Any) -> xr.Dataset:
-    """Read time courses."""
-    return read_with(source, DataSettings(**options))
+    Raises:
+        InputError: If the source is faulty or ambiguous. The message names the option that
+            settles it: `--date-order day-first` is `date_order="day-first"` here.
+    """
+    if pd.api.types.is_list_like(time):
+        settings = _settings(options)
+        return screen(combine(array_parts(source, time, names, settings), settings), settings)
+    if names is not None:
+        raise InputError("`names` is for arrays, and these need their times too: time=[0, 1, ...].")
+    return read_with(source, _settings({"time": time, **options}))
 
 
 def read_with(source: Any, settings: DataSettings) -> xr.Dataset:
-    """Read time courses with the options given as settings."""
-    if isinstance(source, xr.Dataset):
-        return screen(dataset_samples(source), settings)
-    if not isinstance(source, pd.DataFrame):
-        path = source_files(source)[0]
-        if path.suffix == ".nc":
-            return read_with(xr.load_dataset(path), settings)
-        try:
-            sep = "," if path.suffix == ".csv" else "\t"
-            source = pd.read_csv(path, sep=sep, comment="#", skipinitialspace=True)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot read {path.name}: {error}") from None
-    frame = source.copy()
-    name = settings.time or next(c for c in frame if c.lower() in ("time", "year", "t"))
-    time = frame.pop(name).to_numpy(float)
-    labels = (np.cumsum(np.diff(time, prepend=np.inf) < 0)).astype(str)
-    for column in settings.experiment or [c for c in frame if c == "experiment"]:
-        labels = frame.pop(column).to_numpy().astype(str)
-    record = Record(layout="wide", time_name=name)
-    samples = Samples(list(frame), frame.to_numpy(float), time, labels, lambda i, n: n, record)
-    return screen(samples, settings)
+    """Read time courses, with the options given as settings."""
+    return screen(combine(_parts(source, settings), settings), settings)
+
+
+def _settings(options: dict[str, Any]) -> DataSettings:
+    for name in options:
+        if name not in DataSettings.model_fields:
+            hint = suggestion(name, DataSettings.model_fields)
+            raise InputError(f"read() has no option {name!r}. {hint}")
+    try:
+        return DataSettings(**options)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{fault['loc'][0]}={fault['input']!r}: {fault['msg']}.") from None
+
+
+def _parts(source: Any, settings: DataSettings) -> dict[str, Samples]:
+    """The samples of each file, sheet or table, by name."""
+    if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
+        if all(pd.api.types.is_list_like(each) and not _is_table(each) for each in source.values()):
+            return {"": _samples(_frame_of_columns(source), "the table", settings)}
+        return {
+            str(name): _samples(each, f"table {name!r}", settings) for name, each in source.items()
+        }
+    if _is_table(source) and not isinstance(source, str | os.PathLike):
+        return {"": _samples(source, f"the {type(source).__name__}", settings)}
+    items = list(source) if pd.api.types.is_list_like(source) else [source]
+    if not items:
+        raise InputError("There is nothing to read: the list of files or tables is empty.")
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return file_parts(items, settings)
+    return {str(at): _samples(each, f"table {at}", settings) for at, each in enumerate(items, 1)}
+
+
+def _is_table(source: Any) -> bool:
+    kinds = str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray
+    return isinstance(source, kinds) or hasattr(source, "read")
+
+
+def _frame_of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(columns)
+    except ValueError as error:
+        raise InputError(f"The dict does not make a table of columns: {error}.") from None
+
+
+def _samples(source: Any, title: str, settings: DataSettings) -> Samples:
+    if isinstance(source, str | os.PathLike):
+        return combine(file_parts([source], settings), settings)
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        return xarray_samples(source, title, settings)
+    if isinstance(source, pd.DataFrame):
+        return grid_samples(frame_grid(source, title, settings), settings)
+    if _is_table(source):
+        content = source.read()
+        content = content.encode() if isinstance(content, str) else content
+        return grid_samples(text_grid(content, title, settings), settings)
+    raise InputError(
+        f"Cannot read time courses from {type(source).__name__} objects alone. Give a path, a "
+        "DataFrame or a Dataset, or give arrays with their times: read(values, time=times)."
+    )

@@ -1,15 +1,38 @@
-"""Datasets in this package's own format, in memory or in a netCDF file."""
+"""xarray objects: Datasets in this package's own format, and any other that has a time."""
 
+import math
 
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.dataset import names
+from kode_pipeline.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.cells.frames import frame_grid
+from kode_pipeline.reading.layouts import grid_samples
+from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Record, Samples
+from kode_pipeline.settings.data import DataSettings
 
 
-def is_ours(data: xr.Dataset) -> bool:
+def xarray_samples(data: xr.Dataset | xr.DataArray, title: str, settings: DataSettings) -> Samples:
+    """The samples of an xarray object. One in another format is read as the table it flattens to."""
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name="value")
+    version = data.attrs.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{title} comes from a later version of kode-pipeline. Upgrade to read it."
+        )
+    if _is_ours(data):
+        return _own_samples(data)
+    if not data.sizes or "target" in data.sizes:
+        raise InputError(f"{title} holds no time courses. A run keeps its data in stages/data.nc.")
+    longest = max(data.sizes.values()) or 1
+    check_cells(title, longest, math.prod(data.sizes.values()) // longest * len(data.data_vars))
+    return grid_samples(frame_grid(data.to_dataframe(), title, settings), settings)
+
+
+def _is_ours(data: xr.Dataset) -> bool:
     """Whether a Dataset has `value (sample, variable)` and a time for each sample."""
     return (
         "value" in data
@@ -20,8 +43,8 @@ def is_ours(data: xr.Dataset) -> bool:
     )
 
 
-def dataset_samples(data: xr.Dataset) -> Samples:
-    """The samples of a Dataset for which `is_ours` holds, with the record that it carries."""
+def _own_samples(data: xr.Dataset) -> Samples:
+    """The samples of a Dataset in our own format, with the record that it carries."""
     variables = names(data, "variable")
     inputs = names(data, "input") if "input_value" in data else []
     if len(set(variables + inputs)) < len(variables + inputs):

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
+DROPPED = "dropped on request"
+
 
 @dataclass
 class Record:

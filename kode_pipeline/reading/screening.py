@@ -9,12 +9,11 @@ import xarray as xr
 
 from kode_pipeline.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
-from kode_pipeline.reading.samples import Record, Samples, flag
+from kode_pipeline.reading.samples import DROPPED, Record, Samples, flag
 from kode_pipeline.settings.data import DataSettings
 
 FEWEST_GAPS = 3
 LARGEST_VALUE = 1e150  # its square is still finite
-DROPPED = "dropped on request"
 _EMPTY = "no measurements"
 _CONSTANT = "constant"
 _STEPWISE = "constant within each experiment (if it is a stimulus, name it with --inputs)"
@@ -40,7 +39,8 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
     transform = samples.transform if settings.transform == "none" else settings.transform
     _refuse_outside_domain(samples, variables, transform)
 
-    record.set_aside |= reasons
+    kept = {*variables, *inputs}  # one table may set aside what another supplies
+    record.set_aside = {n: why for n, why in (record.set_aside | reasons).items() if n not in kept}
     for text in record.warnings + [f"Set aside {each}." for each in by_reason(reasons)]:
         warnings.warn(text, KodeWarning, stacklevel=4)
     stimuli = np.column_stack([held[name] for name in inputs]) if inputs else None

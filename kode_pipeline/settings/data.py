@@ -32,8 +32,8 @@ class DataSettings(Section):
     """In a long table, the column that holds the measurements."""
     stacked: Literal["auto", "experiments", "replicates"] = "auto"
     """What the rows are when the time starts again and no column names the experiment."""
-    numbered_columns: Literal["auto", "variables", "replicates"] = "auto"
-    """What columns such as A_1, A_2, B_1 and B_2 are."""
+    numbered_columns: Literal["auto", "distinct", "replicates"] = "auto"
+    """Whether the last number in headings such as A_1, A_2 or CT2.1, CT2.2 counts replicates."""
     combine: Literal["auto", "experiments", "merge"] = "auto"
     """Whether several files or sheets are separate experiments or parts of the same ones."""
     sheets: list[str] = []

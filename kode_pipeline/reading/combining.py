@@ -1,0 +1,150 @@
+"""Several files, sheets or blocks as one set of samples, on one scale of time."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.limits import check_cells
+from kode_pipeline.reading.samples import Record, Samples
+from kode_pipeline.reading.times.dates import as_date
+from kode_pipeline.reading.times.units import SECONDS
+from kode_pipeline.settings.data import DataSettings
+
+
+def combine(parts: dict[str, Samples], settings: DataSettings) -> Samples:
+    """The samples of all the parts, each with a named experiment and a time that is a number."""
+    if len(parts) == 1:
+        [samples] = parts.values()
+    elif settings.combine == "merge":
+        samples = merge(parts)
+    elif settings.combine == "auto" and are_disjoint(parts, settings):
+        raise InputError(
+            f"{listing(parts)} have no variable in common. Use --combine merge if they hold "
+            "different variables of the same experiments, or --combine experiments if they are "
+            "separate experiments."
+        )
+    else:
+        samples = as_experiments(parts)
+    samples = replace(
+        samples, experiment=np.where(samples.experiment == "", "1", samples.experiment)
+    )
+    return _elapsed(samples) if samples.dated else samples
+
+
+def are_disjoint(parts: dict[str, Samples], settings: DataSettings) -> bool:
+    """Whether no variable occurs in two of the parts."""
+    counts = Counter(name for part in parts.values() for name in part.names)
+    return all(count == 1 or name in settings.inputs for name, count in counts.items())
+
+
+def as_experiments(parts: dict[str, Samples]) -> Samples:
+    """Each part is an experiment, or several. Its name is used where their own would clash."""
+    own = [label for part in parts.values() for label in set(part.experiment)]
+    if "" in own or len(set(own)) < len(own):
+        parts = {name: _prefixed(part, name) for name, part in parts.items()}
+    samples = _stack(parts)
+    lacking = [name for name, part in parts.items() if len(part.names) < len(samples.names)]
+    if lacking:
+        absent = set(samples.names) - set(parts[lacking[0]].names)
+        samples.record.warn(
+            f"Not every table has every variable: {lacking[0]!r} lacks {listing(sorted(absent))}, "
+            "which count as not measured there. If that is a slip, spell the names alike."
+        )
+    return samples
+
+
+def merge(parts: dict[str, Samples]) -> Samples:
+    """The parts describe the same experiments. Different variables at one time share a sample."""
+    samples = _stack(parts)
+    if sum(len(part.names) for part in parts.values()) > len(samples.names):
+        return samples
+    part = np.repeat(range(len(parts)), [len(each.time) for each in parts.values()])
+    keys = pd.DataFrame({"experiment": samples.experiment, "time": samples.time, "part": part})
+    keys["repeat"] = keys.groupby(["experiment", "time", "part"]).cumcount()
+    sample = keys.groupby(["experiment", "time", "repeat"], sort=False).ngroup().to_numpy()
+    values = pd.DataFrame(samples.values).groupby(sample).first().to_numpy()
+
+    def locate(at: int, name: str) -> str:
+        rows = np.flatnonzero(sample == at)
+        given = ~np.isnan(samples.values[rows, samples.names.index(name)])
+        return samples.locate(rows[np.argmax(given)], name)
+
+    first = samples.take(np.unique(sample, return_index=True)[1])
+    return replace(first, values=values, locate=locate)
+
+
+def _prefixed(part: Samples, name: str) -> Samples:
+    codes, labels = pd.factorize(part.experiment)
+    named = [f"{name} / {label}" if len(labels) > 1 else name for label in labels]
+    return replace(part, experiment=np.array(named, object)[codes])
+
+
+def _stack(named: dict[str, Samples]) -> Samples:
+    """One part below the other, with the variables matched by name."""
+    titles, parts = list(named), list(named.values())
+    names = pd.Index(list(dict.fromkeys(name for part in parts for name in part.names)))
+    ends = np.cumsum([0, *(len(part.time) for part in parts)])
+    check_cells("The combined table", ends[-1], len(names))
+    values = np.full((ends[-1], len(names)), np.nan)
+    for part, start in zip(parts, ends, strict=False):
+        values[start : start + len(part.time), names.get_indexer(part.names)] = part.values
+    times, unit = _on_one_scale(named)
+
+    def locate(sample: int, name: str) -> str:
+        which = np.searchsorted(ends, sample, side="right") - 1
+        if name not in parts[which].names:
+            return repr(titles[which])
+        return parts[which].locate(sample - ends[which], name)
+
+    return Samples(
+        list(names),
+        values,
+        times,
+        np.concatenate([part.experiment for part in parts]),
+        locate,
+        replace(_joint_record([part.record for part in parts]), time_unit=unit),
+        list(dict.fromkeys(name for part in parts for name in part.inputs)),
+        parts[0].transform,
+        parts[0].dated,
+    )
+
+
+def _on_one_scale(named: dict[str, Samples]) -> tuple[np.ndarray, str]:
+    """All the times in the first unit that is given. Times with no unit are taken to be in it."""
+    if dated := [name for name, part in named.items() if part.dated]:
+        if others := [name for name in named if name not in dated]:
+            raise InputError(
+                f"The times of {listing(dated)} are dates, but those of {listing(others)} are "
+                "not. Give all in one form; --time names the column to use."
+            )
+    units = [part.record.time_unit for part in named.values()]
+    unit = next(filter(None, units), "")
+    factors = [SECONDS[each] / SECONDS[unit] if each not in ("", unit) else 1 for each in units]
+    times = [part.time * factor for part, factor in zip(named.values(), factors, strict=True)]
+    return np.concatenate(times), unit
+
+
+def _joint_record(records: list[Record]) -> Record:
+    return Record(
+        sources=list(dict.fromkeys(name for record in records for name in record.sources)),
+        layout="; ".join(dict.fromkeys(record.layout for record in records)),
+        time_name=records[0].time_name,
+        set_aside={name: why for record in records for name, why in record.set_aside.items()},
+        notes=list(dict.fromkeys(note for record in records for note in record.notes)),
+        warnings=list(dict.fromkeys(text for record in records for text in record.warnings)),
+    )
+
+
+def _elapsed(samples: Samples) -> Samples:
+    """Dates as the time since each experiment's first: in days, or hours if they have clocks."""
+    start = pd.Series(samples.time).groupby(samples.experiment).transform("min").to_numpy()
+    seconds = samples.time - start
+    samples.record.time_unit = unit = "h" if (seconds % SECONDS["d"]).any() else "d"
+    samples.record.note(
+        f"The dates, from {as_date(samples.time.min())} to {as_date(samples.time.max())}, "
+        "are counted from the first of each experiment."
+    )
+    return replace(samples, time=seconds / SECONDS[unit], dated=False)

@@ -1,0 +1,259 @@
+"""Which column of a table gives the time, and so which rows are samples."""
+
+import numpy as np
+import pandas as pd
+
+from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.cells.grid import EMPTY, NUMBER, TEXT
+from kode_pipeline.reading.layouts.table import NoTimeCourses, Table, fold
+from kode_pipeline.reading.layouts.vocabulary import is_summary
+from kode_pipeline.reading.samples import flag
+from kode_pipeline.reading.times.column import Times, column_times, is_plain_time
+from kode_pipeline.reading.times.composite import compose
+from kode_pipeline.reading.times.dates import is_date
+from kode_pipeline.reading.times.units import Likeness, is_unit, likeness, unit_in
+
+_SECOND_TIME = "a second time column"
+
+
+def find_times(table: Table) -> tuple[Table, Times, list[int]]:
+    """The table of the rows that are samples, their times, and the columns that are left."""
+    settings = table.settings
+    claimed = {*settings.experiment, *settings.inputs, *settings.variables, *settings.drop}
+    claimed |= {settings.replicate or "", settings.name_column or "", settings.value_column or ""}
+    candidates = {
+        column: kind
+        for column, name in enumerate(table.names)
+        if name not in claimed and (kind := _likeness(table, column))
+    }
+    used, times = _choose(table, candidates)
+    table.record.time_name = " + ".join(table.names[column] for column in used)
+    table.record.time_unit = times.unit
+    times = _fill_replicate_times(table, used[0], times)
+    keep = _sample_rows(table, used, times)
+    table, times = table.take_rows(keep), times.take(keep)
+    _check_row_lengths(table)
+    others = [
+        column
+        for column, kind in candidates.items()
+        if column not in used and (kind > Likeness.PERHAPS or _keeps_step(table, column, times))
+    ]
+    table.set_aside(others, _SECOND_TIME)
+    taken = {*used, *others}
+    return table, times, [column for column in range(table.body.width) if column not in taken]
+
+
+def _likeness(table: Table, column: int) -> Likeness:
+    """Judged by the heading, or else by the first cells: dates, clocks or a unit of time."""
+    kind = likeness(table.names[column])
+    if kind > Likeness.PERHAPS or not table.text_counts[column]:
+        return kind
+    rows = np.flatnonzero(table.body.kinds[:, column] == TEXT)[:9]
+    texts = [table.body.text(row, column) for row in rows]
+    plain = sum(is_date(text) or (":" in text and is_plain_time(text)) for text in texts)
+    if plain > len(texts) / 2 and table.text_counts[column] > table.number_counts[column]:
+        return Likeness.DATE
+    return Likeness.PERHAPS if _unit_below(table, column) else kind
+
+
+def _unit_below(table: Table, column: int) -> str:
+    cells = [table.body.text(row, column) for row in range(min(3, table.body.height))]
+    return next((unit_in(cell) for cell in cells if is_unit(cell)), "")
+
+
+def _parse(table: Table, column: int) -> Times:
+    name = table.names[column]
+    unit = _unit_below(table, column) or unit_in(name)
+    return column_times(table.body, column, name, unit, table.settings.date_order)
+
+
+def _choose(table: Table, candidates: dict[int, Likeness]) -> tuple[list[int], Times]:
+    if table.settings.time is not None:
+        column = table.find(table.settings.time, "time")
+        return [column], _parse(table, column)
+    sure = [column for column, kind in candidates.items() if kind > Likeness.PERHAPS]
+    parsed, doubts = {}, []
+    for column in sure:
+        try:
+            parsed[column] = _parse(table, column)
+        except InputError as doubt:  # an unclear date matters only if nothing else gives the time
+            doubts.append(doubt)
+    counts = {column: _distinct(times) for column, times in parsed.items()}
+    for column, times in parsed.items():
+        if candidates[column] == Likeness.TIME and times.form == "number" and counts[column] > 1:
+            return [column], times
+    if whole := compose(parsed):
+        return whole
+    usable = [column for column in parsed if counts[column] > 1]
+    elapsed = [column for column in usable if parsed[column].unit in ("s", "min", "h", "d")]
+    if doubts and not any(parsed[column].form == "number" for column in elapsed):
+        raise doubts[0]
+    if parsed:
+        best = max(usable or parsed, key=lambda c: _merit(candidates[c], parsed[c], counts[c]))
+        return [best], parsed[best]
+    column = _unnamed_time(table, candidates)
+    return [column], _parse(table, column)
+
+
+def _distinct(times: Times) -> int:
+    return len(pd.unique(times.values[~np.isnan(times.values)]))
+
+
+def _merit(kind: Likeness, times: Times, count: int) -> tuple[bool, int, bool]:
+    """A real time beats a count of time points, a finer a coarser, and a number a date."""
+    return kind > Likeness.ORDINAL, count, times.form == "number"
+
+
+def _unnamed_time(table: Table, candidates: dict[int, Likeness]) -> int:
+    """The time column when no heading is a sure name for one."""
+    numeric = np.flatnonzero(table.number_counts > table.text_counts).tolist()
+    if not numeric:
+        raise NoTimeCourses(
+            f"{table.title} has no column of numbers; its columns are {listing(table.names)}. "
+            "If these look wrong, use --delimiter or --header-row."
+        )
+    rising = [column for column in numeric[:50] if _mostly_rises(table, column)]
+    if likely := [column for column in rising + numeric[:1] if column in candidates]:
+        return likely[0]
+    first = (rising or numeric)[0]
+    headless = not any(table.headings)
+    if headless and len(numeric) == 2 and table.body.width == 3:
+        # Time, name and value: the times rise or repeat, and the values do neither.
+        counts = [len(pd.unique(table.body.numbers[:, column])) for column in numeric]
+        if rising or min(counts) < 0.6 * max(counts):
+            return first if rising else numeric[int(np.argmin(counts))]
+    problem = "has no header" if headless else f"has the columns {listing(table.names)}"
+    raise NoTimeCourses(
+        f"{table.title} {problem}, and no column is named like a time. Name the time column, as in "
+        f"{flag('time', table.names[first])}. If each row is a variable, put the times in the "
+        "header and use --layout rows."
+    )
+
+
+def _mostly_rises(table: Table, column: int) -> bool:
+    values = table.body.numbers[:, column]
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(values[np.isfinite(values)])
+    return bool((steps > 0).any() and (steps < 0).mean() < 0.2)
+
+
+def _keeps_step(table: Table, column: int, times: Times) -> bool:
+    """Whether a column with a name such as Age advances in proportion to the time."""
+    values = table.body.numbers[:, column]
+    both = np.isfinite(values)
+    with np.errstate(all="ignore"):
+        steps, paces = np.diff(times.values[both]), np.diff(values[both])
+        ratios = paces[steps > 0] / steps[steps > 0]
+        if len(ratios) < 3 or not (typical := np.median(ratios)) > 0:
+            return False
+        return bool((np.abs(ratios / typical - 1) < 0.02).mean() > 0.8)
+
+
+def _fill_replicate_times(table: Table, column: int, times: Times) -> Times:
+    """A time that is typed only beside the first of equally many rows holds for them all."""
+    blank = (table.body.kinds[:, column] == EMPTY) & (table.body.kinds == NUMBER).any(axis=1)
+    given = np.flatnonzero(~np.isnan(times.values))
+    if not blank.any() or len(given) < 3:
+        return times
+    size = given[1] - given[0]
+    rows = given[:, None] + np.arange(1, size)
+    if size < 2 or (np.diff(given) != size).any() or rows.max() >= len(blank):
+        return times
+    if not blank[rows].all():
+        return times
+    values = times.values.copy()
+    values[rows] = values[given, None]
+    table.record.note(f"Each time holds for {size} rows, of which only the first gives it.")
+    return Times(values, times.unit, times.form)
+
+
+def _sample_rows(table: Table, used: list[int], times: Times) -> np.ndarray:
+    """The rows that have a time. Any other must be a unit row, a remark, a header or a total."""
+    body, column = table.body, used[0]
+    keep = ~np.isnan(times.values)
+    last = np.flatnonzero(keep)[-1] if keep.any() else body.height
+    if last < body.height and is_total(table, last):
+        keep[last] = False
+        last -= 1
+    skipped = []
+    for row in np.flatnonzero(~keep):
+        texts = [body.text(row, at) for at in np.flatnonzero(body.kinds[row] == TEXT)]
+        numbers = (body.kinds[row] == NUMBER).sum()
+        if any(fold(text.lstrip("# ")) == fold(table.names[column]) for text in texts):
+            _check_repeated_header(table, row)
+        elif numbers and _is_remark(table, row, last, texts, numbers):
+            skipped.append(body.line(row))
+        elif numbers:
+            raise InputError(_no_time(table, row, used))
+    if not keep.any():
+        raise NoTimeCourses(_no_time(table, body.height - 1, used))
+    if skipped:
+        table.record.warn(
+            f"{table.title}: left out {', '.join(skipped[:8])}, as totals or remarks, not samples."
+        )
+    return keep
+
+
+def is_total(table: Table, row: int) -> bool:
+    """Whether a row carries a label such as Total that no other row has."""
+    body = table.body
+    return any(
+        is_summary(body.text(row, at)) and (body.codes[:, at] == body.codes[row, at]).sum() == 1
+        for at in np.flatnonzero(body.kinds[row] == TEXT)
+    )
+
+
+def _is_remark(table: Table, row: int, last: int, texts: list[str], numbers: int) -> bool:
+    """A total, or a row that an empty one sets apart from the end of the table."""
+    if any(map(is_summary, texts)):
+        return True
+    apart = row > last and table.body.rows[row] - table.body.rows[last] > row - last
+    usual = (table.body.kinds[last] == NUMBER).sum() if apart else 0
+    return bool(apart and numbers < usual - 1)
+
+
+def _check_repeated_header(table: Table, row: int) -> None:
+    cells = [fold(text.lstrip("# ")) for text in table.body.row_texts(row)]
+    differ = [cell and cell != fold(name) for cell, name in zip(cells, table.headings, strict=True)]
+    if any(differ) and row > 0:
+        raise InputError(
+            f"{table.title}, {table.body.line(row)}: a second table starts here, with other "
+            "columns than the first. Put each table in a file or sheet of its own."
+        )
+
+
+def _no_time(table: Table, row: int, used: list[int]) -> str:
+    column = next((at for at in used if table.body.kinds[row, at] != NUMBER), used[0])
+    text = table.body.text(row, column)
+    if not text:
+        return f"{table.place(row, column)}: the time is missing. Fill it in, or delete the sample."
+    return (
+        f"{table.place(row, column)}: {text[:60]!r} is not a time in the form of the others. "
+        "Write all as numbers, as dates such as 2024-01-31 14:30, or as h:mm:ss; or name another "
+        "time column with --time."
+    )
+
+
+def _check_row_lengths(table: Table) -> None:
+    """A line with too few cells may have lost one in the middle, which shifts the others."""
+    body, lengths = table.body, table.body.origin.lengths
+    if lengths is None or body.flipped:
+        return
+    named = np.array(table.headings, bool) | (not any(table.headings))
+    needed = body.columns[named & (table.number_counts > 0)].max(initial=-1) + 1
+    if body.origin.spaced:
+        needed = max(needed, body.columns[named].max() + 1)
+    short = np.flatnonzero(lengths[body.rows] < needed)
+    if not short.size:
+        return
+    problem = (
+        f"{table.title}, {body.line(short[0])}: the line ends after {lengths[body.rows[short[0]]]} "
+        f"of {needed} cells"
+    )
+    if body.origin.spaced:
+        raise InputError(
+            f"{problem}, and spaces do not show which are missing. Write NA for a missing value, "
+            "and put quotation marks around a name that holds a space."
+        )
+    others = f" (as do {len(short) - 1} more)" if len(short) > 1 else ""
+    table.record.warn(f"{problem}{others}. The last cells are read as not measured.")

@@ -1,0 +1,79 @@
+"""The names that people give to columns that are neither times nor variables."""
+
+import re
+
+from kode_pipeline.reading.times.units import words
+
+EXPERIMENT = frozenset(
+    {"experiment", "exp", "expt", "condition", "cond", "series", "timeseries", "timecourse"}
+    | {"trajectory", "traj", "subject", "patient", "run", "trial", "dataset", "simulation"}
+)
+"""Names that mean an experiment even if the experiments' times do not overlap."""
+
+LABEL = frozenset(
+    {"id", "sample", "batch", "well", "plate", "group", "treatment", "genotype", "strain"}
+    | {"site", "plot", "station", "location", "individual", "participant", "donor", "cohort"}
+    | {"reactor", "bioreactor", "flask", "tank", "vessel", "cage", "block", "session", "cellline"}
+)
+"""Names of labels, which name the experiment if they tell parallel series apart."""
+
+LABEL_OR_COUNT = frozenset(
+    {"mouse", "rat", "animal", "plant", "culture", "colony", "cell", "clone", "line", "lake"}
+    | {"pond", "mesocosm", "microcosm", "chemostat", "unit", "medium", "diet", "country", "region"}
+)
+"""Names of labels that a measured variable may have too."""
+
+REPLICATE = frozenset(
+    {"replicate", "rep", "repl", "repeat", "replica", "replication", "repetition"}
+    | {"biorep", "techrep", "biologicalreplicate", "technicalreplicate"}
+)
+VARIABLE = frozenset(
+    {"variable", "var", "name", "gene", "genesymbol", "symbol", "species", "taxon", "taxa", "otu"}
+    | {"asv", "genus", "analyte", "observable", "metabolite", "protein", "compound", "component"}
+    | {"feature", "parameter", "marker", "probe", "target", "transcript", "cytokine", "key"}
+    | {"substance", "measure", "readout", "channel", "state", "celltype", "molecule"}
+)
+VALUE = frozenset(
+    {"value", "val", "measurement", "measured", "measuredvalue", "result", "reading", "dv"}
+    | {"concentration", "conc", "expression", "abundance", "count", "level", "intensity", "signal"}
+    | {"amount", "density", "tpm", "fpkm", "response", "mean"}
+)
+NOTE = frozenset({"note", "comment", "remark", "description", "annotation", "flag", "operator"})
+INDEX = frozenset({"", "index", "idx", "row", "rowname", "unnamed", "no", "nr", "obs", "cycle"})
+
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|mean|average|avg|median|sd|std|stdev|sem|min|max)\W*", re.I
+)
+_SPREAD = {"sd", "std", "stdev", "stddev", "sem", "se", "stderr", "err", "error", "sigma"}
+_REPLICATE_TAG = re.compile(r"(?:(?:bio|tech)?rep(?:l|licate|eat)?|[bt]?r|y|#)?[ _.]?\d{1,2}", re.I)
+
+
+def is_one_of(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether a name is in a vocabulary, whatever its case, plural, unit or trailing `ID`."""
+    parts = words(re.split(r"(?<=\w) ?[(\[]", name)[0])
+    if len(parts) > 1 and parts[-1] in ("id", "name", "no", "nr", "num", "number", "label"):
+        parts.pop()
+    joined = "".join(parts)
+    return any(joined.removesuffix(ending) in vocabulary for ending in ("", "s", "id"))
+
+
+def is_label(name: str) -> bool:
+    """Whether a column of this name holds labels, even if they are numbers."""
+    return is_one_of(name, EXPERIMENT | LABEL) or words(name)[-1:] == ["id"]
+
+
+def is_summary(text: str) -> bool:
+    """Whether a cell labels a row of totals or means."""
+    return bool(_SUMMARY.fullmatch(text))
+
+
+def is_replicate_tag(text: str) -> bool:
+    """Whether a text only counts replicates, as `2`, `R2` and `rep 2` do."""
+    return bool(_REPLICATE_TAG.fullmatch(text))
+
+
+def spread_of(name: str) -> list[str] | None:
+    """For a name such as `A_sd`, the words of what it is the error of; otherwise None."""
+    parts = words(name)
+    rest = [word for word in parts if word not in _SPREAD]
+    return rest if len(rest) < len(parts) else None

@@ -1,0 +1,158 @@
+"""The wide layout: a row for each sample and a column for each variable, or for each replicate."""
+
+import re
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.layouts.grouping import group_rows
+from kode_pipeline.reading.layouts.labels import Labels
+from kode_pipeline.reading.layouts.leftovers import measured_columns, without_unnamed
+from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
+from kode_pipeline.reading.layouts.vocabulary import is_replicate_tag
+from kode_pipeline.reading.limits import check_cells
+from kode_pipeline.reading.samples import Samples, flag
+from kode_pipeline.reading.times.column import Times
+
+_MARKED = re.compile(
+    r"(.+?)[ _.:-]*[ _.:(\[-](?:(?:bio|tech)?rep(?:l|licate)?[ _.]?\w\d?|r\d\d?)[)\]]?", re.I
+)
+_NUMBERED = re.compile(r"(.+?)[ _.#(-]+(\d\d?)\)?")
+_CONDITION = re.compile(r"control|ctrl|wt|wild.?type|(un)?treated|mock|vehicle|ko|mutant", re.I)
+
+
+class _Column(NamedTuple):
+    """What a column measures. Columns that agree in both are replicates."""
+
+    variable: str
+    experiment: str = ""
+
+
+def read_wide(table: Table, times: Times, columns: list[int]) -> Samples:
+    """The samples of a wide table."""
+    rows, columns = group_rows(table, times, columns)
+    columns = measured_columns(table, columns)
+    meanings = _under_spanning_headings(table, columns)
+    if meanings is None:
+        columns = without_unnamed(table, columns)
+        meanings = [_Column(name) for name in _variable_names(table, columns)]
+    if not columns:
+        raise NoTimeCourses(
+            f"{table.title} has no column of measurements beside the time. Its columns are "
+            f"{listing(table.names)}."
+        )
+    names = list(dict.fromkeys(meaning.variable for meaning in meanings))
+    values = table.measurements(columns)
+    blocks = _blocks(meanings, names)
+    height, experiment = table.body.height, rows.experiment
+    if len(blocks) > 1:
+        check_cells(table.title, len(blocks) * height, len(names))
+        table.record.layout += ", with several columns for each variable"
+        padded = np.column_stack([values, np.full(height, np.nan)])
+        values = np.vstack([padded[:, sources] for _, sources in blocks])
+        by_block = Labels(np.repeat(range(len(blocks)), height), np.array([b[0] for b in blocks]))
+        experiment = Labels(np.tile(experiment.codes, len(blocks)), experiment.texts).joined(
+            by_block
+        )
+
+    def locate(sample: int, name: str) -> str:
+        block, row = divmod(sample, height)
+        return table.place(row, columns[blocks[block][1][names.index(name)]])
+
+    time, labels = np.tile(rows.time, len(blocks)), experiment.texts[experiment.codes]
+    return Samples(names, values, time, labels, locate, table.record, dated=times.form == "date")
+
+
+def _blocks(meanings: list[_Column], names: list[str]) -> list[tuple[str, np.ndarray]]:
+    """For each experiment and replicate, the column of each variable; -1 where there is none."""
+    position = {name: at for at, name in enumerate(names)}
+    seen: Counter[_Column] = Counter()
+    blocks: dict[tuple[str, int], np.ndarray] = defaultdict(lambda: np.full(len(names), -1))
+    for column, meaning in enumerate(meanings):
+        blocks[meaning.experiment, seen[meaning]][position[meaning.variable]] = column
+        seen[meaning] += 1
+    return [(experiment, sources) for (experiment, _), sources in blocks.items()]
+
+
+def _under_spanning_headings(table: Table, columns: list[int]) -> list[_Column] | None:
+    """The meanings of columns that share a heading: `A, , , B, , ` or a header of two rows."""
+    lower = [table.headings[column] for column in columns]
+    upper = [table.groups[column] for column in columns]
+    if lower and lower[0] and not all(lower):
+        starts = [at for at, heading in enumerate(lower) if heading]
+        sizes = set(np.diff([*starts, len(lower)]))
+        if len(sizes) == 1 and len(starts) > 1:
+            return [_Column(lower[at]) for at in np.repeat(starts, sizes.pop())]
+    if not all(upper) or len(set(lower)) == len(lower) or len(set(upper)) < 2:
+        return None
+    if all(map(is_replicate_tag, lower)):
+        return [_Column(name) for name in upper]
+    asked = set(table.settings.variables)
+    if asked <= set(upper) if asked else any(map(_CONDITION.fullmatch, lower)):
+        lower, upper = upper, lower
+    elif not asked and not any(_CONDITION.fullmatch(x) or is_replicate_tag(x) for x in upper):
+        table.record.warn(
+            f"{table.title}: the lower row of the header is read as variables and the upper as "
+            f"experiments. For the reverse, use {flag('variables', *dict.fromkeys(upper))}."
+        )
+    if all(map(is_replicate_tag, upper)):
+        return [_Column(name) for name in lower]
+    return [_Column(*pair) for pair in zip(lower, upper, strict=True)]
+
+
+def _variable_names(table: Table, columns: list[int]) -> list[str]:
+    """The variable in each column: its heading, without any number that counts replicates."""
+    names = [table.names[column] for column in columns]
+    _refuse_stray_duplicates(table, columns, names)
+    choice, inputs = table.settings.numbered_columns, table.settings.inputs
+    if choice == "distinct":
+        return names
+    marked, numbered = _stems(names, _MARKED), _stems(names, _NUMBERED)
+    if choice == "replicates":
+        return _stems(marked, _NUMBERED)
+    own = [name not in inputs for name in names]
+    spelled_out = all(
+        "rep" in n[len(s) :].lower() for n, s in zip(names, marked, strict=True) if n != s
+    )
+    if marked != names and (spelled_out or _all_repeat(marked, own)):
+        table.record.note(
+            "Columns that differ only in the number of the replicate are one variable."
+        )
+        return marked
+    if _all_repeat(numbered, own) and len(set(numbered)) > 1:
+        table.record.warn(
+            f"{table.title}: {listing(names, 4)} are read as different variables. If the numbers "
+            "count replicates, use --numbered-columns replicates; --numbered-columns distinct "
+            "confirms this reading."
+        )
+    return names
+
+
+def _stems(names: list[str], pattern: re.Pattern[str]) -> list[str]:
+    """Each name without its suffix, if another name then agrees with it."""
+    stems = [match[1] if (match := pattern.fullmatch(name)) else name for name in names]
+    counts = Counter(stems)
+    return [stem if counts[stem] > 1 else name for name, stem in zip(names, stems, strict=True)]
+
+
+def _all_repeat(names: list[str], counted: list[bool]) -> bool:
+    counts = Counter(name for name, count in zip(names, counted, strict=True) if count)
+    return min(counts.values(), default=0) > 1
+
+
+def _refuse_stray_duplicates(table: Table, columns: list[int], names: list[str]) -> None:
+    """If every heading repeats they are replicates; if only some do, that may be a slip."""
+    if len(set(names)) == len(names) or table.settings.numbered_columns == "replicates":
+        return
+    if _all_repeat(names, [name not in table.settings.inputs for name in names]):
+        table.record.note("Columns with the same heading are replicates.")
+        return
+    name = next(name for name, count in Counter(names).items() if count > 1)
+    first, second, *_ = (at for at, each in zip(columns, names, strict=True) if each == name)
+    across = table.body.flip()
+    raise InputError(
+        f"{table.title}: {across.line(first)} and {across.line(second)} are both named {name!r}. "
+        "Rename one, or use --numbered-columns replicates if they are replicates."
+    )

@@ -1,0 +1,25 @@
+"""The largest sources that are read. Each limit is checked before the memory is taken."""
+
+from kode_pipeline.errors import InputError
+
+MOST_BYTES = 500_000_000
+MOST_CELLS = 50_000_000
+
+
+def check_bytes(source: str, size: int, unpacked: bool = False) -> None:
+    """Refuse a file, or the contents of a compressed one, beyond the limit."""
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{source} {'unpacks to' if unpacked else 'holds'} more than the limit of "
+            f"{MOST_BYTES / 1e6:g} MB. Keep only the variables and the times that you need."
+        )
+
+
+def check_cells(source: str, rows: int, columns: int) -> None:
+    """Refuse a table whose rectangle, empty cells included, is beyond the limit."""
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{source} spans {rows:,} rows by {columns:,} columns, more than the limit of "
+            f"{MOST_CELLS:,} cells. Keep only the variables and the times that you need, and "
+            "delete any stray cell far from the table."
+        )

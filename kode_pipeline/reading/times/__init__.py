@@ -1,0 +1,1 @@
+"""Times: the names that time columns have, and the ways in which their cells are written."""

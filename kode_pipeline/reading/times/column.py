@@ -1,0 +1,102 @@
+"""The times in one column of a grid, whatever their form."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from kode_pipeline.reading.cells.grid import NUMBER, TEXT, Grid
+from kode_pipeline.reading.times.dates import calendar_seconds, is_date, parse_dates
+from kode_pipeline.reading.times.durations import parse_duration
+from kode_pipeline.reading.times.units import SECONDS, words
+
+
+@dataclass(frozen=True)
+class Times:
+    """A time for each row, or NaN where the cell holds none."""
+
+    values: np.ndarray
+    unit: str = ""
+    form: str = "number"
+    """`number`, `clock` (in hours) or `date` (in seconds since 1970)."""
+
+    def take(self, rows: np.ndarray) -> "Times":
+        """The times of these rows."""
+        return replace(self, values=self.values[rows])
+
+
+def is_plain_time(text: str) -> bool:
+    """Whether a text could hardly be anything but a time: a date, a clock or `90 min`."""
+    duration = parse_duration(text)
+    return is_date(text) or (duration is not None and duration.form in ("clock", "unit"))
+
+
+def column_times(grid: Grid, column: int, name: str, unit: str, date_order: str) -> Times:
+    """The times in a column whose heading is `name` and gives `unit`."""
+    kinds = grid.kinds[:, column]
+    numbers = np.where(np.isfinite(grid.numbers[:, column]), grid.numbers[:, column], np.nan)
+    rows = np.flatnonzero(kinds == TEXT)
+    positions, codes = pd.factorize(grid.codes[rows, column])
+
+    def place(position: int) -> str:
+        return grid.place(rows[np.argmax(positions == position)], column, name)
+
+    written = text_times(list(grid.pool[codes]), unit, date_order, place).take(positions)
+    count = np.isfinite(written.values).sum()
+    amounts = numbers[kinds == NUMBER]
+    # Beside texts with units, a bare 0 needs none. Other bare numbers mean a column of numbers.
+    if count <= np.count_nonzero(amounts) and not (count and unit and written.unit == unit):
+        return _compact_dates(numbers, unit) or Times(numbers, unit)
+    if written.form == "date" or not unit or written.unit != unit:
+        numbers = np.where((numbers == 0) & (written.form != "date"), 0.0, np.nan)
+    numbers[rows] = written.values
+    if written.form == "clock" and words(name)[-2:] == ["mm", "ss"] and "h" not in name.lower():
+        return Times(numbers, "min")
+    return replace(written, values=numbers)
+
+
+def text_times(
+    texts: Sequence[str], unit: str, date_order: str, place: Callable[[int], str]
+) -> Times:
+    """The times that these texts give, as dates or as durations, whichever suits more of them."""
+    dates = parse_dates(texts, date_order, place)
+    undated = zip(texts, np.isnan(dates), strict=True)
+    durations = [parse_duration(text) if other else None for text, other in undated]
+    found = [each for each in durations if each]
+    if np.isfinite(dates).sum() > len(found):
+        return Times(dates, "s", "date")
+    units = [each.unit for each in found if each.unit]
+    clock = any(each.form == "clock" for each in found)
+    if clock or (units and not unit):
+        unit = "h" if clock else min(set(units), key=lambda each: (-units.count(each), each))
+    # "Mouse 2" between two blocks is a title, unless all the times are such labels.
+    labels = {
+        re.sub(r"[\W\d_]", "", text).casefold()
+        for text, each in zip(texts, durations, strict=True)
+        if each and each.form == "label"
+    }
+    labelled = len(labels) == 1 and all(each.form == "label" for each in found)
+    values = [
+        np.nan
+        if each is None or (each.form == "label" and not labelled)
+        else each.amount * SECONDS[each.unit] / SECONDS[unit]
+        if each.unit not in ("", unit)
+        else each.amount
+        for each in durations
+    ]
+    return Times(np.array(values, float), unit, "clock" if clock else "number")
+
+
+def _compact_dates(numbers: np.ndarray, unit: str) -> Times | None:
+    """Dates written as 20240131, which as numbers would leap at the end of each month."""
+    given = numbers[~np.isnan(numbers)]
+    if unit == "s" or not given.size or given.min() < 18000101 or given.max() > 21001231:
+        return None
+    positions, days = pd.factorize(numbers, use_na_sentinel=False)
+    seconds = np.array(
+        [calendar_seconds(day // 10000, day // 100 % 100, day % 100) for day in days]
+    )
+    valid = np.isfinite(seconds[positions]).sum() == given.size and not (given % 1).any()
+    return Times(seconds[positions], "s", "date") if valid else None
