@@ -1,13 +1,12 @@
 """The built-in kernels. They register as anyone else's do."""
 
-from kode_pipeline.kernels.stationary import Gaussian, Matern32, Matern52
-from kode_pipeline.kernels.terms import Linear
 from kode_pipeline.plugins.hooks import Register, hookimpl
 
 
 @hookimpl
 def register_kernels(register: Register) -> None:
-    register("matern32", Matern32)
-    register("matern52", Matern52)
-    register("gaussian", Gaussian)
-    register("linear", Linear)
+    register("matern32", "kode_pipeline.kernels.stationary:Matern32")
+    register("matern52", "kode_pipeline.kernels.stationary:Matern52")
+    register("gaussian", "kode_pipeline.kernels.stationary:Gaussian")
+    register("linear", "kode_pipeline.kernels.terms:Linear")
+    register("basis", "kode_pipeline.kernels.terms:Basis")

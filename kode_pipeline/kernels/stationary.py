@@ -4,13 +4,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import PositiveFloat
 
 
 @dataclass(frozen=True)
 class Stationary(ABC):
-    """`length_scale` is a share of the variable's range."""
+    """A kernel that is given by its profile."""
 
-    length_scale: float = 1.0
+    length_scale: PositiveFloat = 1.0
+    """The distance over which an effect can bend, as a share of the variable's range."""
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.profile(np.abs(np.subtract.outer(x, y)) / self.length_scale)

@@ -10,7 +10,9 @@ GROUP = "kode_pipeline"
 hookspec = pluggy.HookspecMarker(GROUP)
 hookimpl = pluggy.HookimplMarker(GROUP)
 
-Register = Callable[[str, Callable[..., Any]], None]
+Factory = Callable[..., Any] | str
+"""What builds a kernel or solver from its options, or `"module:name"` to import that on use."""
+Register = Callable[[str, Factory], None]
 
 
 @hookspec

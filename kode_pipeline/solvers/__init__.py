@@ -5,6 +5,4 @@ from kode_pipeline.plugins.hooks import Register, hookimpl
 
 @hookimpl
 def register_solvers(register: Register) -> None:
-    from kode_pipeline.solvers.evidence import Evidence
-
-    register("evidence", Evidence)
+    register("evidence", "kode_pipeline.solvers.evidence:Evidence")
