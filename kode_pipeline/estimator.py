@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
@@ -15,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from kode_pipeline import preflight, run_folder
 from kode_pipeline.errors import InputError, KodeWarning, listing
-from kode_pipeline.model import evaluation, tables
+from kode_pipeline.model import evaluation, tables, text
 from kode_pipeline.model.arguments import by_name
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings, resolve
@@ -151,9 +152,20 @@ class KernelODE(BaseEstimator):
 
     def equations(self, digits: int = 4) -> str:
         """The equations as text, with coefficients where the terms are known."""
-        from kode_pipeline.model.text import equations
+        return text.equations(self._fitted_model(), digits)
 
-        return equations(self._fitted_model(), digits)
+    def coefficients(self) -> pd.DataFrame:
+        """The numbers of `equations` in full: a row for each `target` and `term`."""
+        return text.coefficients(self._fitted_model())
+
+    def score(self, data: Any, y: None = None, *, inputs: Any = None) -> float:
+        """R² of the equations against the smoothed slopes of `data`, averaged over variables.
+
+        `inputs` gives the level of an input that is constant in `data`, as reading drops those.
+        """
+        from kode_pipeline.model.agreement import slope_agreement
+
+        return slope_agreement(self._fitted_model(), data, self.settings_, inputs)
 
     def intervals(self, level: float | None = None, band: str | None = None) -> xr.Dataset:
         """Confidence bands: `fit`, `lower` and `upper`, each (sample, variable).

@@ -31,12 +31,18 @@ def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArra
     if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
         raise InputError("Give each variable and input one number, or lists of the same length.")
     values = np.array(np.broadcast_arrays(*columns)).reshape(len(columns), -1)
-    rates = np.concatenate([field(part) for part in _batches(values)], axis=1)
+    rates = rates_at(field, values)
     if field.transform != "none":
         # The chain rule: both log x and log(1 + x) are undone by a function with slope exp.
         rates *= np.exp(values[: len(rates)])
     result = xr.DataArray(rates.T, {"variable": field.variables}, ("point", "variable"), "slope")
     return result if shapes else result[0]
+
+
+def rates_at(field: VectorField, values: np.ndarray) -> np.ndarray:
+    """`field(values)` for any number of points."""
+    batches = np.array_split(values, 1 + values.size // _BATCH_VALUES, axis=1)
+    return np.concatenate([field(batch) for batch in batches], axis=1)
 
 
 def component(
@@ -101,7 +107,3 @@ def _axes(field: VectorField, regulators: list[str], grid: Any) -> dict[str, np.
 def _on_model_scale(field: VectorField, name: str, given: Any) -> np.ndarray:
     transform = "none" if name in field.inputs else field.transform
     return modelled(numbers(given, repr(name)), name, transform)
-
-
-def _batches(values: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(values, 1 + values.size // _BATCH_VALUES, axis=1)
