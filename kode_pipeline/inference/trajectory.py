@@ -21,6 +21,8 @@ from kode_pipeline.inference.equation import Band, Equation
 
 _PASSES = 3
 _AVERAGED = 8
+_MOVEMENT_THRESHOLD = 1.0
+_SMOOTHER_DOUBT = 0.1
 # A linearised step is not believed beyond this many e-foldings of growth.
 _MOST_GROWTH = 1.0
 
@@ -109,6 +111,7 @@ class _LinearModel:
         evidence = log_scales.sum() + log_volume - self.freedom / 2 * np.log(squares)
         # Jeffreys' prior for the drift's share of the error, drift / (1 + drift).
         log_prior = -np.logaddexp(logs / 2, -logs / 2).sum()
+        log_prior += _noise_prior(equation, squares / self.freedom)
         return _Trial(chain, fit, squares / self.freedom, evidence + log_prior)
 
     def log_posterior(self, point: lattice.Point) -> float:
@@ -179,6 +182,18 @@ def _along(
     return moved.of(renumbered), np.tensordot(estimate.coefficients, moved.slopes(renumbered, own))
 
 
+def _noise_prior(equation: Equation, variance: float) -> float:
+    """The log prior of σ²: flat above the smoother's estimate, and falling below it.
+
+    Under fast decay, drift looks much like noise and could take its place. The smoother tells
+    them apart by smoothness, as well as its degrees of freedom allow: not at all if it interpolates.
+    """
+    series = equation.series
+    freedom = len(series.knot) * (1 - series.leverage) + equation.replicates[1]
+    shortfall = np.log(max(series.noise_sd**2 / variance, 1)) / 2
+    return -(shortfall**2) / 2 / (_SMOOTHER_DOUBT**2 + 1 / max(2 * freedom, 1e-9))
+
+
 def _steady(equation: Equation) -> np.ndarray:
     """(gap,) the model's drift, or the gaps' lengths if it has none, with a median of 1."""
     drift = equation.steps.drift_variance
@@ -191,4 +206,5 @@ def _movement(equation: Equation, path: np.ndarray) -> np.ndarray:
     timeline = equation.series.timeline
     squares = equation.at_ends(np.diff(path)[timeline.gap_start] ** 2)
     nearby = np.convolve(squares, [0.25, 0.5, 0.25])[1:-1][~equation.is_start]
-    return nearby / (nearby.mean() or 1)
+    beyond = np.maximum(nearby - 2 * (_MOVEMENT_THRESHOLD * equation.roughness) ** 2, 0)
+    return beyond / (beyond.mean() or 1)
