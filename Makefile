@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 INSTALLED_EXTRAS := $(INSTALLED)-$(EXTRAS)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
-SNAKEFILES := Snakefile workflow examples
+SNAKEFILES := Snakefile workflow
 
 .PHONY: help demo test setup lint format settings benchmarks clean
 

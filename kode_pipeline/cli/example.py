@@ -33,7 +33,7 @@ def example(
     The network goes beside the data: enzyme.csv gets enzyme-truth.tsv. Each system has its own
     defaults for the options.
     """
-    tables.separator(output)
+    tables.check_destination(output)
 
     from kode_pipeline import systems
     from kode_pipeline.dataset import names

@@ -76,6 +76,8 @@ def run(
         _execute(snakemake, place, plan)
     except KeyboardInterrupt:
         raise RunError("Interrupted. The same command goes on from the finished stages.") from None
+    finally:
+        folder.release(place)
 
 
 def _slurm_arguments() -> list[str]:
@@ -118,5 +120,6 @@ def _execute(snakemake: "Snakemake", place: Path, plan: Plan) -> None:
 
     with Progress() as progress:
         snakemake.run(place, receipts.outdated(place, plan), progress)
-    folder.remove_leftovers(place, plan)
+    if not receipts.outdated(place, plan):
+        folder.switch_over(place, plan)  # Restores config.yaml if no job ran.
     summary.show(place, plan, jobs_run=progress.done)

@@ -1,34 +1,54 @@
-"""Writing a table to the file that the user named."""
+"""Writing a table to the file that the user named, or to standard output."""
 
+import csv
+import sys
+from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from kode_pipeline.errors import InputError
+from kode_pipeline.storage import atomic
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DIGITS = "%.10g"
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".tab": "\t", "": "\t"}
+_DIGITS = 12
 
 
-def separator(path: Path) -> str:
-    """The separator that the file's ending asks for."""
-    if path.is_dir():
+def check_destination(path: Path | None) -> None:
+    """Refuse a file that cannot be written, before the work for it is done."""
+    if path and path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'table.csv'}.")
-    if path.suffix.lower() not in _SEPARATORS:
+    if path and path.suffix.lower() not in _SEPARATORS:
         raise InputError(f"{path} should end in .csv or .tsv.")
-    return _SEPARATORS[path.suffix.lower()]
 
 
-def write(frame: "pd.DataFrame", path: Path, header: bool = True) -> None:
-    """Write a CSV or a TSV, whole or not at all."""
-    from kode_pipeline.storage import atomic
-
+def write(frame: "pd.DataFrame", path: Path | None, header: bool = True) -> None:
+    """Write a CSV or a TSV, as the ending asks. Without a path, print a TSV."""
+    rows = [_guarded(frame.columns)] if header else []
+    for values in frame.itertuples(index=False):
+        rows.append([f"{x:.{_DIGITS}g}" if isinstance(x, float) else str(x) for x in values])
+    separator = _SEPARATORS[path.suffix.lower()] if path else "\t"
+    if path is None:
+        csv.writer(sys.stdout, delimiter=separator, lineterminator="\n").writerows(rows)
+        return
     try:
-        with atomic(path) as temporary:
-            frame.to_csv(
-                temporary, sep=separator(path), header=header, index=False, float_format=DIGITS
-            )
+        with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, delimiter=separator, lineterminator="\n").writerows(rows)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _guarded(names: Iterable[str]) -> list[str]:
+    """The names as `export` writes them, so that a spreadsheet takes none for a formula."""
+    import pandas as pd
+
+    from kode_pipeline import export
+
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "header.tsv")
+        export.write_table(pd.DataFrame(columns=list(names)), path)
+        with path.open(encoding="utf-8", newline="") as file:
+            return next(csv.reader(file, delimiter="\t"))

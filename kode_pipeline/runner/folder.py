@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -10,6 +11,7 @@ from kode_pipeline.errors import InputError, listing
 from kode_pipeline.runner import layout, receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
+from kode_pipeline.settings.text import to_yaml
 from kode_pipeline.storage import atomic
 
 _held: dict[Path, IO[str]] = {}
@@ -20,7 +22,8 @@ def check(folder: Path, plan: Plan) -> None:
     for path in (folder / "logs", folder / "stages", folder, *folder.parents):
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file, but the results need a folder of that name.")
-    names = [layout.SNAKEMAKE_LOG, *(name for job in plan.jobs() for name in job.files)]
+    names = [layout.CONFIG, layout.SNAKEMAKE_LOG]
+    names += [name for job in plan.jobs() for name in job.files]
     written = {(folder / name).resolve() for name in names}
     for source in filter(None, [*plan.fingerprints.data, plan.settings.report.truth]):
         if Path(source).resolve() in written:
@@ -39,7 +42,7 @@ def is_ours(folder: Path) -> bool:
 
 
 def claim(folder: Path, plan: Plan) -> None:
-    """Lock the folder until this process ends, however it ends, and save the plan there."""
+    """Lock the folder until `release` or the end of this process, and save the plan there."""
     path = (folder / layout.LOCK).resolve()
     if path not in _held:
         try:
@@ -65,12 +68,31 @@ def claim(folder: Path, plan: Plan) -> None:
     plan.save(folder / layout.PLAN)
 
 
-def remove_leftovers(folder: Path, plan: Plan) -> None:
-    """Delete what jobs that the plan no longer has left behind, such as other shards."""
+def release(folder: Path) -> None:
+    """Let other runs have the folder."""
+    if file := _held.pop((folder / layout.LOCK).resolve(), None):
+        file.close()
+
+
+def switch_over(folder: Path, plan: Plan) -> None:
+    """Delete the results of earlier plans, and save this one's settings as those in force.
+
+    This comes before the first new result is written. So a folder never mixes two fits, and a run
+    whose first job fails leaves the earlier results in place.
+    """
+    planned = set(plan.jobs())
     traces = [*(folder / layout.RECEIPTS).glob("*.json"), *folder.glob("logs/*-of-*.log")]
-    for job in {Job.named(path.stem) for path in traces} - set(plan.jobs()):
-        for name in job.files if job else ():
+    for job in filter(None, {Job.named(path.stem) for path in traces}):
+        receipt = receipts.Receipt.load(folder, job)
+        stale = receipt and receipt.key != plan.key(job.stage)
+        # A planned job keeps its receipt, which tells a dry run what has changed.
+        for name in job.files if job not in planned else job.outputs.values() if stale else ():
             (folder / name).unlink(missing_ok=True)
+    path, text = folder / layout.CONFIG, to_yaml(plan.settings).encode()
+    if not path.exists() or path.read_bytes() != text:
+        # Jobs that end together write the same text, and one may rename the other's file.
+        with suppress(FileNotFoundError), atomic(path) as temporary:
+            temporary.write_bytes(text)
 
 
 def reusable(folder: Path, plan: Plan, other: Path) -> list[Job]:
@@ -86,6 +108,7 @@ def copy_job(job: Job, source: Path, folder: Path, plan: Plan) -> bool:
     receipt = receipts.Receipt.load(source, job)
     if receipt is None or receipt.key != plan.key(job.stage):
         return False
+    switch_over(folder, plan)
     (folder / job.receipt).unlink(missing_ok=True)
     try:
         for name in job.outputs.values():

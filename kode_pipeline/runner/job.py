@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import resource
 import signal
 import sys
 import time
@@ -11,7 +12,7 @@ from pathlib import Path
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner import layout
 from kode_pipeline.runner.failures import ERROR, INPUT_ERROR
-from kode_pipeline.runner.folder import remove_leftovers
+from kode_pipeline.runner.folder import switch_over
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.runner.receipts import Receipt
@@ -31,7 +32,6 @@ _PR_SET_PDEATHSIG = 1
 def main(folder: str, name: str, threads: str) -> int:
     """Run the job and return its exit status. The last lines of its log say how it ended."""
     _die_with_parent()
-    os.register_at_fork(after_in_child=_die_with_parent)
     # The stages spend the job's threads on workers, so each worker gets one for BLAS.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"), LOKY_MAX_CPU_COUNT=threads)
     job = Job.named(name)
@@ -68,11 +68,11 @@ def run(folder: Path, job: Job, threads: int) -> None:
         latest = Plan.load(folder / layout.PLAN)
         if latest is None or job not in latest.jobs() or latest.key(job.stage) != key:
             raise RuntimeError("a run with other settings has taken over the folder")
+        switch_over(folder, latest)
         for name, write in writers.items():
             write(folder / job.outputs[name])
     for note in notes:
         print(f"Warning: {note}")
-    remove_leftovers(folder, latest)
     Receipt(key, plan.request(job.stage), notes, step.summary).save(folder, job)
 
 
@@ -96,8 +96,6 @@ def _die_with_parent() -> None:
 
 def _peak_mb() -> int:
     """The largest resident memory of this process or one of its workers."""
-    import resource
-
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     if sys.platform == "linux":
         # Here ru_maxrss survives exec, and would report the size of Snakemake instead.

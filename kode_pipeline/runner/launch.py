@@ -178,10 +178,12 @@ def _interruptible() -> Iterator[None]:
                 child.terminate()
         raise KeyboardInterrupt
 
-    before = signal.signal(signal.SIGINT, interrupt)
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    signal.signal(signal.SIGINT, interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, before)
+        for number, handler in before.items():  # Snakemake leaves its own for SIGTERM behind.
+            signal.signal(number, handler)
     if interrupted:
         raise KeyboardInterrupt

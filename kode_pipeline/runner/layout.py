@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+CONFIG = "config.yaml"
 PLAN = "stages/plan.json"
 LOCK = "stages/.lock"
 RECEIPTS = "stages/receipts"
@@ -32,7 +33,7 @@ _RESULTS = {
     },
     "intervals": {"intervals": "intervals.nc"},
     "invariance": {"invariance": "invariance.nc"},
-    "report": {"report": "report.html", "config": "config.yaml"},
+    "report": {"report": "report.html"},
 }
 
 

@@ -33,6 +33,8 @@ class Step:
         joins = not self.job.shard and len(self.plan.jobs(stage)) > 1
         result = self._joined(stage) if joins else getattr(self, stage)()
         if isinstance(result, xr.Dataset):
+            if "note" in result.attrs and not self.job.shard:
+                self.summary["note"] = result.attrs["note"]
             return dict.fromkeys(self.job.outputs, partial(storage.save, result))
         return result
 
@@ -122,13 +124,7 @@ class Step:
             invariance=self._open("invariance"),
             settings=self.settings,
         )
-        return {"report": report, "config": self._write_settings}
-
-    def _write_settings(self, path: Path) -> None:
-        from kode_pipeline.settings.text import to_yaml
-
-        with storage.atomic(path) as temporary:
-            temporary.write_text(to_yaml(self.settings), encoding="utf-8")
+        return {"report": report}
 
     def _open(self, stage: str) -> xr.Dataset:
         return storage.open_dataset(self.folder / Job(stage).output)

@@ -43,7 +43,7 @@ def read(tmp_path_factory):
         CLEAN.replace("0.9", "9e-1"),
         f"---\n{CLEAN}smooth:\n---\n",
         "gram.kernel: gaussian\ngram.regulators:\n- a\n- b\nselect.threshold: '0.9'",
-        '{"gram": {"kernel": "gaussian", "regulators": ["a", "b"]},\n\t"select": {"threshold": 0.9}}',
+        '{"gram": {"kernel": "gaussian", "regulators": ["a","b"]},\n\t"select":{"threshold":0.9}}',
     ],
 )
 def test_a_file_means_the_same_however_it_was_saved(read, content):

@@ -1,5 +1,5 @@
 rule report:
-    """Write the report, and the settings in force."""
+    """Write the report."""
     input:
         rules.data.output,
         rules.smooth.output,
