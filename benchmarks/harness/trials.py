@@ -7,12 +7,14 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import kode_pipeline
@@ -88,38 +90,50 @@ def cross(
 def outcome(trial: Trial) -> dict[str, float]:
     """Make the fit, with one BLAS thread, and measure it."""
     data, truth = cases.load(trial.case, trial.seed, **trial.options)
-    if trial.alone:
-        # The first fit of a process pays for imports.
-        _fit(Trial("", trial.method, "enzyme-paper"), cases.load("enzyme-paper").data)
-    with threadpool_limits(1):
-        cpu, wall = time.process_time(), time.perf_counter()
-        edges, model = _fit(trial, data)
-        row = {
-            "cpu_seconds": time.process_time() - cpu,
-            "wall_seconds": time.perf_counter() - wall,
-            "peak_mb": _peak_megabytes() if trial.alone else np.nan,
-        }
-        if trial.predict:
-            example = cases.simulate(trial.case, trial.seed, **trial.options)
-            row["prediction_error"] = measures.prediction_error(model, example)
+    method = trial.method
+    with warnings.catch_warnings(action="ignore", category=KodeWarning):
+        _warm_up(method.baseline, method.arguments.get("preset"), method.arguments.get("solver"))
+        with threadpool_limits(1):
+            cpu, wall = time.process_time(), time.perf_counter()
+            edges, model = _fit(method, data, trial.seed)
+            row = {
+                "cpu_seconds": time.process_time() - cpu,
+                "wall_seconds": time.perf_counter() - wall,
+                "peak_mb": _peak_megabytes() if trial.alone else np.nan,
+            }
+            if trial.predict:
+                example = cases.simulate(trial.case, trial.seed, **trial.options)
+                row["prediction_error"] = measures.prediction_error(model, example)
     pairs = scoring.label(edges, truth)
     row["selected_share"] = float(pairs["selected"].mean())
     return scoring.score(edges, truth) | row | measures.calibration_counts(pairs)
 
 
-def _fit(trial: Trial, data: Any) -> tuple[pd.DataFrame, Any]:
+@cache
+def _warm_up(baseline: str | None, preset: str | None, solver: str | None) -> None:
+    """Load a method's libraries, so that its first fit in this process is not charged for them."""
+    if baseline:
+        import_module(f"benchmarks.baselines.{baseline}")
+    else:
+        tiny = cases.simulate("enzyme-paper", times=12).data
+        kode_pipeline.KernelODE(preset=preset, solver=solver).fit(tiny)
+
+
+def _fit(method: Method, data: xr.Dataset, seed: int) -> tuple[pd.DataFrame, Any]:
     """The table of edges, and the fitted model if it is ours."""
-    method = trial.method
     if method.baseline:
         peer = import_module(f"benchmarks.baselines.{method.baseline}")
-        return peer.rank_edges(data, trial.seed, **method.arguments), None
-    with warnings.catch_warnings(action="ignore", category=KodeWarning):
-        model = kode_pipeline.KernelODE(random_state=trial.seed, **method.arguments).fit(data)
-        if not method.by_invariance:
-            return model.edges_, model
-        importance = model.invariance()["importance"].reset_coords(drop=True)
-    ranking = importance.to_dataframe("score").reset_index()
-    return ranking.assign(probability=np.nan, selected=False), model
+        return peer.rank_edges(data, seed, **method.arguments), None
+    model = kode_pipeline.KernelODE(random_state=seed, **method.arguments).fit(data)
+    return _invariant_edges(model.invariance()) if method.by_invariance else model.edges_, model
+
+
+def _invariant_edges(invariance: xr.Dataset) -> pd.DataFrame:
+    """Edges ranked by importance, of which those in each target's best support are selected."""
+    number = xr.DataArray(np.arange(invariance.sizes["regulator"]), dims="regulator")
+    selected = (invariance["member"].isel(rank=0) == number).any(["slot", "side"])
+    table = xr.Dataset({"score": invariance["importance"], "selected": selected})
+    return table.to_dataframe().reset_index().assign(probability=np.nan)
 
 
 def _peak_megabytes() -> float:
