@@ -12,7 +12,6 @@ from kode_pipeline.core.timeline import Timeline
 from kode_pipeline.inference.chain import Chain
 
 _DIFFUSE = 1e12
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 # An unmeasured start has a prior this many sd of the variable wide.
 _START_WIDTH = 2.0
 
@@ -53,6 +52,8 @@ class Equation:
     """(component, width) β."""
     noise: Noise
     noise_sd: float
+    regulators: dict[int, Series]
+    """The other variables in the equation, by number. Inputs are exact, so not among them."""
 
     @cached_property
     def count(self) -> np.ndarray:
@@ -98,22 +99,6 @@ class Equation:
     def spread(self) -> float:
         """The sd of the measurements."""
         return float(self.series.value.std()) or 1.0
-
-    @cached_property
-    def roughness(self) -> float:
-        """A bound on the noise sd that needs no model, or 0 if no experiment has three times.
-
-        It comes from the median distance of a measurement from the line through its neighbours.
-        """
-        series = self.series
-        inner = np.flatnonzero(np.diff(series.start) == 1)
-        if not len(inner):
-            return 0.0
-        before, middle, after = (series.value[series.start[inner] + k] for k in range(3))
-        share = series.length[inner] / (series.length[inner] + series.length[inner + 1])
-        distance = (1 - share) * before + share * after - middle
-        standard = distance / np.sqrt(1 + share**2 + (1 - share) ** 2)
-        return float(np.median(np.abs(standard)) / _MEDIAN_OF_ABSOLUTE_NORMAL)
 
     def at_ends(self, by_gap: np.ndarray, at_starts: np.ndarray | float = 0.0) -> np.ndarray:
         """(..., gap) → (..., knot): each at its gap's end, and `at_starts` (knot,) elsewhere."""

@@ -1,9 +1,9 @@
 """The default band: the posterior of the true trajectory, given the data and the equation.
 
 The equation is only a guide from one knot to the next. How far to trust it is learned anew: its
-error over a gap has the variance σ² (steady · the model's profile + moving · movement²), and the
-band averages over both factors. The target's own state in the equation is the unknown trajectory,
-not the smoother's estimate, so the equation cannot explain the noise by the noise.
+error over a gap has the variance σ² (inherited + q₁ steady + q₂ moving), with the profiles of
+`drift`, and the band averages over q₁ and q₂. The target's own state in the equation is the unknown
+trajectory, not the smoother's estimate, so the equation cannot explain the noise by the noise.
 """
 
 from dataclasses import dataclass, replace
@@ -15,14 +15,12 @@ from scipy.special import exprel, stdtrit
 
 from kode_pipeline.core.components import NONE, NodeFeatures
 from kode_pipeline.core.features import FeatureMap
-from kode_pipeline.inference import lattice
+from kode_pipeline.inference import drift, lattice
 from kode_pipeline.inference.chain import Chain, Coefficients, regress
 from kode_pipeline.inference.equation import Band, Equation
 
 _PASSES = 3
 _AVERAGED = 8
-_MOVEMENT_THRESHOLD = 1.0
-_SMOOTHER_DOUBT = 0.1
 # A linearised step is not believed beyond this many e-foldings of growth.
 _MOST_GROWTH = 1.0
 
@@ -57,7 +55,13 @@ def trajectory_band(equation: Equation, own_features: FeatureMap, level: float) 
 
     model = _linearise(equation, own_features, estimate)
     points, shares = lattice.representatives(model.log_posterior, point, _AVERAGED)
-    trials = [model.trial(each) for each in points]
+    # The regulators' errors are mostly too small for the likelihood to see, yet they move the fit.
+    # They are added only now: where they are overstated they would otherwise take σ's place.
+    inherited = drift.inherited(equation, estimate.coefficients, model.retention)
+    trials = [
+        model.trial(each, inherited)._replace(noise_variance=model.trial(each).noise_variance)
+        for each in points
+    ]
     means, variances = np.stack([model.moments(trial) for trial in trials], axis=1)
     fit = shares @ means
     variance = shares @ (variances + (means - fit) ** 2)
@@ -96,10 +100,11 @@ class _LinearModel:
     def freedom(self) -> float:
         return max(len(self.informative) - 1 + self.equation.replicates[1], 1)
 
-    def trial(self, point: lattice.Point) -> _Trial:
+    def trial(self, point: lattice.Point, inherited: np.ndarray | float = 0.0) -> _Trial:
         """The marginal likelihood, with β and σ integrated out, times the prior of the drift."""
         equation, logs = self.equation, lattice.STEP * np.array(point)
-        chain = equation.chain(self.retention, np.exp(logs) @ self.profiles, self.noise_sd)
+        variance = inherited + np.exp(logs) @ self.profiles
+        chain = equation.chain(self.retention, variance, self.noise_sd)
         log_scales = np.log(chain.scale[self.informative])
         # σ falls as the drift rises, and the prior of β must not shrink with it.
         penalty = np.full(len(self.columns), np.exp(2 * log_scales.mean()) * self.reference**2)
@@ -111,7 +116,7 @@ class _LinearModel:
         evidence = log_scales.sum() + log_volume - self.freedom / 2 * np.log(squares)
         # Jeffreys' prior for the drift's share of the error, drift / (1 + drift).
         log_prior = -np.logaddexp(logs / 2, -logs / 2).sum()
-        log_prior += _noise_prior(equation, squares / self.freedom)
+        log_prior += drift.log_noise_prior(equation, squares / self.freedom)
         return _Trial(chain, fit, squares / self.freedom, evidence + log_prior)
 
     def log_posterior(self, point: lattice.Point) -> float:
@@ -158,7 +163,7 @@ def _linearise(equation: Equation, own_features: FeatureMap, estimate: _Estimate
         equation.at_ends(offset, equation.values),
         equation.at_ends(columns),
         roots,
-        np.array([_steady(equation), _movement(equation, path)]),
+        np.array([drift.steady(equation), drift.moving(equation, path)]),
         estimate.noise_sd,
         np.exp(-steps.log_jacobian / len(offset)),
     )
@@ -180,31 +185,3 @@ def _along(
     moved: NodeFeatures = replace(features, value=value, slope=slope)
     renumbered = np.where(members == NONE, NONE, np.searchsorted(involved, members))
     return moved.of(renumbered), np.tensordot(estimate.coefficients, moved.slopes(renumbered, own))
-
-
-def _noise_prior(equation: Equation, variance: float) -> float:
-    """The log prior of σ²: flat above the smoother's estimate, and falling below it.
-
-    Under fast decay, drift looks much like noise and could take its place. The smoother tells
-    them apart by smoothness, as well as its degrees of freedom allow: not at all if it interpolates.
-    """
-    series = equation.series
-    freedom = len(series.knot) * (1 - series.leverage) + equation.replicates[1]
-    shortfall = np.log(max(series.noise_sd**2 / variance, 1)) / 2
-    return -(shortfall**2) / 2 / (_SMOOTHER_DOUBT**2 + 1 / max(2 * freedom, 1e-9))
-
-
-def _steady(equation: Equation) -> np.ndarray:
-    """(gap,) the model's drift, or the gaps' lengths if it has none, with a median of 1."""
-    drift = equation.steps.drift_variance
-    profile = drift if (drift > 0).all() else equation.series.timeline.gap
-    return profile / np.median(profile)
-
-
-def _movement(equation: Equation, path: np.ndarray) -> np.ndarray:
-    """(gap,) the squared change over each gap and its neighbours, with a mean of 1."""
-    timeline = equation.series.timeline
-    squares = equation.at_ends(np.diff(path)[timeline.gap_start] ** 2)
-    nearby = np.convolve(squares, [0.25, 0.5, 0.25])[1:-1][~equation.is_start]
-    beyond = np.maximum(nearby - 2 * (_MOVEMENT_THRESHOLD * equation.roughness) ** 2, 0)
-    return beyond / (beyond.mean() or 1)

@@ -101,6 +101,11 @@ def equation_of(
         model["coefficient"].values[target][real],
         Noise(*model["noise"].values[target]),
         float(model["noise_sd"].values[target]),
+        {
+            k: problems.series(k)
+            for k in np.unique(members)
+            if k != target and 0 <= k < len(problems)
+        },
     )
 
 
