@@ -1,0 +1,8 @@
+// Draws the page.
+
+whileBusy(async () => {
+  const targets = new Targets(report.targets);
+  if (report.network) await setUpNetwork(report.network, targets);
+  targets.choose(report.first_target);
+  if (report.accuracy) drawFigures("accuracy", report.accuracy.figures);
+});

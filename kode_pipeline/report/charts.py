@@ -1,0 +1,159 @@
+"""The report's charts as Altair objects."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kode_pipeline import scoring
+from kode_pipeline.dataset import names
+from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.report.figures import network, rankings, trajectories
+from kode_pipeline.report.figures.effects import Effects
+from kode_pipeline.report.figures.figure import STYLE, Figure, Spec, Table
+from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.results import Deferred, Results
+from kode_pipeline.report.targets import no_invariance
+from kode_pipeline.report.thinning import Panels
+
+Experiments = str | Sequence[str] | None
+
+_CLASSES = {"layer": alt.LayerChart, "facet": alt.FacetChart, "concat": alt.ConcatChart}
+
+
+class Charts:
+    """Each method returns a chart that a notebook displays and that `.save("name.svg")` writes.
+
+    `.save("name.png", scale_factor=2)` writes a PNG. `intervals` and `invariance` may be functions
+    without arguments, which are called only for a chart that needs them.
+    """
+
+    def __init__(
+        self,
+        *,
+        data: xr.Dataset,
+        smoothed: xr.Dataset,
+        model: xr.Dataset,
+        intervals: Deferred,
+        invariance: Deferred,
+    ) -> None:
+        self._results = Results(data, smoothed, model, intervals, invariance)
+
+    def __repr__(self) -> str:
+        return f"Charts: {', '.join(name for name in vars(Charts) if not name.startswith('_'))}"
+
+    def network(self, threshold: float | None = None) -> alt.TopLevelMixin:
+        """The selected edges, or those above a probability: a graph if small, or else a matrix."""
+        if len(self._results.labels) > network.MOST_GRAPH_NODES:
+            return self.matrix(threshold)
+        return _chart([network.graph(self._results, self._shown(threshold))])
+
+    def matrix(self, threshold: float | None = None) -> alt.TopLevelMixin:
+        """The same edges with regulators in rows and targets in columns."""
+        shown = self._shown(threshold)
+        drawn = int((network.drawn_edges(self._results)["rank"] <= shown).sum())
+        remark = f"Drawn are {drawn:,} of {shown:,} edges." if drawn < shown else ""
+        return _chart([network.matrix(self._results, shown)], remark)
+
+    def fit(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
+        """Data, fit and band in each experiment, or in those named."""
+        panels = self._panels(experiments)
+        figure = trajectories.fit(self._results, panels, self._number(target))
+        return _chart([figure], panels.remark)
+
+    def simulation(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
+        """The equations run from each experiment's first state, against the data."""
+        number, panels = self._number(target), self._panels(experiments)
+        run = FreeRun.of(self._results, panels)
+        figure = trajectories.simulation(self._results, panels, run, number)
+        return _chart([figure], f"{panels.remark} {run.remark}".strip())
+
+    def residuals(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
+        """Data less fit, against time and against the fit."""
+        panels = self._panels(experiments)
+        figures = trajectories.residuals(self._results, panels, self._number(target))
+        return _chart(figures, panels.remark)
+
+    def effects(self, target: str) -> alt.TopLevelMixin:
+        """Each main effect in the target's equation as a curve, and each pair as a heat map."""
+        if not (figures := Effects(self._results).figures(self._number(target))):
+            raise InputError(f"The equation of {target!r} holds only a constant: nothing to draw.")
+        return _chart(figures)
+
+    def invariance(self, target: str) -> alt.TopLevelMixin:
+        """The regulators whose effect on the target holds best across experiments."""
+        if not (figure := rankings.invariance(self._results, self._number(target))):
+            raise InputError(no_invariance(self._results))
+        return _chart([figure])
+
+    def accuracy(self, truth: pd.DataFrame | str | PathLike[str]) -> alt.TopLevelMixin:
+        """ROC and precision-recall curves against a known network, given as a table or a file."""
+        known = truth if isinstance(truth, pd.DataFrame) else scoring.read_truth(truth)
+        return _chart(rankings.accuracy(self._results, known)[0])
+
+    def _number(self, target: str) -> int:
+        targets = self._results.targets
+        if str(target) not in targets:
+            raise InputError(f"There is no variable {target!r}. {suggestion(str(target), targets)}")
+        return targets.index(str(target))
+
+    def _panels(self, experiments: Experiments) -> Panels:
+        if experiments is None:
+            return Panels.of(self._results.data)
+        known = dict.fromkeys(names(self._results.data, "experiment"))
+        wanted = [str(name) for name in np.atleast_1d(experiments)]
+        for name in wanted or [""]:
+            if name not in known:
+                raise InputError(f"There is no experiment {name!r}. {suggestion(name, known)}")
+        return Panels.of(self._results.data, wanted)
+
+    def _shown(self, threshold: float | None) -> int:
+        if threshold is None:
+            return network.first_shown(self._results)
+        if not self._results.has_probabilities:
+            raise InputError("This fit has no probabilities. Leave the threshold out.")
+        if not 0 <= threshold <= 1:
+            raise InputError(f"The threshold is a probability from 0 to 1, not {threshold!r}.")
+        return int((self._results.edges["probability"] > threshold).sum())
+
+
+def _chart(figures: list[Figure], remark: str = "") -> alt.TopLevelMixin:
+    """The figure, or several side by side."""
+    datasets: dict[str, list] = {}
+    specs = []
+    for at, figure in enumerate(figures):
+        datasets |= {f"{name}_{at}": _records(table) for name, table in figure.tables.items()}
+        specs.append(_renamed(figure.draw(**figure.options), f"_{at}"))
+    spec = specs[0]
+    if len(specs) > 1:
+        spec = {"concat": specs, "columns": 3, "resolve": {"scale": {"color": "independent"}}}
+    if remark:
+        spec["title"] = {"text": remark, "fontWeight": "normal", "fontSize": 11, "limit": 0}
+    kind = next((_CLASSES[key] for key in _CLASSES if key in spec), alt.Chart)
+    chart = kind.from_dict(spec | STYLE, validate=False)
+    # Added afterwards, or Altair would wrap every row in a schema object.
+    chart.datasets = datasets
+    return chart
+
+
+def _renamed(spec: Any, suffix: str) -> Spec:
+    """A copy in which the names of tables have the suffix."""
+    if "name" in spec.get("data", {}):
+        spec = spec | {"data": {"name": spec["data"]["name"] + suffix}}
+    if "layer" in spec:
+        spec = spec | {"layer": [_renamed(each, suffix) for each in spec["layer"]]}
+    return spec
+
+
+def _records(table: Table) -> list[dict[str, Any]]:
+    """Rows for JSON, which has no NaN."""
+    columns = [
+        np.where(np.isfinite(each), each.astype(object), None) if each.dtype.kind == "f" else each
+        for each in table.values()
+    ]
+    rows = zip(*(each.tolist() for each in columns), strict=True)
+    return [dict(zip(table, row, strict=True)) for row in rows]

@@ -1,0 +1,192 @@
+"""A target over time: its fit and band, the free-running simulation, and the residuals."""
+
+from typing import Any
+
+import numpy as np
+
+from kode_pipeline.dataset import to_user_scale
+from kode_pipeline.export import visible
+from kode_pipeline.report.figures.axes import axis, limits
+from kode_pipeline.report.figures.figure import (
+    BLUE,
+    GREEN,
+    INK,
+    Figure,
+    Spec,
+    Table,
+    number,
+    tips,
+    zero_line,
+)
+from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.results import Results
+from kode_pipeline.report.thinning import Panels
+
+_WIDTH = 450
+# A band or a simulation may widen the axis by this share of the data's range, and is then cut off.
+_REACH = 0.35
+
+
+def fit(results: Results, panels: Panels, target: int) -> Figure:
+    """Data, fit and band in each experiment that measured the target."""
+    samples, lines = panels.samples, results.band
+    ends = _ends(results, panels, target, [each[samples, target] for each in lines.values()])
+    rows = {name: _in_units(results, each[samples, target], ends) for name, each in lines.items()}
+    level = results.intervals.attrs.get("level")
+    band = f"{100 * level:g}% band" if level else "band"
+    return Figure(
+        _fit,
+        {"rows": _measured(results, target, panels.panel, samples, results.time[samples], rows)},
+        _options(results, panels, target, ends, f"fit and {band}"),
+    )
+
+
+def simulation(results: Results, panels: Panels, run: FreeRun, target: int) -> Figure:
+    """The data and the free-running simulation."""
+    ends = _ends(results, panels, target, [run.path[:, target]])
+    rows = {"simulation": _in_units(results, run.path[:, target], ends)}
+    return Figure(
+        _simulation,
+        {"rows": _measured(results, target, run.panel, run.sample, run.time, rows)},
+        _options(results, panels, target, ends, "free-running simulation"),
+    )
+
+
+def residuals(results: Results, panels: Panels, target: int) -> list[Figure]:
+    """Data less fit on the modelling scale, against time and against the fit."""
+    samples, time = panels.samples, results.time[panels.samples]
+    fitted = results.band["fit"][samples, target]
+    residual = results.values[samples, target] - fitted
+    ends = limits(np.r_[residual, -residual])
+    experiment = np.array([visible(name) for name in panels.names], dtype=object)[panels.panel]
+    shared = {"experiment": experiment, "residual": residual}
+    options = axis("y", f"residual of {results.modelled(target)}", ends) | {
+        "dot": _dot(len(time) / 4)
+    }
+    across = [
+        (time, axis("x", results.time_title, limits(time, 0.03))),
+        (
+            to_user_scale(fitted, results.transform),
+            axis("x", f"fitted {results.labels[target]}", limits(fitted), results.transform),
+        ),
+    ]
+    return [Figure(_residuals, {"rows": shared | {"x": x}}, options | each) for x, each in across]
+
+
+def _ends(results: Results, panels: Panels, target: int, lines: list[np.ndarray]) -> np.ndarray:
+    values = results.values[panels.samples, target]
+    return limits(np.clip(np.concatenate([values, *lines]), *limits(values, _REACH)), 0.04)
+
+
+def _in_units(results: Results, values: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """What lies far off the axis is brought nearer, so that it cannot overflow."""
+    return to_user_scale(np.clip(values, *limits(ends, 1)), results.transform)
+
+
+def _measured(
+    results: Results,
+    target: int,
+    panel: np.ndarray,
+    sample: np.ndarray,
+    time: np.ndarray,
+    lines: Table,
+) -> Table:
+    """Rows with the data added, less the panels that have none unless that leaves nothing."""
+    value = np.where(sample >= 0, results.data["value"].values[sample, target], np.nan)
+    kept = np.isin(panel, panel[np.isfinite(value)]) | np.isnan(value).all()
+    rows = {"panel": panel, "time": time, "data": value, **lines}
+    return {name: column[kept] for name, column in rows.items()}
+
+
+def _dot(count: float) -> int:
+    """The area of a dot in a panel with this many."""
+    return int(np.clip(700 / count, 5, 26))
+
+
+def _options(
+    results: Results, panels: Panels, target: int, ends: np.ndarray, line: str
+) -> dict[str, Any]:
+    count = len(panels.names)
+    columns = 1 if count == 1 else 2 if count <= 4 else 3
+    width = (_WIDTH - 18 * (columns - 1)) // columns
+    scale, y_axis = axis("y", results.labels[target], ends, results.transform).values()
+    return {
+        "experiments": [visible(name) for name in panels.names],
+        "headed": count > 1 or len(panels.whole[0]) < len(results.time),
+        "columns": columns,
+        "width": width,
+        "height": {1: 230, 2: 140, 3: 105}[columns],
+        "dot": _dot(len(panels.samples) / count * columns),
+        "legend": ["data", line],
+        "x_axis": {"title": results.time_title, "tickCount": {1: 6, 2: 4, 3: 3}[columns]},
+        "y_axis": y_axis | {"titleLimit": {1: 230, 2: 150, 3: 130}[columns]},
+        "y_scale": scale,
+    }
+
+
+def _panels(layers: list[Spec], colour: str, options: dict[str, Any]) -> Spec:
+    """The layers beneath the data's dots, in a panel for each experiment."""
+    key = {"title": None, "orient": "top", "symbolOpacity": 1, "labelLimit": 300, "offset": 8}
+    scale = {"domain": options["legend"], "range": [INK, colour]}
+    dots = {
+        "mark": {"type": "circle", "size": options["dot"], "opacity": 0.85},
+        "encoding": {
+            "y": number("data", scale=options["y_scale"], axis=options["y_axis"]),
+            "color": {"datum": "data", "scale": scale, "legend": key},
+            "tooltip": tips(numbers=("time", "data")),
+        },
+    }
+    header = {
+        "title": None,
+        "labels": options["headed"],
+        "labelExpr": "experiments[datum.value]",
+        "labelLimit": options["width"],
+        "labelFontSize": 11,
+        "labelFontWeight": "bold",
+        "labelPadding": 2,
+    }
+    time = {"zero": False, "nice": False, "padding": 5}
+    return {
+        "data": {"name": "rows"},
+        "params": [{"name": "experiments", "value": options["experiments"]}],
+        "facet": {"field": "panel", "type": "ordinal", "header": header},
+        "columns": options["columns"],
+        "spacing": {"row": 10, "column": 14},
+        "resolve": {"scale": {"x": "independent"}},
+        "spec": {
+            "width": options["width"],
+            "height": options["height"],
+            "encoding": {"x": number("time", scale=time, axis=options["x_axis"])},
+            "layer": [*layers, dots],
+        },
+    }
+
+
+def _line(field: str, colour: str) -> Spec:
+    mark = {"type": "line", "color": colour, "strokeWidth": 1.8, "clip": True}
+    return {"mark": mark, "encoding": {"y": number(field)}}
+
+
+def _fit(**options: Any) -> Spec:
+    band = {
+        "mark": {"type": "area", "color": BLUE, "opacity": 0.2, "clip": True},
+        "encoding": {"y": number("lower"), "y2": {"field": "upper"}},
+    }
+    return _panels([band, _line("fit", BLUE)], BLUE, options)
+
+
+def _simulation(**options: Any) -> Spec:
+    return _panels([_line("simulation", GREEN)], GREEN, options)
+
+
+def _residuals(dot: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
+    dots = {
+        "data": {"name": "rows"},
+        "mark": {"type": "circle", "color": INK, "size": dot, "opacity": 0.6},
+        "encoding": {
+            "x": number("x", scale=x_scale, axis=x_axis),
+            "y": number("residual", scale=y_scale, axis=y_axis),
+            "tooltip": tips("experiment", numbers=("residual",)),
+        },
+    }
+    return {"width": 205, "height": 175, "layer": [zero_line(), dots]}

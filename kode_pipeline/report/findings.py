@@ -1,0 +1,189 @@
+"""What was read, what was found and what to distrust, in plain words."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kode_pipeline.core.components import NONE
+from kode_pipeline.export import visible
+from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.results import COLLINEAR, Results
+
+POOR = 0.5
+"""A fit or a simulation with a lower R² is called poor."""
+# An equation should rest on this many steps from one sample to the next, in all and for each
+# of its components.
+_FEWEST_STEPS, _STEPS_PER_COMPONENT = 30, 8
+_DOUBTFUL = 0.8
+_MOST_NAMES = 5
+
+
+class Caution(NamedTuple):
+    """A reason for distrust."""
+
+    title: str
+    text: str
+
+
+def count(number: int, noun: str) -> str:
+    """Such as `1 edge` or `1,200 edges`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: Iterable[str], most: int = _MOST_NAMES, separator: str = ", ") -> str:
+    """The first few names, and how many more there are."""
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return separator.join(every[:most]) + more
+
+
+def what_was_read(results: Results) -> list[str]:
+    """Sentences on the size of the data."""
+    data, labels, record = results.data, results.labels, results.record
+    variables, inputs = labels[~results.is_input], labels[results.is_input]
+    experiments = len(pd.unique(data["experiment"].values))
+    span = f"{results.time.min():.8g} to {results.time.max():.8g}"
+    sentences = [
+        f"{count(len(variables), 'variable')}: {some(variables)}.",
+        f"{count(len(inputs), 'input')}: {some(inputs)}." if len(inputs) else "",
+        f"{count(len(results.time), 'sample')} in {count(experiments, 'experiment')}, "
+        + visible(f"with “{record.time_name}” from {span} {record.time_unit}").rstrip()
+        + ".",
+    ]
+    if missing := int(np.isnan(results.values).sum()):
+        sentences.append(f"Not measured: {missing:,} of {results.values.size:,} values.")
+    if results.transform != "none":
+        scale = {"log": "log(x)", "log1p": "log(1 + x)"}[results.transform]
+        sentences.append(f"The variables are modelled as {scale}.")
+    return [each for each in sentences if each]
+
+
+def what_was_found(results: Results) -> str:
+    """A sentence or two, which the best edges follow."""
+    total, selected = len(results.edges), len(results.selected)
+    if not total:
+        return "No edge is possible: no variable has a candidate regulator other than itself."
+    rule = "by the solver’s weights"
+    if results.has_probabilities:
+        rule = f"with a probability above {results.model.attrs['threshold']:g}"
+    if not selected:
+        return f"No edge was selected {rule}, out of {count(total, 'candidate')}. The best are:"
+    verb = "was" if selected == 1 else "were"
+    text = f"{count(selected, 'edge')} {verb} selected {rule}, out of {count(total, 'candidate')}."
+    by_regulator = results.selected["regulator"].value_counts(sort=False)
+    hubs = by_regulator[by_regulator >= max(4, 2 * selected / len(results.labels))]
+    if len(hubs):
+        hubs = hubs.sort_values(ascending=False, kind="stable").head(3)
+        busiest = some(f"{name} ({edges})" for name, edges in hubs.items())
+        text += f" Regulators with the most targets: {busiest}."
+    return text
+
+
+def cautions(results: Results, run: FreeRun) -> list[Caution]:
+    """The reasons for distrust that these results show, the weightiest first."""
+    return [
+        *_few_samples(results),
+        *_poor_fits(results),
+        *_failed_runs(results, run),
+        *_collinear(results),
+        *_doubtful_edges(results),
+        *_gaps(results),
+    ]
+
+
+def _worst(results: Results, badness: np.ndarray, bad: np.ndarray) -> str:
+    """The names of the bad targets, worst first."""
+    order = np.argsort(-badness, kind="stable")
+    if bad.all() and len(bad) > _MOST_NAMES:
+        return f"all {len(bad):,} variables"
+    return some(results.labels[order[bad[order]]])
+
+
+def _measured(results: Results) -> pd.DataFrame:
+    """(experiment, variable) the number of times at which each was measured."""
+    known = pd.DataFrame(np.isfinite(results.values))
+    by_time = known.groupby([results.data["experiment"].values, results.time], sort=False).any()
+    return by_time.groupby(level=0, sort=False).sum()
+
+
+def _few_samples(results: Results) -> Iterator[Caution]:
+    steps = (_measured(results) - 1).clip(lower=0).sum().to_numpy()
+    components = np.bincount(results.field.target, minlength=len(steps))
+    candidates = results.model["score"].notnull().values.sum(axis=1)
+    wanted = np.maximum(
+        np.maximum(_STEPS_PER_COMPONENT * components, 2 * candidates), _FEWEST_STEPS
+    )
+    if (few := steps < wanted).any():
+        low, high = steps[few].min(), steps[few].max()
+        number = count(low, "step") if low == high else f"{low:,} to {high:,} steps"
+        yield Caution(
+            "Few samples",
+            f"Only {number} from one sample to the next for {_worst(results, -steps, few)}. "
+            "True edges can be missed, and the shapes of effects are rough.",
+        )
+
+
+def _poor_fits(results: Results) -> Iterator[Caution]:
+    explained = results.explained(np.arange(len(results.time)), results.band["fit"])
+    if (poor := explained < POOR).any():
+        yield Caution(
+            "Poor fits",
+            f"The fit explains less than half of the variance of {_worst(results, -explained, poor)}"
+            ". They are mostly noise, or the model lacks what drives them.",
+        )
+
+
+def _failed_runs(results: Results, run: FreeRun) -> Iterator[Caution]:
+    explained = run.explained(results)
+    if run.diverged.any():
+        yield Caution(
+            "The simulation diverges",
+            f"Left to run from the first state, the equations blow up in {run.diverged.sum()} of "
+            f"{count(len(run.diverged), 'experiment')} tried. Do not use them for long forecasts.",
+        )
+    elif (poor := explained < POOR).any():
+        yield Caution(
+            "Weak forecasts",
+            "Left to run from the first state, the equations explain less than half of the "
+            f"variance of {_worst(results, -explained, poor)}.",
+        )
+
+
+def _collinear(results: Results) -> Iterator[Caution]:
+    field, index = results.field, results.collinearity
+    if len(found := np.flatnonzero(index > COLLINEAR)):
+        worded = (
+            f"{' × '.join(results.labels[k] for k in field.members[each] if k != NONE)} "
+            f"in the equation of {results.labels[field.target[each]]}"
+            for each in found[np.argsort(-index[found], kind="stable")]
+        )
+        yield Caution(
+            "Collinear components",
+            f"Other components can stand in for {some(worded, 3, '; ')}. "
+            "Their sizes, shapes and signs are uncertain.",
+        )
+
+
+def _doubtful_edges(results: Results) -> Iterator[Caution]:
+    probability = results.selected["probability"]
+    if doubtful := int((probability < _DOUBTFUL).sum()):
+        yield Caution(
+            "Doubtful edges",
+            f"{doubtful:,} of {count(len(probability), 'selected edge')} "
+            f"{'has' if doubtful == 1 else 'have'} a probability below {_DOUBTFUL}.",
+        )
+
+
+def _gaps(results: Results) -> Iterator[Caution]:
+    absent = (_measured(results) == 0).sum().to_numpy()
+    if absent.any():
+        yield Caution(
+            "Unmeasured variables",
+            f"Some experiments never measured {_worst(results, absent, absent > 0)}. There their "
+            "effects count as error, and the simulation starts them at their mean.",
+        )
+    if aside := results.record.set_aside:
+        reasons = (visible(f"{name} ({reason})") for name, reason in aside.items())
+        yield Caution("Set aside", f"Not in the model: {some(reasons, separator='; ')}.")

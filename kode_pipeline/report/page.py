@@ -1,0 +1,126 @@
+"""The report: one HTML file that holds its data, its scripts and its styles."""
+
+import os
+import warnings
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Any
+
+import jinja2
+import xarray as xr
+
+from kode_pipeline import scoring
+from kode_pipeline.errors import KodeWarning
+from kode_pipeline.export import visible
+from kode_pipeline.report import findings, provenance
+from kode_pipeline.report.figures import network, rankings
+from kode_pipeline.report.figures.figure import STYLE
+from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.packing import Packer
+from kode_pipeline.report.results import Results
+from kode_pipeline.report.targets import target_views
+from kode_pipeline.report.thinning import Panels
+from kode_pipeline.settings import Settings
+from kode_pipeline.storage import atomic
+
+VEGA, VEGA_LITE = "6.2.0", "6.4.1"
+_LIBRARIES = (f"vendor/vega-{VEGA}.min.js", f"vendor/vega-lite-{VEGA_LITE}.min.js")
+_SCRIPTS = ("figures.js", "table.js", "network.js", "target.js", "main.js")
+_MOST_ROWS = 20_000
+_BEST = 5
+_COLUMNS = ["rank", "regulator", "target", "target_number", "effect", "probability", "score"]
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    *,
+    data: xr.Dataset,
+    smoothed: xr.Dataset,
+    model: xr.Dataset,
+    intervals: xr.Dataset,
+    invariance: xr.Dataset,
+    settings: Settings,
+) -> None:
+    """Write the page. The same arguments give the same bytes."""
+    page = _render(Results(data, smoothed, model, intervals, invariance), settings)
+    with atomic(path) as temporary:
+        temporary.write_bytes(page.encode("utf-8", "backslashreplace"))
+
+
+def _render(results: Results, settings: Settings) -> str:
+    packer, panels = Packer(), Panels.of(results.data)
+    run = FreeRun.of(results, panels)
+    content = {
+        "style": STYLE,
+        "network": _network(results, packer),
+        "targets": target_views(results, panels, run, packer),
+        "first_target": int(results.edges["target_number"].iloc[0]) if len(results.edges) else 0,
+        "accuracy": _accuracy(results, settings.report.truth, packer),
+    }
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    best = results.selected if len(results.selected) else results.edges
+    return environment.from_string(_asset("page.html")).render(
+        content,
+        files=findings.some(provenance.file_names(results), 4),
+        read=findings.what_was_read(results),
+        found=findings.what_was_found(results),
+        best=best.head(_BEST).to_dict("records"),
+        more=max(len(results.selected) - _BEST, 0),
+        cautions=findings.cautions(results, run),
+        notes=len(results.record.notes),
+        has_probabilities=results.has_probabilities,
+        variables=len(results.targets),
+        thinning=panels.remark,
+        reading=provenance.reading(results),
+        settings=provenance.setting_rows(settings),
+        versions=[*provenance.versions(results), ("Vega, Vega-Lite", f"{VEGA}, {VEGA_LITE}")],
+        css=_asset("page.css"),
+        licences=_asset("vendor/LICENSES.txt"),
+        payload=packer.to_json(content),
+        scripts=[*map(_library, _LIBRARIES), "\n".join(map(_asset, _SCRIPTS))],
+    )
+
+
+def _network(results: Results, packer: Packer) -> dict[str, Any] | None:
+    edges = results.edges
+    if edges.empty:
+        return None
+    shown = network.first_shown(results)
+    small = len(results.labels) <= network.MOST_GRAPH_NODES
+    figures = [network.graph, network.matrix] if small else [network.matrix]
+    return {
+        "figures": [packer.figure(each(results, shown)) for each in figures],
+        "table": packer.table({key: edges[key].to_numpy()[:_MOST_ROWS] for key in _COLUMNS}),
+        "drawn": packer.table({"rank": network.drawn_edges(results)["rank"].to_numpy()}),
+        "candidates": len(edges),
+        "listed": min(len(edges), _MOST_ROWS),
+        "selected": len(results.selected),
+        "shown": shown,
+        "threshold": float(results.model.attrs["threshold"]) if results.has_probabilities else None,
+    }
+
+
+def _accuracy(results: Results, path: str | None, packer: Packer) -> dict[str, Any] | None:
+    if not path or results.edges.empty:
+        return None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", KodeWarning)
+        figures, scores = rankings.accuracy(results, scoring.read_truth(path))
+    remarks = {str(each.message): None for each in caught if each.category is KodeWarning}
+    return {
+        "file": visible(PurePath(path).name),
+        "figures": [packer.figure(each) for each in figures],
+        "scores": {name: rankings.decimal(value) for name, value in scores.items()},
+        "remarks": list(remarks),
+    }
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _library(name: str) -> str:
+    """Without the pointer to a source map, which a browser's tools would try to fetch."""
+    return _asset(name).split("\n//# sourceMappingURL=")[0]

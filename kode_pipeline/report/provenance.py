@@ -1,0 +1,64 @@
+"""Where a report comes from: the files, settings, versions and plugins. No folder is named."""
+
+import json
+from importlib.metadata import version
+from pathlib import PurePath
+from typing import Any
+
+from kode_pipeline import __version__
+from kode_pipeline.export import visible
+from kode_pipeline.reading.summary import describe
+from kode_pipeline.report.results import Results
+from kode_pipeline.settings import Settings, resolve
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
+
+
+def file_names(results: Results) -> list[str]:
+    """The data files."""
+    return [visible(PurePath(source).name) for source in results.record.sources]
+
+
+def reading(results: Results) -> str:
+    """What `kode check` says of the data."""
+    text = describe(results.data)
+    folders = {str(PurePath(each).parent) for each in results.record.sources if "/" in each}
+    for folder in sorted(folders - {"/", "."}, key=len, reverse=True):
+        text = text.replace(folder + "/", "")
+    return visible(text)
+
+
+def setting_rows(settings: Settings) -> list[tuple[str, str, bool]]:
+    """Each key, its value, and whether that differs from the preset's."""
+    usual, values = _flat(resolve({"preset": settings.preset})), _flat(settings)
+    if settings.report.truth:
+        values["report.truth"] = PurePath(settings.report.truth).name
+    # How the work was split is no part of the result.
+    del values["estimate.shards"]
+    return [(key, _worded(value), value != usual[key]) for key, value in values.items()]
+
+
+def versions(results: Results) -> list[tuple[str, str]]:
+    """The plugins of the fit, this package and the libraries that do its numerics."""
+    plugins = [
+        (f"{each['kind']} {each['name']}", f"{each['package']} {each['version']}")
+        for each in json.loads(results.model.attrs["plugins"])
+    ]
+    return [
+        *plugins,
+        ("fitted by", f"kode-pipeline {results.model.attrs['package_version']}"),
+        ("report by", f"kode-pipeline {__version__}"),
+        *((name, version(name)) for name in _LIBRARIES),
+    ]
+
+
+def _flat(settings: Settings) -> dict[str, Any]:
+    flat = {}
+    for name, value in settings.model_dump(mode="json").items():
+        section = value if isinstance(value, dict) else {"": value}
+        flat |= {f"{name}.{key}".rstrip("."): each for key, each in section.items()}
+    return flat
+
+
+def _worded(value: Any) -> str:
+    return visible(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))

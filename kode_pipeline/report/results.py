@@ -1,0 +1,125 @@
+"""A fit's Datasets in the form that the figures and the findings need."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kode_pipeline.core.components import NONE
+from kode_pipeline.dataset import modelled_values, names, to_model_scale
+from kode_pipeline.export import visible
+from kode_pipeline.model import tables
+from kode_pipeline.model.field import VectorField
+from kode_pipeline.reading.samples import Record
+
+Deferred = xr.Dataset | Callable[[], xr.Dataset]
+
+COLLINEAR = 3.0
+"""Beyond this index, other components can mimic about 90% of a component's variation."""
+
+_MODELLED = {"none": "{}", "log": "log({})", "log1p": "log(1 + {})"}
+
+
+class Results:
+    """Regulators go by number: the targets, then the inputs. Values are on the modelling scale.
+
+    The intervals and the invariance scores may be functions, which are called when first needed.
+    """
+
+    def __init__(
+        self,
+        data: xr.Dataset,
+        smoothed: xr.Dataset,
+        model: xr.Dataset,
+        intervals: Deferred,
+        invariance: Deferred,
+    ) -> None:
+        self.data, self.model, self.field = data, model, VectorField(model)
+        self._intervals, self._invariance = intervals, invariance
+        self.record, self.transform = Record.of(data), self.field.transform
+        self.targets, self.is_input = self.field.variables, model["is_input"].values.astype(bool)
+        self.labels = np.array([visible(name) for name in names(model, "regulator")], dtype=object)
+        self.time, self.values = data["time"].values, modelled_values(data)
+        self.states = np.c_[smoothed["fit"].values, data["input_value"].values]
+        """(sample, regulator) the smoothed variables and the inputs."""
+        used = model["member"].values[..., 0] != NONE
+        self.size, self.collinearity = (
+            model[name].values[used] for name in ("size", "collinearity")
+        )
+        """(component,) in the order of `field.members`."""
+
+    @cached_property
+    def intervals(self) -> xr.Dataset:
+        """The intervals stage's result."""
+        return _now(self._intervals)
+
+    @cached_property
+    def invariance(self) -> xr.Dataset:
+        """The invariance stage's result."""
+        return _now(self._invariance)
+
+    @cached_property
+    def band(self) -> dict[str, np.ndarray]:
+        """`fit`, `lower` and `upper`, each (sample, variable)."""
+        with np.errstate(all="ignore"):
+            return {
+                name: to_model_scale(self.intervals[name].values, self.transform)
+                for name in ("fit", "lower", "upper")
+            }
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """The table of edges with the selected ones first, and with labels for names.
+
+        It adds `regulator_number`, `target_number`, `rank` (from 1) and `effect` (a word).
+        """
+        edges = tables.edges(self.model).sort_values("selected", ascending=False, kind="stable")
+        regulators = pd.Index(names(self.model, "regulator"))
+        for side in ("regulator", "target"):
+            edges[f"{side}_number"] = numbers = regulators.get_indexer(edges[side])
+            edges[side] = self.labels[numbers]
+        words = np.array(["mixed", "raises", "lowers"], dtype=object)[edges["sign"].to_numpy()]
+        return edges.reset_index(drop=True).assign(
+            effect=np.where(edges["selected"], words, "not selected"),
+            rank=np.arange(1, len(edges) + 1),
+        )
+
+    @cached_property
+    def selected(self) -> pd.DataFrame:
+        """The selected rows of `edges`."""
+        return self.edges[self.edges["selected"]]
+
+    @cached_property
+    def has_probabilities(self) -> bool:
+        """Whether there are candidates and each has a probability."""
+        return len(self.edges) > 0 and bool(self.edges["probability"].notna().all())
+
+    @property
+    def time_title(self) -> str:
+        """The title of a time axis."""
+        name, unit = self.record.time_name, self.record.time_unit
+        return visible(f"{name} ({unit})" if unit and unit not in name else name)
+
+    def modelled(self, target: int) -> str:
+        """What the target's equation describes, such as `log(hare)`."""
+        return _MODELLED[self.transform].format(self.labels[target])
+
+    def rate_title(self, target: int) -> str:
+        """The title of an axis in the units of the target's slope."""
+        return f"effect on d {self.modelled(target)} / dt"
+
+    def explained(self, samples: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """(variable,) R² of `predicted` (sample, variable), where it and the data are known."""
+        values = self.values[samples]
+        known = np.isfinite(values) & np.isfinite(predicted)
+        with np.errstate(all="ignore"):
+            mean = values.sum(axis=0, where=known) / known.sum(axis=0)
+            total = np.square(values - mean).sum(axis=0, where=known)
+            missed = np.square(values - predicted).sum(axis=0, where=known)
+            return np.where(total > 0, 1 - missed / total, np.nan)
+
+
+def _now(result: Deferred) -> xr.Dataset:
+    return result if isinstance(result, xr.Dataset) else result()

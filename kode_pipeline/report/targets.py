@@ -1,0 +1,91 @@
+"""What the page shows for each target that can be chosen."""
+
+from typing import Any
+
+import numpy as np
+
+from kode_pipeline.export import visible
+from kode_pipeline.report.figures import rankings, trajectories
+from kode_pipeline.report.figures.effects import Effects
+from kode_pipeline.report.findings import POOR, count, some
+from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.packing import Packer
+from kode_pipeline.report.results import Results
+from kode_pipeline.report.thinning import MOST_TARGETS, Panels
+
+# Components that are drawn for all targets together, and for one.
+_MOST_EFFECTS, _MOST_EFFECTS_EACH = 1200, 24
+_VERBS = {"raises": "Raised by", "lowers": "Lowered by", "mixed": "Moved both ways by"}
+
+
+def target_views(
+    results: Results, panels: Panels, run: FreeRun, packer: Packer
+) -> list[dict[str, Any]]:
+    """The figures and captions of each target; if there are many, of those with the best edges."""
+    ranked = dict.fromkeys([*results.edges["target_number"].unique(), *range(len(results.targets))])
+    chosen = sorted(map(int, list(ranked)[:MOST_TARGETS]))
+    effects, most = Effects(results), min(_MOST_EFFECTS_EACH, _MOST_EFFECTS // len(chosen))
+    fitted = results.explained(np.arange(len(results.time)), results.band["fit"])
+    simulated = run.explained(results)
+
+    def view(target: int) -> dict[str, Any]:
+        invariance = rankings.invariance(results, target)
+        figures = {
+            "fit": [trajectories.fit(results, panels, target)],
+            "simulation": [trajectories.simulation(results, panels, run, target)],
+            "effects": effects.figures(target, most),
+            "residuals": trajectories.residuals(results, panels, target),
+            "invariance": [invariance] if invariance else [],
+        }
+        remarks = {
+            "regulators": _regulators(results, target),
+            "fit": _quality(fitted[target]) + _unmeasured(results, panels, target),
+            "simulation": f"{_quality(simulated[target])} {run.remark}".strip(),
+            "effects": _effects_left_out(len(effects.components(target)), most),
+            "invariance": "" if invariance else no_invariance(results),
+        }
+        return {
+            "number": target,
+            "name": results.labels[target],
+            "figures": {key: [packer.figure(each) for each in own] for key, own in figures.items()},
+            "remarks": remarks,
+        }
+
+    return [view(target) for target in chosen]
+
+
+def no_invariance(results: Results) -> str:
+    """Why a target has no invariance ranking."""
+    note = results.invariance.attrs.get("note")
+    return visible(note) if note else "This target has no invariance scores."
+
+
+def _regulators(results: Results, target: int) -> str:
+    edges = results.selected[results.selected["target_number"].to_numpy() == target]
+    names, effect = edges["regulator"].to_numpy(), edges["effect"].to_numpy()
+    sentences = [
+        f"{verb} {some(names[effect == kind], 8)}."
+        for kind, verb in _VERBS.items()
+        if kind in effect
+    ]
+    return " ".join(sentences) or "No regulator was selected."
+
+
+def _quality(explained: float) -> str:
+    if np.isnan(explained):
+        return ""
+    if explained < 0:
+        return "R² < 0: worse than the mean."
+    return f"R² = {explained:.2f}{', which is poor' if explained < POOR else ''}."
+
+
+def _unmeasured(results: Results, panels: Panels, target: int) -> str:
+    measured = np.isfinite(results.values[panels.samples, target])
+    empty = len(panels.names) - len(np.unique(panels.panel[measured]))
+    return f" No measurement to draw in {count(empty, 'experiment')}." if empty else ""
+
+
+def _effects_left_out(components: int, most: int) -> str:
+    if not components:
+        return "The equation holds only a constant."
+    return f"Drawn are the {most} largest of {components} components." if components > most else ""
