@@ -42,7 +42,8 @@ def main(arguments: list[str] | None = None) -> int:
     """Run the chosen studies. One that fails does not stop the rest, but the status is then 1."""
     options = _parse(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
-    bench = Bench(options.output / "trials.jsonl", options.quick, options.seeds, options.jobs)
+    journal = options.output / "trials.jsonl"
+    bench = Bench(journal, options.quick, options.thorough, options.seeds, options.jobs)
     if options.resume:
         bench.resume()
     print(f"# Benchmarks{' (quick: the figures mean little)' * options.quick}\n")
@@ -85,7 +86,9 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(STUDIES)} (default: all)")
-    add("--quick", action="store_true", help="tiny sizes, to check that every study still runs")
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("--quick", action="store_true", help="tiny sizes, to check that every study still runs")
+    mode("--thorough", action="store_true", help="leave out nothing slow; this takes hours")
     add("--seeds", type=_count, metavar="N", help="replications of each simulated case")
     add("--jobs", type=_count, metavar="N", help="worker processes (default: 2, or 1 if quick)")
     add("--resume", action="store_true", help="reuse the trials in DIR, even if the code changed")

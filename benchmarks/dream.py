@@ -3,7 +3,10 @@
 Our DREAM3 files are the challenge's, with noise of sd about 0.045. The paper simulated its own,
 with 0.025. The known-form fit is an adaptive lasso on linear terms and their products. In DREAM4
 with inputs, each series has a 0/1 input that is on while t < 500; only gene pairs are scored.
+With 100 genes, `linear` and the known-form fit run on E. coli 1 only, unless `--thorough` is given.
 """
+
+from itertools import product
 
 import pandas as pd
 
@@ -14,6 +17,7 @@ from benchmarks.harness.tables import CPU, RANKING, SELECTION, Tables, summary
 from benchmarks.harness.trials import DEFAULT, PRESETS, cross, known_form
 
 METHODS = PRESETS | known_form(["x"])
+_SLOW = ("linear", "known form")
 
 
 def measure(bench: Bench) -> pd.DataFrame:
@@ -22,15 +26,18 @@ def measure(bench: Bench) -> pd.DataFrame:
         full=[family for family in cases.PUBLIC if family.startswith("dream4")],
         quick=["dream4-10-inputs/1"],
     )
-    methods = bench.pick(full=METHODS, quick=DEFAULT)
-    return bench.run(cross(methods, dream3, 1) + cross(DEFAULT, dream4, 1))
+    trials = cross(bench.pick(full=METHODS, quick=DEFAULT), dream3, 1) + cross(DEFAULT, dream4, 1)
+    further = cases.PUBLIC["dream3-100"][1:]
+    left_out = [] if bench.thorough else list(product(_SLOW, further))
+    return bench.run([trial for trial in trials if (trial.label, trial.case) not in left_out])
 
 
 def tables(rows: pd.DataFrame) -> Tables:
     dream3 = rows[rows["case"].isin(DREAM3_AUROC.index)]
     ours = dream3.pivot(index="case", columns="method", values="auroc")[dream3["method"].unique()]
     side_by_side = DREAM3_AUROC.add_prefix("printed ").join(ours, how="inner")
+    side_by_side = side_by_side.map("{:.3f}".format, na_action="ignore")
     return {
         "Means over networks": summary(rows, ["family", "method"], RANKING | SELECTION | CPU),
-        "AUROC on each DREAM3 network": side_by_side.map("{:.3f}".format).rename_axis("network"),
+        "AUROC on each DREAM3 network": side_by_side.rename_axis("network"),
     }

@@ -19,8 +19,10 @@ tables = noise_levels.tables
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    levels = bench.pick(full=[0.01, 0.02, 0.05, 0.1], quick=[0.05])
+    levels = bench.pick(
+        full=[0.01, 0.02, 0.05, 0.1], quick=[0.05], thorough=[step / 100 for step in range(1, 11)]
+    )
     return pd.concat(
-        noise_levels.sweep(bench, METHODS, case, levels, bench.seeds(10))
+        noise_levels.sweep(bench, METHODS, case, levels, bench.seeds(20))
         for case in bench.pick(full=["enzyme-paper", "enzyme"], quick=["enzyme-paper"])
     )

@@ -19,5 +19,5 @@ tables = noise_levels.tables
 
 def measure(bench: Bench) -> pd.DataFrame:
     methods = bench.pick(full=METHODS, quick=known_form(["x"]))
-    levels = bench.pick(full=[1, 2, 5, 10], quick=[1])
-    return noise_levels.sweep(bench, methods, "lotka-volterra", levels, bench.seeds(4))
+    levels = bench.pick(full=[1, 2, 5, 10], quick=[1], thorough=list(range(1, 11)))
+    return noise_levels.sweep(bench, methods, "lotka-volterra", levels, bench.seeds(5))

@@ -2,7 +2,7 @@
 
 PySINDy is tuned with the truth in hand, which favours it: each form shows the best of its settings
 on that family, by AUROC plus AUPR. The ensemble bags the best plain setting. The forest is our
-rendering of dynGENIE3, with fewer trees than the published 1,000 to save time.
+rendering of dynGENIE3, with fewer trees than the published 1,000 unless `--thorough` is given.
 """
 
 from itertools import product
@@ -47,7 +47,7 @@ def measure_peers(bench: Bench, family: str) -> pd.DataFrame:
     models = 10 if large else 20
     bagged = Method({**plain_grid[best].arguments, "form": "ensemble", "models": models}, "sindy")
     ensemble = run("PySINDy, ensemble", {f"{best}, {models} models": bagged})
-    trees = bench.pick(full=40 if large else 100, quick=10)
+    trees = bench.pick(full=40 if large else 100, quick=10, thorough=1000)
     forest = run("forest", {f"{trees} trees": Method({"trees": trees}, "forest")})
     return pd.concat([plain, weak, ensemble, forest])
 

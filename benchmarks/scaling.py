@@ -1,6 +1,7 @@
-"""Time and memory of the default fit as one dimension of a gene network grows tenfold, twice.
+"""Time and memory of the default fit as one dimension of a gene network grows tenfold.
 
-Each fit runs alone in a new process. The peak includes the interpreter and the libraries.
+Each fit runs alone in a new process. The peak includes the interpreter and the libraries. More
+times make a series longer, so that the genes spend most of it at rest.
 """
 
 import pandas as pd
@@ -9,7 +10,7 @@ from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import Tables
 from benchmarks.harness.trials import Trial, kode
 
-_BASE = {"size": 10, "experiments": 10, "times": 21}
+_BASE = {"size": 20, "experiments": 10, "times": 21}
 _HEADINGS = {
     "size": "variables",
     "experiments": "experiments",
@@ -22,8 +23,8 @@ _HEADINGS = {
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    grown = [{name: factor * value} for name, value in _BASE.items() for factor in (10, 100)]
-    changes = [{}, *bench.pick(full=grown, quick=[])]
+    factors = bench.pick(full=[10], quick=[], thorough=[10, 100])
+    changes = [{}, *({name: each * base} for name, base in _BASE.items() for each in factors)]
     return bench.run(
         [Trial("default", kode(), "genes", options=_BASE | each, alone=True) for each in changes]
     )

@@ -1,7 +1,7 @@
 """The cost of one fit to the 100-gene E. coli 1 network of DREAM3, against the peers.
 
-Each fit runs alone in a new process with one BLAS thread, after a small fit that loads the
-libraries. Our default and quadratic PySINDy both take all pairs as candidates. The forest has the
+Each fit runs alone in a new process with one BLAS thread, once the libraries are
+loaded. Our default and quadratic PySINDy both take all pairs as candidates. The forest has the
 published 1,000 trees; it is timed on every 25th target, and that time is multiplied by 25.
 """
 
@@ -25,11 +25,11 @@ def measure(bench: Bench) -> pd.DataFrame:
         SINDY: Method(_QUADRATIC, "sindy"),
         FOREST: Method({"trees": bench.pick(full=1000, quick=10), "stride": _STRIDE}, "forest"),
     }
-    plan = [ours] * bench.pick(full=3, quick=1) + [others]
+    repeats = [ours | others, *bench.pick(full=[ours, ours], quick=[])]
     rows = bench.run(
         [
             Trial(label, method, case, repeat, alone=not bench.quick)
-            for repeat, methods in enumerate(plan)
+            for repeat, methods in enumerate(repeats)
             for label, method in methods.items()
         ]
     )

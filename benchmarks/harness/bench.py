@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import TypeVar
@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from benchmarks.harness.trials import Trial, outcome
 
 Choice = TypeVar("Choice")
-Finished = tuple[str, dict[str, float]]
+Finished = tuple[Trial, dict[str, float]]
 
 
 @dataclass
@@ -23,12 +23,15 @@ class Bench:
 
     journal: Path
     quick: bool = False
+    thorough: bool = False
     forced_seeds: int | None = None
     jobs: int = 1
     _outcomes: dict[str, dict[str, float]] = field(default_factory=dict, init=False)
 
-    def pick(self, *, full: Choice, quick: Choice) -> Choice:
+    def pick(self, *, full: Choice, quick: Choice, thorough: Choice | None = None) -> Choice:
         """The one for this run's mode."""
+        if self.thorough and thorough is not None:
+            return thorough
         return quick if self.quick else full
 
     def seeds(self, usual: int) -> int:
@@ -43,24 +46,26 @@ class Bench:
     def run(self, trials: Sequence[Trial]) -> pd.DataFrame:
         """A row for each trial, in order."""
         new = {trial.key: trial for trial in trials if trial.key not in self._outcomes}
-        for key, row in self._finish(list(new.values())):
-            self._outcomes[key] = row
-            with self.journal.open("a") as journal:
-                journal.write(json.dumps([key, row]) + "\n")
+        for trial, row in self._finish(list(new.values())):
+            # A trial that ran alone also serves those that need not.
+            for key in {trial.key, replace(trial, alone=False).key}:
+                self._outcomes[key] = row
+                with self.journal.open("a") as journal:
+                    journal.write(json.dumps([key, row]) + "\n")
         return pd.DataFrame([trial.describe() | self._outcomes[trial.key] for trial in trials])
 
     def _finish(self, trials: list[Trial]) -> Iterator[Finished]:
         workers = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
-        yield from workers(delayed(_keyed)(trial) for trial in trials if not trial.alone)
+        yield from workers(delayed(_attempt)(trial) for trial in trials if not trial.alone)
         for trial in trials:
             if trial.alone:
                 with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                    yield process.submit(_keyed, trial).result()
+                    yield process.submit(_attempt, trial).result()
 
 
-def _keyed(trial: Trial) -> Finished:
+def _attempt(trial: Trial) -> Finished:
     try:
-        return trial.key, outcome(trial)
+        return trial, outcome(trial)
     except Exception as error:
         error.add_note(f"in the trial {trial.describe()}")
         raise

@@ -26,7 +26,7 @@ def sweep(
 def tables(rows: pd.DataFrame) -> Tables:
     """A table for each case and measure, with the levels down and the methods across."""
     return {
-        f"{case}, {of_case['seed'].nunique()} seeds: {title}": spread(
+        f"{case}: {title} (n = {of_case['seed'].nunique()})": spread(
             of_case, "noise", "method", measure
         )
         for case, of_case in rows.groupby("case", sort=False)
