@@ -12,9 +12,13 @@ import xarray as xr
 from kode_pipeline import scoring
 from kode_pipeline.dataset import names
 from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.export import visible
 from kode_pipeline.report.figures import network, rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.figure import STYLE, Figure, Spec, Table
+from kode_pipeline.report.figures.graph import graph
+from kode_pipeline.report.figures.matrix import matrix
+from kode_pipeline.report.figures.residuals import Residuals
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.results import Deferred, Results
 from kode_pipeline.report.targets import no_invariance
@@ -50,45 +54,45 @@ class Charts:
         """The selected edges, or those above a probability: a graph if small, or else a matrix."""
         if len(self._results.labels) > network.MOST_GRAPH_NODES:
             return self.matrix(threshold)
-        return _chart([network.graph(self._results, self._shown(threshold))])
+        return _chart([graph(self._results, self._shown(threshold))])
 
     def matrix(self, threshold: float | None = None) -> alt.TopLevelMixin:
         """The same edges with regulators in rows and targets in columns."""
         shown = self._shown(threshold)
         drawn = int((network.drawn_edges(self._results)["rank"] <= shown).sum())
         remark = f"Drawn are {drawn:,} of {shown:,} edges." if drawn < shown else ""
-        return _chart([network.matrix(self._results, shown)], remark)
+        return _chart([matrix(self._results, shown)], remark and "The best edges", remark)
 
     def fit(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
         """Data, fit and band in each experiment, or in those named."""
         panels = self._panels(experiments)
         figure = trajectories.fit(self._results, panels, self._number(target))
-        return _chart([figure], panels.remark)
+        return _chart([figure], f"Fit of {target}", panels.remark)
 
     def simulation(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
         """The equations run from each experiment's first state, against the data."""
         number, panels = self._number(target), self._panels(experiments)
         run = FreeRun.of(self._results, panels)
         figure = trajectories.simulation(self._results, panels, run, number)
-        return _chart([figure], f"{panels.remark} {run.remark}".strip())
+        return _chart([figure], f"Simulation of {target}", f"{panels.remark} {run.remark}".strip())
 
     def residuals(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
-        """Data less fit, against time and against the fit."""
+        """Data less fit against time and against the fit, and the equation's slopes."""
         panels = self._panels(experiments)
-        figures = trajectories.residuals(self._results, panels, self._number(target))
-        return _chart(figures, panels.remark)
+        figures = Residuals(self._results, panels).figures(self._number(target))
+        return _chart(figures, f"Residuals of {target}", panels.remark)
 
     def effects(self, target: str) -> alt.TopLevelMixin:
         """Each main effect in the target's equation as a curve, and each pair as a heat map."""
         if not (figures := Effects(self._results).figures(self._number(target))):
             raise InputError(f"The equation of {target!r} holds only a constant: nothing to draw.")
-        return _chart(figures)
+        return _chart(figures, f"Effects on {target}")
 
     def invariance(self, target: str) -> alt.TopLevelMixin:
         """The regulators whose effect on the target holds best across experiments."""
         if not (figure := rankings.invariance(self._results, self._number(target))):
             raise InputError(no_invariance(self._results))
-        return _chart([figure])
+        return _chart([figure], f"Invariance of the regulators of {target}")
 
     def accuracy(self, truth: pd.DataFrame | str | PathLike[str]) -> alt.TopLevelMixin:
         """ROC and precision-recall curves against a known network, given as a table or a file."""
@@ -121,7 +125,7 @@ class Charts:
         return int((self._results.edges["probability"] > threshold).sum())
 
 
-def _chart(figures: list[Figure], remark: str = "") -> alt.TopLevelMixin:
+def _chart(figures: list[Figure], title: str = "", remark: str = "") -> alt.TopLevelMixin:
     """The figure, or several side by side."""
     datasets: dict[str, list] = {}
     specs = []
@@ -129,10 +133,10 @@ def _chart(figures: list[Figure], remark: str = "") -> alt.TopLevelMixin:
         datasets |= {f"{name}_{at}": _records(table) for name, table in figure.tables.items()}
         specs.append(_renamed(figure.draw(**figure.options), f"_{at}"))
     spec = specs[0]
-    if len(specs) > 1:
-        spec = {"concat": specs, "columns": 3, "resolve": {"scale": {"color": "independent"}}}
-    if remark:
-        spec["title"] = {"text": remark, "fontWeight": "normal", "fontSize": 11, "limit": 0}
+    if len(specs) > 1 or (title and "title" in spec):
+        spec = {"concat": specs, "columns": 3, "resolve": {"scale": {"fill": "independent"}}}
+    if title:
+        spec["title"] = {"text": visible(title), "subtitle": remark, "fontSize": 14, "limit": 0}
     kind = next((_CLASSES[key] for key in _CLASSES if key in spec), alt.Chart)
     chart = kind.from_dict(spec | STYLE, validate=False)
     # Added afterwards, or Altair would wrap every row in a schema object.

@@ -1,6 +1,6 @@
 """What was read, what was found and what to distrust, in plain words."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,15 @@ from kode_pipeline.core.components import NONE
 from kode_pipeline.export import visible
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.results import COLLINEAR, Results
+from kode_pipeline.report.wording import MOST_NAMES, count, some
 
 POOR = 0.5
 """A fit or a simulation with a lower R² is called poor."""
 # An equation should rest on this many steps from one sample to the next, in all and for each
 # of its components.
 _FEWEST_STEPS, _STEPS_PER_COMPONENT = 30, 8
+_EXACT = 0.99999
 _DOUBTFUL = 0.8
-_MOST_NAMES = 5
 
 
 class Caution(NamedTuple):
@@ -27,21 +28,9 @@ class Caution(NamedTuple):
     text: str
 
 
-def count(number: int, noun: str) -> str:
-    """Such as `1 edge` or `1,200 edges`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def some(names: Iterable[str], most: int = _MOST_NAMES, separator: str = ", ") -> str:
-    """The first few names, and how many more there are."""
-    every = list(names)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return separator.join(every[:most]) + more
-
-
 def what_was_read(results: Results) -> list[str]:
     """Sentences on the size of the data."""
-    data, labels, record = results.data, results.labels, results.record
+    data, labels = results.data, results.labels
     variables, inputs = labels[~results.is_input], labels[results.is_input]
     experiments = len(pd.unique(data["experiment"].values))
     span = f"{results.time.min():.8g} to {results.time.max():.8g}"
@@ -49,13 +38,12 @@ def what_was_read(results: Results) -> list[str]:
         f"{count(len(variables), 'variable')}: {some(variables)}.",
         f"{count(len(inputs), 'input')}: {some(inputs)}." if len(inputs) else "",
         f"{count(len(results.time), 'sample')} in {count(experiments, 'experiment')}, "
-        + visible(f"with “{record.time_name}” from {span} {record.time_unit}").rstrip()
-        + ".",
+        f"with “{results.time_title}” from {span}.",
     ]
     if missing := int(np.isnan(results.values).sum()):
         sentences.append(f"Not measured: {missing:,} of {results.values.size:,} values.")
     if results.transform != "none":
-        scale = {"log": "log(x)", "log1p": "log(1 + x)"}[results.transform]
+        scale = {"log": "log(x)", "log1p": "log(1\xa0+\xa0x)"}[results.transform]
         sentences.append(f"The variables are modelled as {scale}.")
     return [each for each in sentences if each]
 
@@ -96,7 +84,7 @@ def cautions(results: Results, run: FreeRun) -> list[Caution]:
 def _worst(results: Results, badness: np.ndarray, bad: np.ndarray) -> str:
     """The names of the bad targets, worst first."""
     order = np.argsort(-badness, kind="stable")
-    if bad.all() and len(bad) > _MOST_NAMES:
+    if bad.all() and len(bad) > MOST_NAMES:
         return f"all {len(bad):,} variables"
     return some(results.labels[order[bad[order]]])
 
@@ -126,12 +114,18 @@ def _few_samples(results: Results) -> Iterator[Caution]:
 
 
 def _poor_fits(results: Results) -> Iterator[Caution]:
-    explained = results.explained(np.arange(len(results.time)), results.band["fit"])
+    explained = results.explained_by_fit
     if (poor := explained < POOR).any():
         yield Caution(
             "Poor fits",
-            f"The fit explains less than half of the variance of {_worst(results, -explained, poor)}"
-            ". They are mostly noise, or the model lacks what drives them.",
+            "The fit explains less than half of the variance of "
+            f"{_worst(results, -explained, poor)}. The rest is noise, or a driver is missing.",
+        )
+    if (exact := explained > _EXACT).any():
+        yield Caution(
+            "No noise found",
+            f"The fit passes through every sample of {_worst(results, explained, exact)}. Unless "
+            "the data are exact, that band is too narrow.",
         )
 
 
@@ -156,13 +150,13 @@ def _collinear(results: Results) -> Iterator[Caution]:
     if len(found := np.flatnonzero(index > COLLINEAR)):
         worded = (
             f"{' × '.join(results.labels[k] for k in field.members[each] if k != NONE)} "
-            f"in the equation of {results.labels[field.target[each]]}"
+            f"on {results.labels[field.target[each]]}"
             for each in found[np.argsort(-index[found], kind="stable")]
         )
         yield Caution(
             "Collinear components",
-            f"Other components can stand in for {some(worded, 3, '; ')}. "
-            "Their sizes, shapes and signs are uncertain.",
+            "These effects can be traded against others, so their shapes and signs are uncertain: "
+            f"{some(worded, 3, '; ')}.",
         )
 
 
@@ -185,5 +179,5 @@ def _gaps(results: Results) -> Iterator[Caution]:
             "effects count as error, and the simulation starts them at their mean.",
         )
     if aside := results.record.set_aside:
-        reasons = (visible(f"{name} ({reason})") for name, reason in aside.items())
-        yield Caution("Set aside", f"Not in the model: {some(reasons, separator='; ')}.")
+        reasons = (visible(f"{name}: {reason}") for name, reason in aside.items())
+        yield Caution("Set aside, and so not in the model", f"{some(reasons, separator='; ')}.")

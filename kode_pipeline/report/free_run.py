@@ -87,7 +87,7 @@ class _Pieces:
 
     def __init__(self, results: Results, panels: Panels) -> None:
         inputs = results.states[:, results.is_input]
-        linear = results.model.attrs["input_interpolation"] == "linear"
+        linear = results.linear_inputs
         borders = []
         for samples in panels.whole:
             knots = samples[np.unique(results.time[samples], return_index=True)[1]]

@@ -5,7 +5,6 @@ from base64 import b64encode
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from kode_pipeline.report.figures.figure import Figure, Spec, Table
 
@@ -42,11 +41,12 @@ class Packer:
         return json.dumps(whole, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
 
     def _column(self, values: np.ndarray) -> list[int]:
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
         if values.dtype.kind in "OUT":
-            return [self._number("text", tuple(map(str, distinct))), self._numbers(codes)]
-        if values.dtype.kind == "f" and 4 * len(distinct) < len(values):
-            return [self._numbers(distinct), self._numbers(codes)]
+            code: dict[str, int] = {}
+            codes = np.array([code.setdefault(each, len(code)) for each in values.tolist()], int)
+            return [self._number("text", tuple(code)), self._numbers(codes)]
+        if values.dtype.kind == "f" and 4 * len(distinct := np.unique(values)) < len(values):
+            return [self._numbers(distinct), self._numbers(np.searchsorted(distinct, values))]
         return [self._numbers(values)]
 
     def _numbers(self, values: np.ndarray) -> int:

@@ -7,19 +7,24 @@ from pathlib import PurePath
 from typing import Any
 
 import jinja2
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from kode_pipeline import scoring
 from kode_pipeline.errors import KodeWarning
 from kode_pipeline.export import visible
-from kode_pipeline.report import findings, provenance
-from kode_pipeline.report.figures import network, rankings
-from kode_pipeline.report.figures.figure import STYLE
+from kode_pipeline.model.text import equations
+from kode_pipeline.report import findings, provenance, wording
+from kode_pipeline.report.figures import effects, network, rankings
+from kode_pipeline.report.figures.figure import STYLE, Table
+from kode_pipeline.report.figures.graph import graph
+from kode_pipeline.report.figures.matrix import matrix
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.packing import Packer
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.targets import target_views
-from kode_pipeline.report.thinning import Panels
+from kode_pipeline.report.thinning import MOST_TARGETS, Panels
 from kode_pipeline.settings import Settings
 from kode_pipeline.storage import atomic
 
@@ -50,12 +55,13 @@ def write_report(
 def _render(results: Results, settings: Settings) -> str:
     packer, panels = Packer(), Panels.of(results.data)
     run = FreeRun.of(results, panels)
+    accuracy, known = _accuracy(results, settings.report.truth, packer)
     content = {
         "style": STYLE,
-        "network": _network(results, packer),
+        "network": _network(results, known, packer),
         "targets": target_views(results, panels, run, packer),
         "first_target": int(results.edges["target_number"].iloc[0]) if len(results.edges) else 0,
-        "accuracy": _accuracy(results, settings.report.truth, packer),
+        "accuracy": accuracy,
     }
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -63,15 +69,20 @@ def _render(results: Results, settings: Settings) -> str:
     best = results.selected if len(results.selected) else results.edges
     return environment.from_string(_asset("page.html")).render(
         content,
-        files=findings.some(provenance.file_names(results), 4),
+        files=wording.some(provenance.file_names(results), 4),
         read=findings.what_was_read(results),
         found=findings.what_was_found(results),
         best=best.head(_BEST).to_dict("records"),
         more=max(len(results.selected) - _BEST, 0),
         cautions=findings.cautions(results, run),
         notes=len(results.record.notes),
+        probability_text=wording.probability_text,
         has_probabilities=results.has_probabilities,
+        most_dots=effects.MOST_DOTS,
         variables=len(results.targets),
+        equations=visible(equations(results.model))
+        if len(results.targets) <= MOST_TARGETS
+        else None,
         thinning=panels.remark,
         reading=provenance.reading(results),
         settings=provenance.setting_rows(settings),
@@ -83,16 +94,17 @@ def _render(results: Results, settings: Settings) -> str:
     )
 
 
-def _network(results: Results, packer: Packer) -> dict[str, Any] | None:
+def _network(results: Results, known: Table, packer: Packer) -> dict[str, Any] | None:
     edges = results.edges
     if edges.empty:
         return None
+    table = {key: edges[key].to_numpy() for key in _COLUMNS} | known
     shown = network.first_shown(results)
     small = len(results.labels) <= network.MOST_GRAPH_NODES
-    figures = [network.graph, network.matrix] if small else [network.matrix]
+    figures = [graph, matrix] if small else [matrix]
     return {
         "figures": [packer.figure(each(results, shown)) for each in figures],
-        "table": packer.table({key: edges[key].to_numpy()[:_MOST_ROWS] for key in _COLUMNS}),
+        "table": packer.table({key: column[:_MOST_ROWS] for key, column in table.items()}),
         "drawn": packer.table({"rank": network.drawn_edges(results)["rank"].to_numpy()}),
         "candidates": len(edges),
         "listed": min(len(edges), _MOST_ROWS),
@@ -102,19 +114,34 @@ def _network(results: Results, packer: Packer) -> dict[str, Any] | None:
     }
 
 
-def _accuracy(results: Results, path: str | None, packer: Packer) -> dict[str, Any] | None:
+def _accuracy(
+    results: Results, path: str | None, packer: Packer
+) -> tuple[dict[str, Any] | None, Table]:
+    """The comparison with a known network, and its column for the table of edges."""
     if not path or results.edges.empty:
-        return None
+        return None, {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", KodeWarning)
-        figures, scores = rankings.accuracy(results, scoring.read_truth(path))
+        truth = scoring.read_truth(path)
+        figures, scores = rankings.accuracy(results, truth)
     remarks = {str(each.message): None for each in caught if each.category is KodeWarning}
     return {
         "file": visible(PurePath(path).name),
         "figures": [packer.figure(each) for each in figures],
-        "scores": {name: rankings.decimal(value) for name, value in scores.items()},
+        "scores": {name: wording.decimal(value) for name, value in scores.items()},
         "remarks": list(remarks),
-    }
+    }, {"known": _known(results, truth)}
+
+
+def _known(results: Results, truth: pd.DataFrame) -> np.ndarray:
+    """What the truth says of each edge. If it lists only edges, the other pairs are none."""
+    names = pd.Index(results.field.variables + results.field.inputs)
+    # The spare last row and column take the names that the results lack.
+    words = np.full((len(names) + 1,) * 2, "no edge" if truth["edge"].all() else "", dtype=object)
+    sides = ("regulator", "target")
+    listed = tuple(names.get_indexer(truth[side]) for side in sides)
+    words[listed] = np.where(truth["edge"], "edge", "no edge")
+    return words[tuple(results.edges[f"{side}_number"].to_numpy() for side in sides)]
 
 
 def _asset(name: str) -> str:

@@ -13,12 +13,14 @@ from kode_pipeline.export import visible
 from kode_pipeline.model import tables
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.reading.samples import Record
+from kode_pipeline.report.wording import shortened
 
 Deferred = xr.Dataset | Callable[[], xr.Dataset]
 
 COLLINEAR = 3.0
 """Beyond this index, other components can mimic about 90% of a component's variation."""
 
+_SYMBOL_LENGTH = 14
 _MODELLED = {"none": "{}", "log": "log({})", "log1p": "log(1 + {})"}
 
 
@@ -36,11 +38,14 @@ class Results:
         intervals: Deferred,
         invariance: Deferred,
     ) -> None:
-        self.data, self.model, self.field = data, model, VectorField(model)
+        self.data, self.smoothed, self.model = data, smoothed, model
+        self.field = VectorField(model)
         self._intervals, self._invariance = intervals, invariance
         self.record, self.transform = Record.of(data), self.field.transform
+        self.linear_inputs = model.attrs["input_interpolation"] == "linear"
         self.targets, self.is_input = self.field.variables, model["is_input"].values.astype(bool)
         self.labels = np.array([visible(name) for name in names(model, "regulator")], dtype=object)
+        self.short = np.array(shortened(self.labels.tolist()), dtype=object)
         self.time, self.values = data["time"].values, modelled_values(data)
         self.states = np.c_[smoothed["fit"].values, data["input_value"].values]
         """(sample, regulator) the smoothed variables and the inputs."""
@@ -100,15 +105,26 @@ class Results:
     def time_title(self) -> str:
         """The title of a time axis."""
         name, unit = self.record.time_name, self.record.time_unit
-        return visible(f"{name} ({unit})" if unit and unit not in name else name)
+        # A unit is mostly taken from the heading, as in `Year` or `time (in d)`.
+        is_bare = name.casefold() in ("time", "t") or "date" in name.casefold()
+        return visible(f"{name} ({unit})" if unit and is_bare else name)
+
+    def symbol(self, target: int) -> str:
+        """The target within an axis title, which has no room for a long name."""
+        return self.labels[target] if len(self.labels[target]) <= _SYMBOL_LENGTH else "target"
 
     def modelled(self, target: int) -> str:
         """What the target's equation describes, such as `log(hare)`."""
-        return _MODELLED[self.transform].format(self.labels[target])
+        return _MODELLED[self.transform].format(self.symbol(target))
 
     def rate_title(self, target: int) -> str:
         """The title of an axis in the units of the target's slope."""
         return f"effect on d {self.modelled(target)} / dt"
+
+    @cached_property
+    def explained_by_fit(self) -> np.ndarray:
+        """(variable,) R² at all samples."""
+        return self.explained(np.arange(len(self.time)), self.band["fit"])
 
     def explained(self, samples: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """(variable,) R² of `predicted` (sample, variable), where it and the data are known."""

@@ -1,5 +1,6 @@
 """What the page shows for each target that can be chosen."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from kode_pipeline.export import visible
 from kode_pipeline.report.figures import rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
-from kode_pipeline.report.findings import POOR, count, some
+from kode_pipeline.report.figures.residuals import Residuals
+from kode_pipeline.report.findings import POOR
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.packing import Packer
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels
+from kode_pipeline.report.wording import count, some
 
 # Components that are drawn for all targets together, and for one.
 _MOST_EFFECTS, _MOST_EFFECTS_EACH = 1200, 24
@@ -25,7 +28,8 @@ def target_views(
     ranked = dict.fromkeys([*results.edges["target_number"].unique(), *range(len(results.targets))])
     chosen = sorted(map(int, list(ranked)[:MOST_TARGETS]))
     effects, most = Effects(results), min(_MOST_EFFECTS_EACH, _MOST_EFFECTS // len(chosen))
-    fitted = results.explained(np.arange(len(results.time)), results.band["fit"])
+    residuals, regulators = Residuals(results, panels), _regulators(results)
+    fitted = results.explained_by_fit
     simulated = run.explained(results)
 
     def view(target: int) -> dict[str, Any]:
@@ -34,11 +38,11 @@ def target_views(
             "fit": [trajectories.fit(results, panels, target)],
             "simulation": [trajectories.simulation(results, panels, run, target)],
             "effects": effects.figures(target, most),
-            "residuals": trajectories.residuals(results, panels, target),
+            "residuals": residuals.figures(target),
             "invariance": [invariance] if invariance else [],
         }
         remarks = {
-            "regulators": _regulators(results, target),
+            "regulators": regulators.get(target, "No regulator was selected."),
             "fit": _quality(fitted[target]) + _unmeasured(results, panels, target),
             "simulation": f"{_quality(simulated[target])} {run.remark}".strip(),
             "effects": _effects_left_out(len(effects.components(target)), most),
@@ -60,22 +64,28 @@ def no_invariance(results: Results) -> str:
     return visible(note) if note else "This target has no invariance scores."
 
 
-def _regulators(results: Results, target: int) -> str:
-    edges = results.selected[results.selected["target_number"].to_numpy() == target]
-    names, effect = edges["regulator"].to_numpy(), edges["effect"].to_numpy()
-    sentences = [
-        f"{verb} {some(names[effect == kind], 8)}."
-        for kind, verb in _VERBS.items()
-        if kind in effect
-    ]
-    return " ".join(sentences) or "No regulator was selected."
+def _regulators(results: Results) -> dict[int, str]:
+    """Who acts on each target that has a selected edge, and how."""
+    groups = defaultdict(list)
+    for target, effect, name in results.selected[["target_number", "effect", "regulator"]].values:
+        groups[target, effect].append(name)
+    return {
+        target: " ".join(
+            f"{verb} {some(groups[target, effect], 8)}."
+            for effect, verb in _VERBS.items()
+            if (target, effect) in groups
+        )
+        for target, _ in groups
+    }
 
 
 def _quality(explained: float) -> str:
     if np.isnan(explained):
         return ""
     if explained < 0:
-        return "R² < 0: worse than the mean."
+        return "R² < 0, worse than the data’s mean."
+    if explained > 0.995:
+        return "R² > 0.99."
     return f"R² = {explained:.2f}{', which is poor' if explained < POOR else ''}."
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from kode_pipeline.dataset import to_model_scale, to_user_scale
 
 _SCALE_TYPES = {"none": "linear", "log": "log", "log1p": "symlog"}
-_MOST_TICKS = 6
+_MOST_TICKS = 9
+# An axis that spans less than this in natural logarithms gets evenly spaced numbers.
+_NEARLY_LINEAR = 1.8
 
 
 def limits(values: np.ndarray, margin: float = 0.05) -> np.ndarray:
@@ -24,36 +26,25 @@ def axis(channel: str, title: str, ends: np.ndarray, transform: str = "none") ->
     scale = {"type": _SCALE_TYPES[transform], "domain": domain.tolist(), "nice": False}
     if transform == "none":
         return {f"{channel}_scale": scale | {"zero": False}, f"{channel}_axis": {"title": title}}
-    return {
-        f"{channel}_scale": scale,
-        f"{channel}_axis": {"title": title, "values": _ticks(ends, transform)},
-    }
+    # Vega drops some of the given ticks if there are more than its count.
+    ticks = {"values": _ticks(ends, transform), "tickCount": _MOST_TICKS + 1}
+    return {f"{channel}_scale": scale, f"{channel}_axis": {"title": title, **ticks}}
 
 
 def _ticks(ends: np.ndarray, transform: str) -> list[float]:
-    """The roundest numbers that lie near evenly spaced points of the axis."""
-    spacing = (ends[1] - ends[0]) / _MOST_TICKS
-    anchors = to_user_scale(np.linspace(*ends, 200), transform)
-    decades = np.unique(np.floor(np.log10(anchors[anchors > 0]))).astype(int)
-    candidates = [
-        *([0.0] if transform == "log1p" else []),
-        *(float(f"{digit}e{power}") for digit in (1, 5, 2, 3) for power in decades),
-    ]
-    ticks = _spaced(candidates, ends, spacing, transform)
-    for digits in range(1, 10):
-        if len(ticks) >= 3:
-            break
-        rounded = [float(f"{each:.{digits}g}") for each in anchors]
-        ticks = _spaced(rounded, ends, 1.5 * spacing, transform)
-    return sorted(ticks)
-
-
-def _spaced(wanted: list[float], ends: np.ndarray, spacing: float, transform: str) -> list[float]:
-    """Each tick in turn, unless it is off the axis or too near an earlier one."""
+    """Round numbers along a logarithmic axis, the roundest first, as far as they have room."""
+    low, high = to_user_scale(ends, transform)
+    if ends[1] - ends[0] < _NEARLY_LINEAR:
+        unit = 10 ** np.floor(np.log10((high - low) / 5))
+        step = next(each for each in unit * np.array([1, 2, 5, 10]) if high - low <= 6 * each)
+        wanted = step * np.arange(np.ceil(low / step), high / step)
+    else:
+        least = 0 if transform == "log1p" else np.floor(np.log10(low))
+        decades = 10 ** np.arange(least, np.log10(high))
+        wanted = np.r_[0, np.outer([1, 5, 2, 3], decades).ravel()]
+    wanted = wanted[(wanted >= low) & (wanted <= high)]
     kept: dict[float, float] = {}
-    with np.errstate(divide="ignore"):
-        places = to_model_scale(np.array(wanted), transform)
-    for tick, place in zip(wanted, places, strict=True):
-        if ends[0] <= place <= ends[1] and all(abs(place - at) >= spacing for at in kept.values()):
+    for tick, place in zip(wanted.tolist(), to_model_scale(wanted, transform), strict=True):
+        if all(abs(place - at) >= (ends[1] - ends[0]) / _MOST_TICKS for at in kept.values()):
             kept[tick] = place
-    return list(kept)
+    return sorted(kept)

@@ -23,8 +23,8 @@ from kode_pipeline.report.thinning import evenly
 
 _CURVE_POINTS = 48
 _CELLS = 24
-_MOST_DOTS = 250
-_SIZE = {"width": 205, "height": 175}
+MOST_DOTS = 250
+_SIZE = {"width": 200, "height": 175}
 
 
 class Effects:
@@ -33,7 +33,7 @@ class Effects:
     def __init__(self, results: Results) -> None:
         self._results, self._field = results, results.field
         self._ends = np.column_stack([self._field.lower, self._field.upper])
-        self._dots = evenly(len(results.states), _MOST_DOTS)
+        self._dots = evenly(len(results.states), MOST_DOTS)
 
     def components(self, target: int) -> list[tuple[int, int]]:
         """The target's components, largest first. Its decay counts as a main effect of its own."""
@@ -71,7 +71,8 @@ class Effects:
         with np.errstate(all="ignore"):
             effect = field.component_effect(np.flatnonzero(chosen), values)
         if target in values:
-            effect -= field.decay[target] * (values[target] - self._ends[target].mean())
+            own = self._results.states[:, target]
+            effect -= field.decay[target] * (values[target] - np.nanmean(own))
         return effect
 
     def _transform(self, regulator: int) -> str:
@@ -85,7 +86,7 @@ class Effects:
 
     def _axis(self, channel: str, regulator: int, margin: float) -> dict[str, Any]:
         ends = limits(self._ends[regulator], margin)
-        return axis(channel, self._results.labels[regulator], ends, self._transform(regulator))
+        return axis(channel, self._results.short[regulator], ends, self._transform(regulator))
 
     def _remark(self, target: int, first: int, second: int) -> str:
         this = (self._field.target == target) & (self._field.members == (first, second)).all(axis=1)
@@ -95,7 +96,7 @@ class Effects:
     def _curve(
         self, target: int, regulator: int, x: np.ndarray, effect: np.ndarray, ends: np.ndarray
     ) -> Figure:
-        own, name = regulator == target, self._results.labels[regulator]
+        own, name = regulator == target, self._results.short[regulator]
         span = self._in_units(regulator, self._ends[regulator])
         tables = {
             "curve": {"value": self._in_units(regulator, x), "effect": effect},
@@ -103,7 +104,7 @@ class Effects:
             "range": {"value": span[:1], "end": span[1:]},
         }
         options = {
-            "title": f"{name} on itself" if own else name,
+            "title": f"{self._results.symbol(target)} on itself" if own else name,
             "remark": self._remark(target, regulator, NONE)
             or (
                 "main effect, with its decay"
@@ -132,7 +133,7 @@ class Effects:
         # Far from the data an effect can be huge, and would take up all the colours.
         top = float(np.abs(limits(effect[near], 0)).max())
         options = {
-            "title": " and ".join(self._results.labels[[first, second]]),
+            "title": " × ".join(self._results.short[[first, second]]),
             "remark": self._remark(target, first, second) or "pair, with both main effects",
             "colour_title": self._results.rate_title(target),
             "colour_domain": [-top, 0, top],
@@ -205,6 +206,17 @@ def _heat_map(
         "format": ".3~g",
         "offset": 8,
     }
+    colour = number("effect", scale=colours | {"interpolate": "lab"}, legend=legend)
+
+    def cells(which: str, mark: Spec) -> Spec:
+        corners = {"x2": {"field": "x2"}, "y2": {"field": "y2"}}
+        return {
+            "data": {"name": "cells"},
+            "transform": [{"filter": which}],
+            "mark": {"type": "rect", **mark},
+            "encoding": corners | {"fill": colour, "tooltip": tips(numbers=("effect",))},
+        }
+
     return _SIZE | {
         "title": {"text": title, "subtitle": remark},
         "encoding": {
@@ -212,18 +224,9 @@ def _heat_map(
             "y": number("y", scale=y_scale, axis=y_axis),
         },
         "layer": [
-            {
-                "data": {"name": "cells"},
-                "mark": {"type": "rect", "opacity": {"expr": "datum.near ? 1 : 0.3"}},
-                "encoding": {
-                    "x2": {"field": "x2"},
-                    "y2": {"field": "y2"},
-                    "color": number(
-                        "effect", scale=colours | {"interpolate": "lab"}, legend=legend
-                    ),
-                    "tooltip": tips(numbers=("effect",)),
-                },
-            },
+            # Cells far from the data shrink to dots: paling them would read as a weaker effect.
+            cells("!datum.near", {"stroke": "white", "strokeWidth": 4}),
+            cells("datum.near", {"x2Offset": 0.6, "y2Offset": -0.6}),
             {
                 "data": {"name": "visited"},
                 "mark": {"type": "circle", "color": INK, "size": 9, "opacity": 0.6},

@@ -39,16 +39,22 @@ STYLE: Spec = {
             "titleColor": INK,
             "titleFontSize": 12,
             "titleFontWeight": "normal",
-            "titleLimit": 280,
+            "titleLimit": 260,
         },
         "axisQuantitative": {"labelExpr": _TICK, "tickCount": 4, "labelSeparation": 6},
-        "legend": {"labelFontSize": 11, "titleFontSize": 11, "titleFontWeight": "normal"},
+        "legend": {
+            "labelFontSize": 11,
+            "titleFontSize": 11,
+            "titleFontWeight": "normal",
+            "layout": {"bottom": {"direction": "vertical", "margin": 6}},
+        },
         "title": {
             "anchor": "start",
             "frame": "group",
             "color": INK,
-            "fontSize": 13,
-            "limit": 300,
+            "fontSize": 12,
+            "limit": 280,
+            "fontWeight": 600,
             "subtitleColor": "#52606d",
             "subtitleFontSize": 11,
         },
@@ -90,6 +96,11 @@ def effect_colour(legend: Spec | None) -> Spec:
     """Colour by the column `effect`."""
     scale = {"domain": list(EFFECT_COLOURS), "range": list(EFFECT_COLOURS.values())}
     return {"field": "effect", "type": "nominal", "scale": scale, "legend": legend}
+
+
+def dot_area(count: float) -> int:
+    """The area of a dot in a panel with this many."""
+    return int(np.clip(800 / count, 7, 28))
 
 
 def zero_line() -> Spec:

@@ -10,6 +10,7 @@ from kode_pipeline.model import tables
 from kode_pipeline.report.figures.axes import axis, limits
 from kode_pipeline.report.figures.figure import BLUE, GREY, INK, Figure, Spec, number, tips
 from kode_pipeline.report.results import Results
+from kode_pipeline.report.wording import decimal
 
 _MOST_BARS = 10
 _RESOLUTION = 500
@@ -31,8 +32,9 @@ def invariance(results: Results, target: int) -> Figure | None:
     }
     ends = limits(np.r_[0, importance[best]]) if importance[best].any() else np.array([0.0, 1.0])
     ends[0] = min(0, importance[best].min())
-    options = {"regulators": results.labels[best].tolist(), **axis("x", "importance", ends)}
-    return Figure(_invariance, {"rows": rows}, options)
+    options = {"regulators": results.short[best].tolist(), **axis("x", "importance", ends)}
+    width = max(150, 310 - 7 * max(map(len, results.short[best])))
+    return Figure(_invariance, {"rows": rows}, options | {"width": width})
 
 
 def accuracy(results: Results, truth: pd.DataFrame) -> tuple[list[Figure], dict[str, float]]:
@@ -75,24 +77,19 @@ def accuracy(results: Results, truth: pd.DataFrame) -> tuple[list[Figure], dict[
     ], scores
 
 
-def decimal(value: float) -> str:
-    """A measure to two decimals."""
-    return f"{value:.2f}" if np.isfinite(value) else "undefined"
-
-
-def _invariance(regulators: Any, x_scale: Any, x_axis: Any) -> Spec:
+def _invariance(regulators: Any, width: Any, x_scale: Any, x_axis: Any) -> Spec:
     names = {
         "title": None,
         "labelExpr": "regulators[datum.value]",
         "labelColor": INK,
-        "labelLimit": 170,
+        "labelLimit": 290,
         "labelPadding": 5,
         "ticks": False,
     }
     return {
         "data": {"name": "rows"},
         "params": [{"name": "regulators", "value": regulators}],
-        "width": 280,
+        "width": width,
         "height": {"step": 17},
         "mark": {"type": "bar", "height": 11},
         "encoding": {

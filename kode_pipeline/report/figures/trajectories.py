@@ -14,15 +14,15 @@ from kode_pipeline.report.figures.figure import (
     Figure,
     Spec,
     Table,
+    dot_area,
     number,
     tips,
-    zero_line,
 )
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.thinning import Panels
 
-_WIDTH = 450
+_WIDTH = 470
 # A band or a simulation may widen the axis by this share of the data's range, and is then cut off.
 _REACH = 0.35
 
@@ -52,30 +52,11 @@ def simulation(results: Results, panels: Panels, run: FreeRun, target: int) -> F
     )
 
 
-def residuals(results: Results, panels: Panels, target: int) -> list[Figure]:
-    """Data less fit on the modelling scale, against time and against the fit."""
-    samples, time = panels.samples, results.time[panels.samples]
-    fitted = results.band["fit"][samples, target]
-    residual = results.values[samples, target] - fitted
-    ends = limits(np.r_[residual, -residual])
-    experiment = np.array([visible(name) for name in panels.names], dtype=object)[panels.panel]
-    shared = {"experiment": experiment, "residual": residual}
-    options = axis("y", f"residual of {results.modelled(target)}", ends) | {
-        "dot": _dot(len(time) / 4)
-    }
-    across = [
-        (time, axis("x", results.time_title, limits(time, 0.03))),
-        (
-            to_user_scale(fitted, results.transform),
-            axis("x", f"fitted {results.labels[target]}", limits(fitted), results.transform),
-        ),
-    ]
-    return [Figure(_residuals, {"rows": shared | {"x": x}}, options | each) for x, each in across]
-
-
 def _ends(results: Results, panels: Panels, target: int, lines: list[np.ndarray]) -> np.ndarray:
     values = results.values[panels.samples, target]
-    return limits(np.clip(np.concatenate([values, *lines]), *limits(values, _REACH)), 0.04)
+    # The margin lets the fit and the simulation share an axis, unless one strays from the data.
+    drawn = np.concatenate([limits(values, 0.06), *lines])
+    return limits(np.clip(drawn, *limits(values, _REACH)), 0.01)
 
 
 def _in_units(results: Results, values: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -98,9 +79,8 @@ def _measured(
     return {name: column[kept] for name, column in rows.items()}
 
 
-def _dot(count: float) -> int:
-    """The area of a dot in a panel with this many."""
-    return int(np.clip(700 / count, 5, 26))
+def _headings(panels: Panels) -> list[str]:
+    return [f"experiment {name}" if name.isdecimal() else visible(name) for name in panels.names]
 
 
 def _options(
@@ -109,16 +89,16 @@ def _options(
     count = len(panels.names)
     columns = 1 if count == 1 else 2 if count <= 4 else 3
     width = (_WIDTH - 18 * (columns - 1)) // columns
-    scale, y_axis = axis("y", results.labels[target], ends, results.transform).values()
+    scale, y_axis = axis("y", results.symbol(target), ends, results.transform).values()
     return {
-        "experiments": [visible(name) for name in panels.names],
-        "headed": count > 1 or len(panels.whole[0]) < len(results.time),
+        "experiments": _headings(panels) if len(panels.whole[0]) < len(results.time) else [""],
         "columns": columns,
         "width": width,
         "height": {1: 230, 2: 140, 3: 105}[columns],
-        "dot": _dot(len(panels.samples) / count * columns),
+        "dot": dot_area(len(panels.samples) / count * columns),
         "legend": ["data", line],
-        "x_axis": {"title": results.time_title, "tickCount": {1: 6, 2: 4, 3: 3}[columns]},
+        "time_title": results.time_title,
+        "x_axis": {"title": None, "tickCount": {1: 6, 2: 4, 3: 3}[columns]},
         "y_axis": y_axis | {"titleLimit": {1: 230, 2: 150, 3: 130}[columns]},
         "y_scale": scale,
     }
@@ -137,12 +117,16 @@ def _panels(layers: list[Spec], colour: str, options: dict[str, Any]) -> Spec:
         },
     }
     header = {
-        "title": None,
-        "labels": options["headed"],
+        "title": options["time_title"],
+        "titleOrient": "bottom",
+        "titleColor": INK,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titlePadding": 4,
         "labelExpr": "experiments[datum.value]",
         "labelLimit": options["width"],
         "labelFontSize": 11,
-        "labelFontWeight": "bold",
+        "labelColor": INK,
         "labelPadding": 2,
     }
     time = {"zero": False, "nice": False, "padding": 5}
@@ -177,16 +161,3 @@ def _fit(**options: Any) -> Spec:
 
 def _simulation(**options: Any) -> Spec:
     return _panels([_line("simulation", GREEN)], GREEN, options)
-
-
-def _residuals(dot: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
-    dots = {
-        "data": {"name": "rows"},
-        "mark": {"type": "circle", "color": INK, "size": dot, "opacity": 0.6},
-        "encoding": {
-            "x": number("x", scale=x_scale, axis=x_axis),
-            "y": number("residual", scale=y_scale, axis=y_axis),
-            "tooltip": tips("experiment", numbers=("residual",)),
-        },
-    }
-    return {"width": 205, "height": 175, "layer": [zero_line(), dots]}

@@ -1,0 +1,101 @@
+"""What the fit and the equation leave unexplained."""
+
+from typing import Any
+
+import numpy as np
+
+from kode_pipeline.dataset import to_user_scale
+from kode_pipeline.export import visible
+from kode_pipeline.report.figures.axes import axis, limits
+from kode_pipeline.report.figures.figure import GREY, INK, Figure, Spec, dot_area, number, tips
+from kode_pipeline.report.results import Results
+from kode_pipeline.report.thinning import Panels
+from kode_pipeline.stages.smooth import timeline_of
+
+_BATCH_VALUES = 100_000
+
+
+class Residuals:
+    """Scatter plots of the drawn samples of all experiments together."""
+
+    def __init__(self, results: Results, panels: Panels) -> None:
+        self._results, self._samples = results, panels.samples
+        names = np.array([visible(name) for name in panels.names], dtype=object)
+        self._experiment = names[panels.panel]
+        self._starts, self._observed, self._predicted = mean_slopes(results, self._samples)
+
+    def figures(self, target: int) -> list[Figure]:
+        """Data less fit against time and against the fit; then the slopes, if there are any.
+
+        A fit can follow the data whatever the equation says, but the slopes cannot.
+        """
+        results, transform = self._results, self._results.transform
+        time, fit = results.time[self._samples], results.band["fit"][self._samples, target]
+        residual = results.values[self._samples, target] - fit
+        title = f"residual of {results.modelled(target)}"
+        up = axis("y", title, limits(np.r_[residual, -residual]))
+        over_time = axis("x", results.time_title, limits(time))
+        over_fit = axis("x", f"fitted {results.symbol(target)}", limits(fit), transform)
+        figures = [
+            _figure(self._experiment, x, residual, across | up, [0.0, 0.0])
+            for x, across in [(time, over_time), (to_user_scale(fit, transform), over_fit)]
+        ]
+        x, y = self._predicted[:, target], self._observed[:, target]
+        if (known := np.isfinite(x + y)).any():
+            ends = limits(np.r_[x[known], y[known]])
+            axes = axis("x", "slope by the equation", ends) | axis("y", "slope in the data", ends)
+            figures.append(_figure(self._experiment[self._starts], x, y, axes, ends.tolist()))
+        return figures
+
+
+def mean_slopes(results: Results, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Places in `samples` at which a gap starts, and two slopes (gap, variable) over each.
+
+    The first is (y_{i+1} - y_i) / Δ, and the second the mean of F(x̂) over the gap.
+    """
+    timeline = timeline_of(results.smoothed)
+    knots, starts = np.unique(timeline.knot_of_sample[samples], return_index=True)
+    knots, kept, gaps = np.intersect1d(knots, timeline.gap_start, return_indices=True)
+    mean, replicates = timeline.average(results.values)
+    mean[replicates == 0] = np.nan
+    observed = (mean[knots + 1] - mean[knots]) / timeline.gap[gaps, None]
+
+    weights = timeline.rule[1]
+    nodes = (gaps[:, None] * len(weights) + np.arange(len(weights))).ravel()
+    inputs = results.states[timeline.first_sample][:, results.is_input]
+    inputs = timeline.at_nodes(inputs, results.linear_inputs)
+    states = np.c_[results.smoothed["state"].values[nodes], inputs[nodes]]
+    with np.errstate(all="ignore"):
+        batches = np.array_split(states, 1 + states.size // _BATCH_VALUES)
+        rates = np.concatenate([mean[:0], *(results.field(b.T).T for b in batches if len(b))])
+    return starts[kept], observed, weights @ rates.reshape(len(gaps), len(weights), mean.shape[1])
+
+
+def _figure(
+    experiment: np.ndarray, x: np.ndarray, y: np.ndarray, axes: dict[str, Any], ideal: list[float]
+) -> Figure:
+    """`ideal` holds the heights of the reference line at the two ends of the x axis."""
+    tables = {
+        "dots": {"experiment": experiment, "x": x, "y": y},
+        "ideal": {"x": np.array(axes["x_scale"]["domain"]), "y": np.array(ideal)},
+    }
+    return Figure(_scatter, tables, axes | {"dot": dot_area(len(x) / 4)})
+
+
+def _scatter(dot: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
+    return {
+        "width": 180,
+        "height": 175,
+        "encoding": {
+            "x": number("x", scale=x_scale, axis=x_axis),
+            "y": number("y", scale=y_scale, axis=y_axis),
+        },
+        "layer": [
+            {"data": {"name": "ideal"}, "mark": {"type": "line", "color": GREY, "strokeWidth": 1}},
+            {
+                "data": {"name": "dots"},
+                "mark": {"type": "circle", "color": INK, "size": dot, "opacity": 0.55},
+                "encoding": {"tooltip": tips("experiment", numbers=("x", "y"))},
+            },
+        ],
+    }
