@@ -1,11 +1,13 @@
 """The supports whose invariance is scored."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from math import comb
 
 import numpy as np
 
+from kode_pipeline.core.components import NONE
 from kode_pipeline.core.problem import Problem
 from kode_pipeline.core.regression import Regression
 from kode_pipeline.inference.held_out import Experiments, gcv_penalty, without_intercept
@@ -20,7 +22,9 @@ def quick_candidates(
     problem: Problem, regression: Regression, visited: Sequence[Support]
 ) -> list[Support]:
     """The solver's supports, the first of them less one component, and each experiment's choice."""
-    pool = screen(problem, regression, visited, _POOL)
+    # The solver has searched the pairs, and screening them again would double this stage's cost.
+    mains = problem.components[problem.components[:, 1] == NONE]
+    pool = screen(replace(problem, components=mains), regression, visited, _POOL)
     proposed = choices_of_experiments(problem, regression, pool)
     return list(dict.fromkeys([*visited, *removals(visited[0]), *proposed]))
 
@@ -43,10 +47,8 @@ def count_supports(components: int, size: int) -> int:
 def screen(
     problem: Problem, regression: Regression, visited: Sequence[Support], count: int
 ) -> np.ndarray:
-    """(count, 2) the first support's components, then in turn one from the other supports, one
+    """Up to `count` components: the first support's, then in turn one from the other supports, one
     that explains the response and one that explains the first support's residual."""
-    if count >= len(problem.components):
-        return problem.components
     response = regression.without_constant(regression.response)
     columns = regression.columns(problem.features.of(as_members(visited[0])))
     design = regression.without_constant(columns.reshape(-1, len(response)))

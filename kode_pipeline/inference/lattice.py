@@ -7,8 +7,6 @@ import numpy as np
 
 Point = tuple[int, int]
 
-STEP = 1.0
-"""The distance between neighbours, in the logarithm of either parameter."""
 _REACH = 16
 # Points this far below the best log posterior are not explored further.
 _DEPTH = 2.0
@@ -20,10 +18,10 @@ def _neighbours(point: Point, stride: int = 1) -> list[Point]:
     return [each for each in around if max(map(abs, each)) <= _REACH]
 
 
-def climb(log_posterior: Callable[[Point], float], start: Point, stride: int = 2) -> Point:
-    """Go uphill until no neighbour is better."""
+def climb(log_posterior: Callable[[Point], float], start: Point) -> Point:
+    """Go uphill in double steps until none is better."""
     height = cache(log_posterior)
-    while (best := max([start, *_neighbours(start, stride)], key=height)) != start:
+    while (best := max([start, *_neighbours(start, 2)], key=height)) != start:
         start = best
     return start
 

@@ -13,14 +13,16 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import exprel, stdtrit
 
-from kode_pipeline.core.components import NONE, NodeFeatures
+from kode_pipeline.core.components import NONE
 from kode_pipeline.core.features import FeatureMap
 from kode_pipeline.inference import drift, lattice
 from kode_pipeline.inference.chain import Chain, Coefficients, regress
 from kode_pipeline.inference.equation import Band, Equation
 
 _PASSES = 3
-_AVERAGED = 8
+_AVERAGED = 6
+# The lattice's spacing in log q₁ and log q₂.
+_SPACING = np.array([1.0, 1.5])
 # A linearised step is not believed beyond this many e-foldings of growth.
 _MOST_GROWTH = 1.0
 
@@ -55,17 +57,14 @@ def trajectory_band(equation: Equation, own_features: FeatureMap, level: float) 
 
     model = _linearise(equation, own_features, estimate)
     points, shares = lattice.representatives(model.log_posterior, point, _AVERAGED)
+    noise_variances = np.array([model.trial(each).noise_variance for each in points])
     # The regulators' errors are mostly too small for the likelihood to see, yet they move the fit.
     # They are added only now: where they are overstated they would otherwise take σ's place.
     inherited = drift.inherited(equation, estimate.coefficients, model.retention)
-    trials = [
-        model.trial(each, inherited)._replace(noise_variance=model.trial(each).noise_variance)
-        for each in points
-    ]
-    means, variances = np.stack([model.moments(trial) for trial in trials], axis=1)
+    means, variances = np.stack([model.moments(model.trial(p, inherited)) for p in points], axis=1)
     fit = shares @ means
-    variance = shares @ (variances + (means - fit) ** 2)
-    noise_sd = np.sqrt(shares @ [trial.noise_variance for trial in trials])
+    variance = shares @ (noise_variances[:, None] * variances + (means - fit) ** 2)
+    noise_sd = np.sqrt(shares @ noise_variances)
     cutoff = np.full(len(fit), stdtrit(model.freedom, (1 + level) / 2))
     return Band(fit, np.sqrt(variance), cutoff, noise_sd, "selected", 1)
 
@@ -102,7 +101,7 @@ class _LinearModel:
 
     def trial(self, point: lattice.Point, inherited: np.ndarray | float = 0.0) -> _Trial:
         """The marginal likelihood, with β and σ integrated out, times the prior of the drift."""
-        equation, logs = self.equation, lattice.STEP * np.array(point)
+        equation, logs = self.equation, _SPACING * np.array(point)
         variance = inherited + np.exp(logs) @ self.profiles
         chain = equation.chain(self.retention, variance, self.noise_sd)
         log_scales = np.log(chain.scale[self.informative])
@@ -132,11 +131,11 @@ class _LinearModel:
         return _Estimate(self.path(trial), coefficients, np.sqrt(trial.noise_variance))
 
     def moments(self, trial: _Trial) -> np.ndarray:
-        """(2, knot) the posterior mean and variance of x, with β's uncertainty in it."""
+        """(2, knot) the posterior mean of x and its variance relative to σ², β's share included."""
         effects = trial.chain.smooth(self.columns)
         whitened = solve_triangular(trial.coefficients.factor, effects, lower=True)
         variance = trial.chain.variance + (whitened**2).sum(axis=0)
-        return np.array([self.path(trial), trial.noise_variance * variance])
+        return np.array([self.path(trial), variance])
 
 
 def _linearise(equation: Equation, own_features: FeatureMap, estimate: _Estimate) -> _LinearModel:
@@ -182,6 +181,6 @@ def _along(
     own = int(np.searchsorted(involved, equation.target))
     value, slope = features.value[involved], features.slope[involved]
     value[own], slope[own] = own_features(state).T, own_features.slope(state).T
-    moved: NodeFeatures = replace(features, value=value, slope=slope)
+    moved = replace(features, value=value, slope=slope)
     renumbered = np.where(members == NONE, NONE, np.searchsorted(involved, members))
     return moved.of(renumbered), np.tensordot(estimate.coefficients, moved.slopes(renumbered, own))

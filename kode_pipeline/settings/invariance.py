@@ -20,4 +20,4 @@ class InvarianceSettings(Section):
     """The most supports for one target under `all`; the components are screened to keep to it."""
     best: int | None = Field(None, ge=1, le=1000)
     """Regulators are ranked by how often they are among this many best supports. By default it
-    is a quarter of the candidates, and at most 10."""
+    is half of the candidates, and at most 20."""

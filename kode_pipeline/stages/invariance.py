@@ -29,6 +29,7 @@ from kode_pipeline.stages.shards import stack
 
 _FEWEST_EXPERIMENTS = 2
 _FEWEST_ROWS_FOR_SOLVER = 3
+_MOST_BEST = 20
 _DIMENSIONS = {
     "importance": ("regulator",),
     "frequency": ("regulator",),
@@ -196,10 +197,10 @@ def _ranked(
     # Among supports that score alike the smallest is the best.
     order = np.lexsort((list(map(len, supports)), scores))
     ranked = [supports[place] for place in order]
-    best = min(best or min(max(len(ranked) // 4, 1), 10), len(ranked))
+    best = min(best or min(max(len(ranked) // 2, 1), _MOST_BEST), len(ranked))
     ranking = rank_regulators(ranked, scores[order], problem.components, len(regulators), best)
     ranking.importance[problem.target] = ranking.frequency[problem.target] = np.nan
-    # One spare slot keeps the dimension from being empty, which netCDF takes for unlimited.
+    # An empty support takes a slot too, as netCDF reads a dimension of length 0 as unlimited.
     members = [as_members(support or [(NONE, NONE)]) for support in ranked]
     return ranking._asdict() | {
         "support": np.array([_text(support, regulators) for support in ranked]),
