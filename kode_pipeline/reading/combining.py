@@ -24,7 +24,7 @@ def combine(parts: dict[str, Samples], settings: DataSettings) -> Samples:
         raise InputError(
             f"{listing(parts)} have no variable in common. Use --combine merge if they hold "
             "different variables of the same experiments, or --combine experiments if they are "
-            "separate experiments."
+            "separate experiments. To read only some sheets of a workbook, use --sheets."
         )
     else:
         samples = as_experiments(parts)
@@ -114,12 +114,12 @@ def _stack(named: dict[str, Samples]) -> Samples:
 
 def _on_one_scale(named: dict[str, Samples]) -> tuple[np.ndarray, str]:
     """All the times in the first unit that is given. Times with no unit are taken to be in it."""
-    if dated := [name for name, part in named.items() if part.dated]:
-        if others := [name for name in named if name not in dated]:
-            raise InputError(
-                f"The times of {listing(dated)} are dates, but those of {listing(others)} are "
-                "not. Give all in one form; --time names the column to use."
-            )
+    dated = [name for name, part in named.items() if part.dated]
+    if dated and (others := [name for name in named if name not in dated]):
+        raise InputError(
+            f"The times of {listing(dated)} are dates, but those of {listing(others)} are not. "
+            "Give all in one form; --time names the column to use."
+        )
     units = [part.record.time_unit for part in named.values()]
     unit = next(filter(None, units), "")
     factors = [SECONDS[each] / SECONDS[unit] if each not in ("", unit) else 1 for each in units]

@@ -15,7 +15,7 @@ from kode_pipeline.settings.data import DataSettings
 
 
 def xarray_samples(data: xr.Dataset | xr.DataArray, title: str, settings: DataSettings) -> Samples:
-    """The samples of an xarray object. One in another format is read as the table it flattens to."""
+    """The samples of an xarray object. One in another format is flattened to a table."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value")
     version = data.attrs.get("format_version", FORMAT_VERSION)

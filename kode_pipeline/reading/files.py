@@ -45,7 +45,7 @@ def file_parts(paths: Iterable[PathLike], settings: DataSettings) -> dict[str, S
 def _data_files(paths: Iterable[PathLike]) -> list[Path]:
     """The files that hold measurements. A folder stands for its PEtab measurement tables."""
     files: dict[str, Path] = {}
-    for given in map(Path, paths):
+    for given in (Path(os.path.expanduser(path)) for path in paths):  # noqa: PTH111
         found = tables_in(given, "measurements") if os.path.isdir(given) else [given]  # noqa: PTH112
         if not found:
             raise InputError(
@@ -108,18 +108,23 @@ def _read_sheets(grids: dict[str, Grid], title: str, settings: DataSettings) -> 
     for name, grid in grids.items():
         try:
             sheets[name] = grid_samples(grid, settings)
-        except NoTimeCourses as refusal:
-            if settings.sheets:
+        except InputError as refusal:
+            plainly_notes = isinstance(refusal, NoTimeCourses) or _count_numbers(grid) < 4
+            if settings.sheets or not plainly_notes:
                 raise
             passed[name] = refusal
-    numbers = {name: int((grids[name].kinds == NUMBER).sum()) for name in passed}
+    numbers = {name: _count_numbers(grids[name]) for name in passed}
     if not sheets:
         empty = InputError(f"{title} has no visible sheet. Name one with --sheets.")
         raise passed[max(numbers, key=numbers.__getitem__)] if passed else empty
     record = next(iter(sheets.values())).record
-    for name, refusal in passed.items():
+    for name, reason in passed.items():
         if numbers[name] >= 10:
-            record.warn(f"Left out a sheet: {refusal}")
+            record.warn(f"Left out a sheet: {reason}")
         elif grids[name].kinds.any():
             record.note(f"The sheet {name!r} holds no time courses.")
     return sheets
+
+
+def _count_numbers(grid: Grid) -> int:
+    return int((grid.kinds == NUMBER).sum())

@@ -4,6 +4,7 @@ from kode_pipeline.errors import InputError
 
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
+LARGEST_VALUE = 1e150  # its square is still finite
 
 
 def check_bytes(source: str, size: int, unpacked: bool = False) -> None:

@@ -9,11 +9,11 @@ import xarray as xr
 
 from kode_pipeline.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
+from kode_pipeline.reading.limits import LARGEST_VALUE
 from kode_pipeline.reading.samples import DROPPED, Record, Samples, flag
 from kode_pipeline.settings.data import DataSettings
 
 FEWEST_GAPS = 3
-LARGEST_VALUE = 1e150  # its square is still finite
 _EMPTY = "no measurements"
 _CONSTANT = "constant"
 _STEPWISE = "constant within each experiment (if it is a stimulus, name it with --inputs)"
@@ -30,8 +30,9 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
     reasons = _unusable(samples, variables)
     if len(reasons) == len(variables):
         raise InputError(_nothing_left(record, reasons))
-    variables = [name for name in variables if name not in reasons]
-    samples = _informative_experiments(samples, variables)
+    if reasons:
+        variables = [name for name in variables if name not in reasons]
+        samples = _informative_experiments(samples, variables)
 
     held = {name: _held_input(samples, name) for name in inputs}
     reasons |= {name: _CONSTANT_INPUT for name in inputs if np.ptp(held[name]) == 0}
@@ -80,6 +81,13 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
                     f"--{option} names {name!r}, which is not a measured column of "
                     f"{_subject(record)}. {suggestion(name, samples.names)}"
                 )
+    for name in set(settings.inputs) - present:
+        if (reason := record.set_aside[name]) != _CONSTANT_INPUT:
+            raise InputError(
+                f"{name!r} cannot be an input, since it was set aside when {_subject(record)} was "
+                f"read: {reason}. Name it as an input when the table is read, and give it in the "
+                "same way as a variable."
+            )
     if both := [name for name in settings.inputs if name in settings.drop]:
         raise InputError(f"Both --inputs and --drop name {listing(both)}. Keep one of the two.")
     record.set_aside |= {name: DROPPED for name in settings.drop if name in present}
@@ -96,9 +104,9 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
 
 def _refuse_infinite(samples: Samples, names: list[str]) -> None:
     values = _columns(samples, names)
-    wrong = np.abs(values) > LARGEST_VALUE
-    if wrong.any():
-        sample, column = np.argwhere(wrong)[0]
+    low, high = np.fmin.reduce(values, None, initial=0), np.fmax.reduce(values, None, initial=0)
+    if max(-low, high) > LARGEST_VALUE:
+        sample, column = np.argwhere(np.abs(values) > LARGEST_VALUE)[0]
         raise InputError(
             f"{samples.locate(sample, names[column])}: {values[sample, column]:g} is infinite or "
             "too large to be a measurement. Correct it, or empty the cell if it was not measured."
@@ -141,7 +149,8 @@ def _time_points(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _unusable(samples: Samples, variables: list[str]) -> dict[str, str]:
     """The variables from which no equation can be learned, each with the reason."""
     order, experiments, times = _time_points(samples)
-    values = _columns(samples, variables)[order]
+    values = _columns(samples, variables)
+    values = values if (np.diff(order) == 1).all() else values[order]
     low, high = np.fmin.reduceat(values, experiments), np.fmax.reduceat(values, experiments)
     measured = ~np.isnan(values)
     if len(times) < len(values):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError
-from kode_pipeline.reading.cells.grid import EMPTY, NO_TEXT, NUMBER, Grid, Origin
+from kode_pipeline.reading.cells.grid import EMPTY, NO_TEXT, NUMBER, Grid, Origin, spell
 from kode_pipeline.reading.cells.numbers import AmbiguousNumber, classify
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.settings.data import DataSettings
@@ -40,18 +40,16 @@ class GridBuilder:
         if values.dtype.kind in "fiub":
             self._numbers[rows, column] = values.to_numpy(float, na_value=np.nan)
             return
-        try:
-            positions, distinct = pd.factorize(values)
-        except TypeError:  # a cell holds a list or the like
-            positions, distinct = pd.factorize(values.map(str))
-        cells = [_as_cell(value) for value in distinct.tolist()]
-        is_text = np.array([isinstance(cell, str) for cell in cells] + [False])
-        codes = np.full(len(is_text), NO_TEXT)  # the extra last entry serves the missing values
-        codes[is_text] = self._intern([cell for cell in cells if isinstance(cell, str)])
-        self._codes[rows, column] = codes[positions]
-        if not is_text[:-1].all():
+        if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+            cells = [cell if type(cell) is float else _as_cell(cell) for cell in values.tolist()]
             numbers = [np.nan if isinstance(cell, str) else cell for cell in cells]
-            self._numbers[rows, column] = np.array([*numbers, np.nan])[positions]
+            self._numbers[rows, column] = numbers
+            values = pd.Series(cells, dtype=object).where(np.isnan(numbers))
+        positions, distinct = pd.factorize(values)
+        cells = [_as_cell(value) for value in distinct.tolist()]
+        texts = [cell if isinstance(cell, str) else spell(cell) for cell in cells]
+        # factorize gives a missing value the position -1.
+        self._codes[rows, column] = np.append(self._intern(texts), NO_TEXT)[positions]
 
     def finish(self, settings: DataSettings, semicolons: bool = False) -> Grid:
         """The grid. Semicolons between the cells are a sign of decimal commas."""
@@ -87,6 +85,8 @@ def trim(text: str) -> str:
 def _as_cell(value: object) -> str | float:
     if isinstance(value, str):
         return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return np.nan
     if isinstance(value, dt.timedelta | np.timedelta64):
         seconds = pd.Timedelta(value).total_seconds()
         minutes, rest = divmod(abs(seconds), 60)

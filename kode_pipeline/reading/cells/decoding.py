@@ -20,6 +20,7 @@ _MARKS = [
 # Pages that spreadsheets save in. The rare ones would only mislead the detector on a few words.
 _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp1250", "cp932", "gb18030", "cp949", "cp950"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE = 20_000
 
 
@@ -68,8 +69,7 @@ def decode(content: bytes, title: str, encoding: str | None) -> tuple[str, str]:
                 f"{title} is not valid {known} text ({getattr(error, 'reason', error)}). "
                 "Name its encoding with --encoding, or save it again as UTF-8."
             ) from None
-        guessed = _code_page(content)
-        text = content.decode(guessed, errors="replace")
+        text, guessed = _decode_legacy(content)
     start = text[:_SAMPLE].rstrip("\0")
     if len(_CONTROL.findall(start)) > 2 + 0.02 * len(start):
         raise InputError(f"{title} is not a table of text. Save it as CSV, TSV or xlsx.")
@@ -89,11 +89,28 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
+def _decode_legacy(content: bytes) -> tuple[str, str]:
+    """Text that is not valid UTF-8: in a code page, or UTF-8 with a few bytes pasted from one."""
+    text = content.decode(errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(text))
+    if len(content) - len(text) > 2 * stray:
+        mended = _STRAY_BYTE.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+        return mended, "UTF-8 mixed with latin-1"
+    page = _code_page(content)
+    return content.decode(page, errors="replace"), page
+
+
 def _code_page(content: bytes) -> str:
     """Western pages have lone accents and signs; other scripts have runs of high bytes."""
     start = content[: 50 * _SAMPLE]
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", start):
-        return "mac_roman" if b"\n" not in start else "cp1252"
+    if not re.search(rb"[\x80-\xff]{3}", start):
+        if b"\n" not in start:
+            return "mac_roman"
+        if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", start):
+            return "cp1252"
+    runs = re.findall(rb"[\x80-\xff]{2,}", start)
+    if runs and all(re.fullmatch(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]+", run) for run in runs):
+        return "cp1251"  # words with at most a first capital, which a few cannot show the detector
     from charset_normalizer import from_bytes
 
     words = re.findall(rb"(?<![^\t\n\r,;])[^\t\n\r,;\x80-\xff]*[\x80-\xff][^\t\n\r,;]*", start)

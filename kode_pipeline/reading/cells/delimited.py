@@ -20,9 +20,11 @@ from kode_pipeline.settings.data import DataSettings
 LARGE = 4_000_000
 """Characters beyond which all but the first lines go through pandas' parser."""
 
-_HEAD = 100_000
+_HEAD = 40_000
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-_NUMERIC = re.compile(r"\s*[+-]?[.,]?\d(?:[\d.,]*\d)?\.?(?:[eE][+-]?\d+)?\s*")
+_NUMERIC = re.compile(
+    r"\s*[+-]?[.,]?\d(?:[\d.,\u00a0\u202f']*\d)?(?: \d{3}(?:,\d+)?)?\.?(?:[eE][+-]?\d+)?\s*"
+)
 _DECIMAL_COMMA = re.compile(r"[+-]?(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))")
 _COMMON_GAPS = ["", "NA", "NaN", "nan", "N/A", "#N/A"]
 
@@ -60,8 +62,9 @@ def _find_delimiter(head: str) -> str:
     """The delimiter that sets the most numbers free, or failing that splits the most lines."""
     if declared := re.match(r'"?sep=(.)"?\s', head):
         return declared[1]
-    lines = [line[:2000] for line in head.split("\n") if line.strip()]
-    lines = ([line for line in lines if not line.startswith("#")] or lines)[-200:]
+    lines = [line[:500] for line in head.split("\n") if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    lines = lines[:10] + lines[10 :: len(lines) // 60 + 1]
 
     def score(delimiter: str) -> tuple[int, int]:
         spaced = [line.replace("\t", " ") for line in lines] if delimiter == " " else lines
@@ -70,10 +73,15 @@ def _find_delimiter(head: str) -> str:
         return sum(bool(_NUMERIC.fullmatch(cell)) for row in rows for cell in row), len(rows)
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}
+    if scores[","][1] < max((split for numbers, split in scores.values() if numbers), default=0):
+        del scores[","]  # decimal commas leave the header whole
     best = max(scores, key=scores.__getitem__)
     numbers, split = scores[best]
-    # Spaces also occur inside cells, so they only beat a rare delimiter or a decimal comma.
-    doubtful = best == "," or not numbers or split < len(lines) / 2
+    # Spaces also occur inside cells, so they only beat a rare delimiter or decimal commas.
+    doubtful = split < len(lines) / 2 or (best == "\t" and not numbers)
+    if best == ",":
+        with_comma = [word for line in lines for word in line.split()[:20] if "," in word]
+        doubtful |= all(word.count(",") == 1 and _NUMERIC.fullmatch(word) for word in with_comma)
     return " " if doubtful and score(" ")[0] > 1.5 * numbers else best
 
 
@@ -147,23 +155,29 @@ def _large_grid(
     width = max(map(len, last), default=0)
     if width < 2:
         return None
-    body = text[cut:].encode(errors="replace")
-    check_cells(title, len(head) + np.count_nonzero(np.frombuffer(body, np.uint8) == 10), width)
+    content, start = text.encode(errors="replace"), len(text[:cut].encode(errors="replace"))
+    check_cells(title, content.count(b"\n"), width)
     options = _parser_options(last, width, delimiter, settings)
+
+    def parse(**changes: Any) -> pd.DataFrame:
+        body = BytesIO(content)
+        body.seek(start)
+        return pd.read_csv(body, **options | changes)
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
-            frame = pd.read_csv(BytesIO(body), **options)
-    except (ValueError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = parse()
+    except (ValueError, pd.errors.ParserWarning):
         return None
-    if _has_short_rows(frame, body, delimiter):
+    if _has_short_rows(frame, np.frombuffer(content, np.uint8, offset=start), delimiter):
         return None
 
     def retype(column: int) -> np.ndarray:
-        as_text = options | {"dtype": "category", "usecols": [column], "na_filter": False}
-        cells = pd.read_csv(BytesIO(body), **as_text)[column].cat
-        typed = np.array([trim(cell) for cell in cells.categories], object)[cells.codes]
+        as_text = parse(dtype=object, usecols=[column], na_filter=False)
+        codes, cells = pd.factorize(as_text[column].to_numpy())
+        typed = np.array([trim(cell) for cell in cells], object)[codes]
         above = [trim(row[column]) if column < len(row) else "" for row in head]
         return np.concatenate([np.array(above, object), typed])
 
@@ -198,7 +212,7 @@ def _parser_options(
     return {
         "sep": r"\s+" if delimiter == " " else delimiter,
         "decimal": "," if commas and delimiter != "," else ".",
-        "dtype": dict.fromkeys(worded, "category"),
+        "dtype": dict.fromkeys(worded, object),
         "header": None,
         "names": range(width),
         "index_col": False,
@@ -209,12 +223,15 @@ def _parser_options(
     }
 
 
-def _has_short_rows(frame: pd.DataFrame, body: bytes, delimiter: str) -> bool:
+def _has_short_rows(frame: pd.DataFrame, body: np.ndarray, delimiter: str) -> bool:
     """pandas pads a short row without a word, but the user must hear of it."""
     last = frame[frame.columns[-1]]
-    suspects = frame[last.isna() | (last == "")]
-    blank = int((suspects.isna() | (suspects == "")).all(axis=1).sum())
-    if len(suspects) == blank:
+    unfinished = last.isna() if last.dtype.kind in "fiu" else last.isna() | (last == "")
+    if not unfinished.any():
         return False
-    needed = (len(frame) - blank) * (frame.shape[1] - 1)
-    return delimiter == " " or body.count(delimiter.encode()) < needed
+    suspects = frame[unfinished]
+    rows = len(frame) - (suspects.isna() | (suspects == "")).all(axis=1).sum()
+    if delimiter != " ":
+        return bool(np.count_nonzero(body == ord(delimiter)) < rows * (frame.shape[1] - 1))
+    word_ends = np.count_nonzero(np.diff(body > ord(" "), prepend=False, append=False))
+    return bool(word_ends < 2 * rows * frame.shape[1])

@@ -10,6 +10,7 @@ EMPTY, MISSING, NUMBER, TEXT = range(4)
 """The kinds of cell. MISSING is a spelling such as NA, which may still serve as a name."""
 
 NO_TEXT = -1
+Index = int | np.integer
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,12 @@ class Grid:
             columns=np.append(self.columns, self.columns.max() + 1 + np.arange(numbers.shape[1])),
         )
 
-    def text(self, row: int, column: int) -> str:
+    def text(self, row: Index, column: Index) -> str:
         """One cell as typed, without the spaces around it."""
         code = self.codes[row, column]
         return spell(self.numbers[row, column]) if code == NO_TEXT else self.pool[code]
 
-    def row_texts(self, row: int) -> list[str]:
+    def row_texts(self, row: Index) -> list[str]:
         """One row as typed."""
         return [self.text(row, column) for column in range(self.width)]
 
@@ -110,7 +111,7 @@ class Grid:
         texts[unspelled] = np.array([spell(value) for value in values], object)[positions]
         return pd.factorize(texts)
 
-    def place(self, row: int, column: int, name: str = "") -> str:
+    def place(self, row: Index, column: Index, name: str = "") -> str:
         """The source, row and column of a cell, as the user's editor counts them."""
         down, across = self.rows[row], self.columns[column]
         if self.flipped:
@@ -119,7 +120,7 @@ class Grid:
         cell = f"{self.origin.title}, row {down + self.origin.first_row}, column {heading}"
         return f"{cell} ({name!r})" if name else cell
 
-    def line(self, row: int) -> str:
+    def line(self, row: Index) -> str:
         """What the user calls one of this grid's rows."""
         if not self.flipped:
             return f"row {self.rows[row] + self.origin.first_row}"

@@ -56,7 +56,7 @@ def classify(
         elif plain := _PLAIN.fullmatch(text):
             numbers[position] = float(text)
             evidence["point"] += bool(plain.lastindex)
-        elif readings := _readings(text):
+        elif not text[:1].isalpha() and (readings := _readings(text)):
             if len(set(readings.values())) > 1:
                 doubtful[position] = text
             elif len(readings) == 1:

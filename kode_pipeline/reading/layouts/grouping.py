@@ -89,9 +89,9 @@ def _label_columns(table: Table, rows: Grouping, columns: list[int]) -> list[int
 
     def trust(column: int) -> int:
         name, worded = table.names[column], not table.is_measured(column)
-        if known.is_one_of(name, known.EXPERIMENT):
+        if known.is_one_of(name, known.EXPERIMENT) and known.is_label(name):
             return 3
-        if known.is_label(name) or known.is_one_of(name, known.LABEL_OR_COUNT):
+        if known.may_be_label(name):
             return 2 if worded or known.is_label(name) else 1
         return int(worded and not known.is_one_of(name, known.NOTE))
 
@@ -138,7 +138,8 @@ def _in_blocks(rows: Grouping, labels: np.ndarray) -> bool:
     series = cross(rows.experiment.codes, rows.variable)
     order = np.argsort(series, kind="stable")
     changes = (np.diff(labels[order]) != 0) & (np.diff(series[order]) == 0)
-    restarts = np.diff(rows.time[order]) < 0
+    steps = np.diff(rows.time[order])
+    restarts = steps < 0 if (steps < 0).sum() <= (steps > 0).sum() else steps > 0
     return bool(restarts[changes].all() and changes.sum() <= len(labels) / 3)
 
 

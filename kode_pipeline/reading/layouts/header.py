@@ -99,13 +99,14 @@ def _is_time_name(text: str) -> bool:
 
 
 def _timeliness(grid: Grid, row: int, column: int) -> int:
-    """2 if plain times follow down the column, 1 if labels such as T3 do, and otherwise 0."""
+    """How surely times follow down a column, from 0 to 4. Labels such as T3 reach at most 1."""
     rows = row + 1 + np.flatnonzero(grid.kinds[row + 1 :, column] >= NUMBER)[:_NEAR]
     texts = [grid.text(each, column) for each in rows if grid.kinds[each, column] == TEXT]
-    numbers = len(rows) - len(texts)
-    if 2 * (numbers + sum(map(is_plain_time, texts))) >= len(rows) > 0:
-        return 2
-    return int(2 * (numbers + sum(bool(parse_duration(text)) for text in texts)) > len(rows))
+    plain = len(rows) - len(texts) + sum(map(is_plain_time, texts))
+    if 2 * plain >= len(rows) > 0:
+        return min(plain, 4)
+    loose = len(rows) - len(texts) + sum(bool(parse_duration(text)) for text in texts)
+    return int(2 * loose > len(rows))
 
 
 def _comments(grid: Grid) -> np.ndarray:
@@ -182,7 +183,7 @@ def _table(grid: Grid, row: int, record: Record, settings: DataSettings) -> Tabl
 
 def _spanning(cells: list[str]) -> list[str]:
     """Each cell of a row that groups columns holds until the next one."""
-    spans = []
+    spans: list[str] = []
     for cell in cells:
         spans.append(cell or (spans[-1] if spans else ""))
     return spans

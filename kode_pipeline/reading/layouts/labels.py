@@ -71,7 +71,7 @@ def column_labels(table: Table, column: int) -> Labels | None:
 
 
 def required_labels(table: Table, column: int, what: str) -> Labels:
-    """A column's labels, which every row must have. Warns of labels that nearly agree."""
+    """A column's labels, which every row must have."""
     labels = column_labels(table, column)
     if labels is None:
         codes, texts = table.body.labels(column)
@@ -79,10 +79,26 @@ def required_labels(table: Table, column: int, what: str) -> Labels:
             f"{table.place(int(np.argmax(texts[codes] == '')), column)}: the cell that names the "
             f"{what} is empty. Fill it in, or delete the row."
         )
-    folded = pd.Series([fold(text).rstrip(".") for text in labels.texts])
-    if (alike := labels.texts[folded.duplicated(keep=False).to_numpy()]).size:
+    return _without_slips(table, labels, what)
+
+
+def _without_slips(table: Table, labels: Labels, what: str) -> Labels:
+    """Of labels that nearly agree, one on too few rows to be a series is a slip of the pen."""
+    family = pd.factorize(np.array([fold(text).rstrip(".") for text in labels.texts], object))[0]
+    if family.max() + 1 == len(family):
+        return labels
+    counts = pd.Series(np.bincount(labels.codes))
+    usual = counts.groupby(family).transform("idxmax").to_numpy()
+    slip = (counts <= np.minimum(2, counts.to_numpy()[usual] / 3)).to_numpy()
+    if slip.any():
+        table.record.warn(
+            f"{table.title}: {listing(labels.texts[slip])} is read as "
+            f"{listing(labels.texts[usual[slip]])}, the usual spelling of that {what}."
+        )
+    if (alike := labels.texts[~slip & (np.bincount(family, ~slip)[family] > 1)]).size:
         table.record.warn(
             f"{table.title}: the {what}s {listing(alike)} differ only in case or punctuation, and "
             "are kept apart. If they are the same, spell them alike."
         )
-    return labels
+    codes, used = pd.factorize(np.where(slip, usual, np.arange(len(slip)))[labels.codes])
+    return Labels(codes, labels.texts[used])

@@ -52,12 +52,20 @@ def measured_columns(table: Table, columns: list[int]) -> list[int]:
     ]
     errors = _error_bars(table, free)
     notes = [at for at in texts if known.is_one_of(table.names[at], known.NOTE)]
+    labels += [column for column in texts if known.may_be_label(table.names[column])]
     table.set_aside(sorted(set(texts) - {*labels, *notes}), "text, not numbers", warn=True)
     table.set_aside(notes, "notes")
     table.set_aside(labels, "a label that sets no series apart")
+    switches = [column for column in labels if _looks_like_a_switch(table, column)]
+    table.set_aside(switches, "a label (if it is a stimulus, name it with --inputs)", warn=True)
     table.set_aside(errors, "the error of a measurement")
     gone = {*texts, *labels, *errors}
     return [column for column in columns if column not in gone]
+
+
+def _looks_like_a_switch(table: Table, column: int) -> bool:
+    """Whether a column of labels is 0 for some rows, as a treatment that starts midway is."""
+    return 1 < np.count_nonzero(table.body.numbers[:, column] == 0) < table.body.height
 
 
 def _error_bars(table: Table, columns: list[int]) -> list[int]:
@@ -90,10 +98,11 @@ def without_unnamed(table: Table, columns: list[int]) -> list[int]:
         apart = column > last and body.columns[column] - body.columns[last] > column - last
         if table.number_counts[column] and not apart:
             row = int(np.argmax(body.kinds[:, column] == NUMBER))
+            drop = flag("drop", *table.settings.drop, table.names[column])
             raise InputError(
                 f"{table.place(row, column)}: this number stands under no heading. If the line has "
                 "a cell too many, perhaps from a decimal comma, correct it. Otherwise give the "
-                f"column a heading, or use {flag('drop', *table.settings.drop, table.names[column])}."
+                f"column a heading, or use {drop}."
             )
     table.set_aside(unnamed, "beside the table, with no heading", warn=True)
     return [column for column in columns if column not in unnamed]

@@ -12,8 +12,6 @@ from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples, flag
 from kode_pipeline.reading.times.column import Times
 
-_ROLES = known.EXPERIMENT | known.LABEL | known.LABEL_OR_COUNT | known.REPLICATE | known.NOTE
-
 
 def find_long(table: Table, columns: list[int]) -> tuple[int, int] | None:
     """The columns of the names and of the values, or None if the table is not long."""
@@ -63,8 +61,8 @@ def _name_candidates(table: Table, columns: list[int]) -> tuple[list[int], bool]
         column
         for column in columns
         if table.text_counts[column] > table.body.height / 2
-        and not known.is_one_of(table.names[column], _ROLES)
-        and not known.is_label(table.names[column])
+        and not known.is_one_of(table.names[column], known.REPLICATE | known.NOTE)
+        and not known.may_be_label(table.names[column])
         and not table.is_measured(column)
         and column_labels(table, column) is not None
         and _repeats(table, column, fewest=2)
@@ -77,18 +75,26 @@ def _repeats(table: Table, column: int, fewest: int) -> bool:
     return fewest <= count <= table.body.height / 2
 
 
-def _value_candidates(table: Table, columns: list[int]) -> list[int]:
-    if table.settings.value_column is not None:
-        return [table.find(table.settings.value_column, "value_column")]
-    numeric = [
+def _measured(table: Table, columns: list[int]) -> list[int]:
+    """The columns of numbers that are neither labels nor error bars."""
+    return [
         column
         for column in columns
         if table.is_measured(column)
         and table.number_counts[column] + table.text_counts[column]
-        and not known.is_one_of(table.names[column], _ROLES)
+        and not known.is_one_of(table.names[column], known.REPLICATE)
         and not known.is_label(table.names[column])
         and known.spread_of(table.names[column]) is None
     ]
+
+
+def _value_candidates(table: Table, columns: list[int]) -> list[int]:
+    if table.settings.value_column is not None:
+        return [table.find(table.settings.value_column, "value_column")]
+    numeric = _measured(table, columns)
+    numeric = [
+        column for column in numeric if not known.may_be_label(table.names[column])
+    ] or numeric
     exact = [column for column in numeric if table.names[column].casefold() == "value"]
     named = [column for column in numeric if known.is_one_of(table.names[column], known.VALUE)]
     sure = any(known.is_one_of(name, known.VARIABLE) for name in table.names)
@@ -101,7 +107,12 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     others = [column for column in columns if column not in (name, value)]
     rows, others = group_rows(table, times, others, variables.codes)
     inputs = [column for column in others if table.names[column] in table.settings.inputs]
-    table.set_aside([at for at in others if at not in inputs], "not the long table's values")
+    others = [column for column in others if column not in inputs]
+    table.set_aside(others, "not the long table's values")
+    rivals = [at for at in _measured(table, others) if not known.may_be_label(table.names[at])]
+    table.set_aside(
+        rivals, "not the long table's values (see --value-column and --inputs)", warn=True
+    )
     table.record.layout = (
         f"long, with names in {table.names[name]!r} and values in {table.names[value]!r}"
     )

@@ -72,9 +72,9 @@ def _variable_rows(table: Table, timed: list[int]) -> Table:
     kinds = body.kinds[:, timed]
     keep = (kinds == NUMBER).any(axis=1) | (~(kinds == TEXT).any(axis=1) & kinds.any(axis=1))
     keep |= ~kinds.any(axis=1) & (np.arange(body.height) < np.flatnonzero(keep).max(initial=0))
-    first = table.headings[timed[0]]
-    for row in np.flatnonzero(keep):
-        if body.text(row, timed[0]) == first and body.row_texts(row) == table.headings:
+    last_time = pd.to_numeric(table.headings[timed[-1]].replace(",", "."), errors="coerce")
+    for row in np.flatnonzero(body.numbers[:, timed[-1]] == last_time):
+        if body.row_texts(row) == table.headings:
             keep[row] = False
     if not keep.any():
         raise NoTimeCourses(f"{table.title} has no rows of numbers below its header.")
@@ -157,8 +157,7 @@ def _row_blocks(table: Table, side: list[int], variables: Labels) -> tuple[Label
     chosen = [table.find(name, "experiment") for name in settings.experiment]
     replicates = replicate_columns(table, [column for column in side if column not in chosen])
     for column in [] if chosen else side:
-        name = table.names[column]
-        labelled = known.is_label(name) or known.is_one_of(name, known.LABEL_OR_COUNT)
+        labelled = known.may_be_label(table.names[column])
         codes, texts = table.body.labels(column)
         splits = cross(variables.codes, codes).max() > variables.codes.max()
         if labelled and splits and len(texts) <= table.body.height / 2:

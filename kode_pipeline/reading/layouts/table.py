@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from kode_pipeline.errors import InputError, listing, suggestion
 from kode_pipeline.reading.cells.grid import NUMBER, TEXT, Grid
@@ -47,11 +48,11 @@ class Table:
 
     @cached_property
     def number_counts(self) -> np.ndarray:
-        return (self.body.kinds == NUMBER).sum(axis=0)
+        return _count_down(self.body.kinds == NUMBER)
 
     @cached_property
     def text_counts(self) -> np.ndarray:
-        return (self.body.kinds == TEXT).sum(axis=0)
+        return _count_down(self.body.kinds == TEXT)
 
     def take_rows(self, rows: np.ndarray) -> "Table":
         """The table of these rows."""
@@ -95,6 +96,8 @@ class Table:
             return not is_one_of(self.names[column], NOTE)
         if is_one_of(self.names[column], NOTE):
             return False
+        if not self.number_counts[column] and not self._starts_like_a_number(column):
+            return False
         texts = self._texts(column)
         if self.number_counts[column] >= min(len(texts), self.text_counts[column] / 2):
             return True
@@ -103,7 +106,11 @@ class Table:
 
     def measurements(self, columns: list[int]) -> np.ndarray:
         """The numbers (row, column). Any text among them is a fault."""
-        values = self.body.numbers[:, columns]
+        unchanged = not self.text_counts[columns].any() and not self.settings.missing
+        if unchanged and columns and (np.diff(columns) == 1).all():
+            values = self.body.numbers[:, columns[0] : columns[-1] + 1]  # spares a large copy
+        else:
+            values = self.body.numbers[:, columns]
         for position in np.flatnonzero(self.text_counts[columns]):
             rows = np.flatnonzero(self.body.kinds[:, columns[position]] == TEXT)
             values[rows, position] = self._from_texts(rows, columns[position])
@@ -113,9 +120,13 @@ class Table:
         self._warn_of_sentinels(values, columns)
         return values
 
+    def _starts_like_a_number(self, column: int) -> bool:
+        row = np.argmax(self.body.kinds[:, column] == TEXT)
+        return not self.body.text(row, column)[0].isalpha()
+
     def _texts(self, column: int) -> list[str]:
         codes = self.body.codes[self.body.kinds[:, column] == TEXT, column]
-        return list(self.body.pool[np.unique(codes)])
+        return list(self.body.pool[pd.unique(codes)])
 
     def _from_texts(self, rows: np.ndarray, column: int) -> list[float]:
         """The numbers behind an input's on and off, or behind a unit typed in every cell."""
@@ -146,6 +157,11 @@ class Table:
                     f"read as a measurement. If it means not measured, use "
                     f"{flag('missing', f'{code:g}')}."
                 )
+
+
+def _count_down(marks: np.ndarray) -> np.ndarray:
+    """The marks in each column; several times faster than a sum."""
+    return np.array([np.count_nonzero(column) for column in marks.T], int)
 
 
 def fold(name: str) -> str:

@@ -30,7 +30,7 @@ def find_times(table: Table) -> tuple[Table, Times, list[int]]:
     table.record.time_name = " + ".join(table.names[column] for column in used)
     table.record.time_unit = times.unit
     times = _fill_replicate_times(table, used[0], times)
-    keep = _sample_rows(table, used, times)
+    keep = _sample_rows(table, used, times) & ~_is_padding(table, times)
     table, times = table.take_rows(keep), times.take(keep)
     _check_row_lengths(table)
     others = [
@@ -151,10 +151,10 @@ def _keeps_step(table: Table, column: int, times: Times) -> bool:
 
 def _fill_replicate_times(table: Table, column: int, times: Times) -> Times:
     """A time that is typed only beside the first of equally many rows holds for them all."""
-    blank = (table.body.kinds[:, column] == EMPTY) & (table.body.kinds == NUMBER).any(axis=1)
-    given = np.flatnonzero(~np.isnan(times.values))
-    if not blank.any() or len(given) < 3:
+    blank = table.body.kinds[:, column] == EMPTY
+    if not blank.any() or len(given := np.flatnonzero(~np.isnan(times.values))) < 3:
         return times
+    blank &= (table.body.kinds == NUMBER).any(axis=1)
     size = given[1] - given[0]
     rows = given[:, None] + np.arange(1, size)
     if size < 2 or (np.diff(given) != size).any() or rows.max() >= len(blank):
@@ -176,15 +176,15 @@ def _sample_rows(table: Table, used: list[int], times: Times) -> np.ndarray:
         keep[last] = False
         last -= 1
     skipped = []
-    for row in np.flatnonzero(~keep):
+    for row in np.flatnonzero(~keep).tolist():
         texts = [body.text(row, at) for at in np.flatnonzero(body.kinds[row] == TEXT)]
         numbers = (body.kinds[row] == NUMBER).sum()
         if any(fold(text.lstrip("# ")) == fold(table.names[column]) for text in texts):
             _check_repeated_header(table, row)
-        elif numbers and _is_remark(table, row, last, texts, numbers):
+        elif numbers and (any(map(is_summary, texts)) or _is_below_table(table, row, last)):
             skipped.append(body.line(row))
         elif numbers:
-            raise InputError(_no_time(table, row, used))
+            raise (InputError if keep.any() else NoTimeCourses)(_no_time(table, row, used))
     if not keep.any():
         raise NoTimeCourses(_no_time(table, body.height - 1, used))
     if skipped:
@@ -203,13 +203,19 @@ def is_total(table: Table, row: int) -> bool:
     )
 
 
-def _is_remark(table: Table, row: int, last: int, texts: list[str], numbers: int) -> bool:
-    """A total, or a row that an empty one sets apart from the end of the table."""
-    if any(map(is_summary, texts)):
-        return True
-    apart = row > last and table.body.rows[row] - table.body.rows[last] > row - last
-    usual = (table.body.kinds[last] == NUMBER).sum() if apart else 0
-    return bool(apart and numbers < usual - 1)
+def _is_below_table(table: Table, row: int, last: int) -> bool:
+    """Whether an empty row stands between the last sample and this row."""
+    return bool(row > last and table.body.rows[row] - table.body.rows[last] > row - last)
+
+
+def _is_padding(table: Table, times: Times) -> np.ndarray:
+    """Plate readers fill the rows of a run that was stopped early with the time 0 and no more."""
+    padding = np.zeros(table.body.height, bool)
+    row = table.body.height - 1
+    while row > 0 and times.values[row] == 0 and np.count_nonzero(table.body.kinds[row]) == 1:
+        padding[row] = True
+        row -= 1
+    return padding
 
 
 def _check_repeated_header(table: Table, row: int) -> None:

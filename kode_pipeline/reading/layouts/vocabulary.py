@@ -1,6 +1,7 @@
 """The names that people give to columns that are neither times nor variables."""
 
 import re
+from functools import lru_cache
 
 from kode_pipeline.reading.times.units import words
 
@@ -41,6 +42,9 @@ VALUE = frozenset(
 NOTE = frozenset({"note", "comment", "remark", "description", "annotation", "flag", "operator"})
 INDEX = frozenset({"", "index", "idx", "row", "rowname", "unnamed", "no", "nr", "obs", "cycle"})
 
+_LABELS = EXPERIMENT | LABEL
+_ANY_LABEL = _LABELS | LABEL_OR_COUNT
+_PEOPLE_AND_THINGS = _LABELS - {"condition", "treatment", "experiment", "group"}
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|mean|average|avg|median|sd|std|stdev|sem|min|max)\W*", re.I
 )
@@ -50,16 +54,28 @@ _REPLICATE_TAG = re.compile(r"(?:(?:bio|tech)?rep(?:l|licate|eat)?|[bt]?r|y|#)?[
 
 def is_one_of(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether a name is in a vocabulary, whatever its case, plural, unit or trailing `ID`."""
+    joined = _key(name)
+    return any(joined.removesuffix(ending) in vocabulary for ending in ("", "s", "id"))
+
+
+@lru_cache(maxsize=1 << 16)
+def _key(name: str) -> str:
     parts = words(re.split(r"(?<=\w) ?[(\[]", name)[0])
     if len(parts) > 1 and parts[-1] in ("id", "name", "no", "nr", "num", "number", "label"):
         parts.pop()
-    joined = "".join(parts)
-    return any(joined.removesuffix(ending) in vocabulary for ending in ("", "s", "id"))
+    return "".join(parts)
 
 
 def is_label(name: str) -> bool:
     """Whether a column of this name holds labels, even if they are numbers."""
-    return is_one_of(name, EXPERIMENT | LABEL) or words(name)[-1:] == ["id"]
+    last = "".join(words(name)[-1:])
+    counted = last.endswith("s") and last[:-1] in _PEOPLE_AND_THINGS
+    return last == "id" or (is_one_of(name, _LABELS) and not counted)
+
+
+def may_be_label(name: str) -> bool:
+    """Whether a column of this name holds labels or, like `Patients` and `Mouse`, counts."""
+    return is_one_of(name, _ANY_LABEL) or is_label(name)
 
 
 def is_summary(text: str) -> bool:

@@ -121,7 +121,7 @@ def _variable_names(table: Table, columns: list[int]) -> list[str]:
             "Columns that differ only in the number of the replicate are one variable."
         )
         return marked
-    if _all_repeat(numbered, own) and len(set(numbered)) > 1:
+    if numbered != names and _all_repeat(numbered, own) and len(set(numbered)) > 1:
         table.record.warn(
             f"{table.title}: {listing(names, 4)} are read as different variables. If the numbers "
             "count replicates, use --numbered-columns replicates; --numbered-columns distinct "

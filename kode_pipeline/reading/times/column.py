@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.reading.cells.grid import NUMBER, TEXT, Grid
+from kode_pipeline.reading.limits import LARGEST_VALUE
 from kode_pipeline.reading.times.dates import calendar_seconds, is_date, parse_dates
 from kode_pipeline.reading.times.durations import parse_duration
-from kode_pipeline.reading.times.units import SECONDS, words
+from kode_pipeline.reading.times.units import SECONDS, Likeness, likeness, words
+
+_SERIAL_OF_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ def is_plain_time(text: str) -> bool:
 def column_times(grid: Grid, column: int, name: str, unit: str, date_order: str) -> Times:
     """The times in a column whose heading is `name` and gives `unit`."""
     kinds = grid.kinds[:, column]
-    numbers = np.where(np.isfinite(grid.numbers[:, column]), grid.numbers[:, column], np.nan)
+    numbers = np.where(
+        np.abs(grid.numbers[:, column]) < LARGEST_VALUE, grid.numbers[:, column], np.nan
+    )
     rows = np.flatnonzero(kinds == TEXT)
     positions, codes = pd.factorize(grid.codes[rows, column])
 
@@ -46,9 +51,12 @@ def column_times(grid: Grid, column: int, name: str, unit: str, date_order: str)
     written = text_times(list(grid.pool[codes]), unit, date_order, place).take(positions)
     count = np.isfinite(written.values).sum()
     amounts = numbers[kinds == NUMBER]
-    # Beside texts with units, a bare 0 needs none. Other bare numbers mean a column of numbers.
-    if count <= np.count_nonzero(amounts) and not (count and unit and written.unit == unit):
-        return _compact_dates(numbers, unit) or Times(numbers, unit)
+    if count <= np.count_nonzero(amounts):
+        if count and unit and written.unit == unit:  # a few cells repeat the heading's unit
+            plain = np.array([is_plain_time(text) for text in grid.pool[codes]])[positions]
+            numbers[rows[plain]] = written.values[plain]
+        return _numeric_dates(numbers, name, unit) or Times(numbers, unit)
+    # Among texts with units, a bare number needs the heading's unit, unless it is 0.
     if written.form == "date" or not unit or written.unit != unit:
         numbers = np.where((numbers == 0) & (written.form != "date"), 0.0, np.nan)
     numbers[rows] = written.values
@@ -89,10 +97,14 @@ def text_times(
     return Times(np.array(values, float), unit, "clock" if clock else "number")
 
 
-def _compact_dates(numbers: np.ndarray, unit: str) -> Times | None:
-    """Dates written as 20240131, which as numbers would leap at the end of each month."""
+def _numeric_dates(numbers: np.ndarray, name: str, unit: str) -> Times | None:
+    """Dates as a spreadsheet counts them, or as 20240131, which would leap at a month's end."""
     given = numbers[~np.isnan(numbers)]
-    if unit == "s" or not given.size or given.min() < 18000101 or given.max() > 21001231:
+    if unit == "s" or not given.size:
+        return None
+    if likeness(name) == Likeness.DATE and given.min() > 20_000 and given.max() < 70_000:
+        return Times(np.round((numbers - _SERIAL_OF_1970) * SECONDS["d"]), "s", "date")
+    if given.min() < 18000101 or given.max() > 21001231:
         return None
     positions, days = pd.factorize(numbers, use_na_sentinel=False)
     seconds = np.array(

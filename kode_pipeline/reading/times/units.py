@@ -13,6 +13,7 @@ SECONDS = {
     "d": 86400.0,
     "weeks": 7 * 86400.0,
     "months": 365.25 * 86400 / 12,
+    "quarters": 365.25 * 86400 / 4,
     "years": 365.25 * 86400,
 }
 _SPELLINGS = {
@@ -23,6 +24,7 @@ _SPELLINGS = {
     "d": "d day days dpi dpf doy tage jour jours dia dias día días",
     "weeks": "w wk wks week weeks woche",
     "months": "mo month months monat",
+    "quarters": "quarter quarters",
     "years": "y yr yrs year years jahr année año",
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}

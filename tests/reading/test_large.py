@@ -1,0 +1,106 @@
+"""The fast path of large files, and the limits."""
+
+import gzip
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+
+from kode_pipeline import KodeWarning, read
+from kode_pipeline.reading import limits
+from kode_pipeline.reading.cells import delimited
+from tests.reading.tables import CLEAN, refusal
+
+ROWS = 300
+
+
+@pytest.fixture
+def table():
+    values = np.random.default_rng(0).normal(size=(ROWS, 3)).round(5)
+    values[[5, 250], 1:] = np.nan
+    frame = pd.DataFrame(values, columns=["A", "NA", "1e5"])
+    frame.insert(0, "time", np.arange(ROWS) % 100 / 2)
+    frame.insert(0, "run", np.repeat(["1.1", "1.10", "007"], 100))
+    return frame
+
+
+@pytest.fixture
+def read_as_large(monkeypatch):
+    """Read as if the file were large, and say whether the fast path served."""
+
+    def read_fast(path):
+        served, fast = [], delimited._large_grid
+        with monkeypatch.context() as patch:
+            patch.setattr(delimited, "LARGE", 0)
+            patch.setattr(delimited, "_HEAD", 500)
+            patch.setattr(delimited, "_large_grid", lambda *a: served.append(fast(*a)) or served[0])
+            return read(path), served[0] is not None
+
+    return read_fast
+
+
+@pytest.mark.parametrize("long", [False, True])
+@pytest.mark.parametrize(
+    "form",
+    [{}, {"sep": ";", "decimal": ","}, {"sep": " ", "na_rep": "NA"}, {"sep": "\t", "quoting": 1}],
+)
+def test_both_paths_agree(saved, table, read_as_large, form, long):
+    frame = table.melt(["run", "time"]) if long else table
+    path = saved("A title\n" + frame.to_csv(index=False, **form))
+    data, served = read_as_large(path)
+    assert served
+    xr.testing.assert_allclose(data, read(path), rtol=1e-14)
+    assert list(dict.fromkeys(data["experiment"].values)) == ["1.1", "1.10", "007"]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("007,50,1,oops,3", "row 302, column 4 .'NA'.: 'oops'"),
+        ("007,50,1,2,3,4", "row 302, column 6"),
+    ],
+)
+def test_faults_far_down_are_found(saved, table, read_as_large, line, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_as_large(saved(table.to_csv(index=False) + line))
+
+
+def test_a_short_line_far_down_is_pointed_out(saved, table, read_as_large):
+    with pytest.warns(KodeWarning, match="row 302: the line ends"):
+        read_as_large(saved(table.to_csv(index=False) + "007,50,1"))
+
+
+def test_twenty_thousand_genes(saved):
+    values = np.random.default_rng(0).integers(1000, size=(20_000, 6))
+    frame = pd.DataFrame(values, [f"g{gene}" for gene in range(20_000)], [0, 1, 2, 4, 8, 24])
+    np.testing.assert_array_equal(read(saved(frame.to_csv()))["value"], values.T)
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(limits.MOST_BYTES + 1)
+    assert "limit of 500 MB" in refusal(tmp_path / "huge.csv")
+
+
+def test_packed_files_are_measured_unpacked(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_BYTES", 100_000)
+    assert "unpacks to more than" in refusal(saved(gzip.compress(b"0" * 200_000)))
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", "0" * 200_000)
+    assert "unpacks to more than" in refusal(tmp_path / "book.xlsx")
+
+
+def test_a_far_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "time", 1
+    book.save(tmp_path / "book.xlsx")
+    assert "1,048,576 rows by 16,384 columns" in refusal(tmp_path / "book.xlsx")
+
+
+def test_a_small_file_cannot_spread_into_a_huge_table(saved):
+    assert "limit of 50,000,000 cells" in refusal(saved(CLEAN + "\n" * 10_000 + "," * 10_000))
+    scattered = "".join(f"{row},g{row % 6000},1\n" for row in range(12_000))
+    assert "limit of 50,000,000 cells" in refusal(saved("time,gene,value\n" + scattered))
