@@ -63,6 +63,7 @@ def run(
         from kode_pipeline.runner.launch import Snakemake
 
         snakemake = Snakemake([*context.obj, *(_slurm_arguments() if slurm else [])], cores)
+        snakemake.check_folder(place)
         if dry_run or snakemake.dry:
             _introduce(plan)
             _preview(snakemake, place, plan, shared)

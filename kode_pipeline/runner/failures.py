@@ -30,14 +30,19 @@ def of_job(folder: Path, job: Job, remark: str = "") -> Exception:
             return InputError(f"{cause}\n{where}")
     else:
         cause = "it ended without a message, as when it is killed for lack of memory or time."
-        cause = "\n".join([cause, *text.splitlines()[1:][-_TAIL_LINES:], *remark.splitlines()])
+        cause = "\n".join(filter(None, [cause, tail(log), remark]))
     return RunError(f"The job {job.name} failed: {cause}\n{_disk_hint(folder)}{where}")
 
 
 def of_snakemake(folder: Path, log: Path, errors: list[str]) -> RunError:
     """The exception for a failure of Snakemake itself, which logged these errors."""
-    cause = "\n".join(errors or _text(log).splitlines()[-_TAIL_LINES:]).strip()
+    cause = "\n".join(errors).strip() or tail(log)
     return RunError(f"Snakemake stopped: {cause}\n{_disk_hint(folder)}The log is {log}")
+
+
+def tail(log: Path) -> str:
+    """The last lines of a log."""
+    return "\n".join(_text(log).strip().splitlines()[-_TAIL_LINES:])
 
 
 def _text(log: Path) -> str:

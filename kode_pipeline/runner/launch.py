@@ -20,7 +20,7 @@ from snakemake import cli
 from snakemake.logging import logger
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from kode_pipeline.errors import InputError
+from kode_pipeline.errors import InputError, listing
 from kode_pipeline.runner import SNAKEFILE, WORKFLOW, failures, layout
 from kode_pipeline.runner.folder import is_ours
 from kode_pipeline.runner.layout import Job
@@ -66,6 +66,20 @@ class Snakemake:
     def dry(self) -> bool:
         """Whether the extra arguments ask for a dry run."""
         return bool(self._arguments.dryrun)
+
+    def check_folder(self, folder: Path) -> None:
+        """Refuse a path that a cluster's shell would garble: Snakemake quotes it with `repr`."""
+        if self._arguments.executor in (None, "local", "dryrun", "touch"):
+            return
+        path = str(folder.resolve())
+        unsafe = "\\%" + ('"$`' if "'" in path else "")
+        if not getattr(self._arguments, "slurm_pass_command_as_script", False):
+            unsafe += "$`"
+        if found := sorted({c for c in path if c in unsafe or not c.isprintable()}):
+            raise InputError(
+                f"Snakemake cannot pass the {listing(found)} in {path} to a cluster. "
+                "Choose another folder for the results."
+            )
 
     def run(self, folder: Path, outdated: Iterable[Job], listener: Listener) -> None:
         """Run the outdated jobs, and any others that Snakemake finds, in a claimed folder."""
@@ -148,7 +162,10 @@ class _Events(logging.Filter):
                 self.failed.pop(self.jobs[fields["job_id"]], None)
                 self.listener.finished(self.jobs[fields["job_id"]])
             case LogEvent.JOB_ERROR if fields["jobid"] in self.jobs:
-                self.failed[self.jobs[fields["jobid"]]] = fields["rule_msg"] or ""
+                # A cluster's own log follows ours, and tells of a job that never got to start.
+                theirs = [failures.tail(Path(log)) for log in fields["log"][1:]]
+                remark = "\n".join(filter(None, [fields["rule_msg"], *theirs]))
+                self.failed[self.jobs[fields["jobid"]]] = remark
             case _ if record.levelno >= logging.ERROR:
                 self.errors.append(record.getMessage())
         return True

@@ -57,8 +57,9 @@ def _reason(folder: Path, plan: Plan, job: Job) -> str | None:
         )
     if receipt.key != plan.key(job.stage):
         changes = _changes(receipt.request, plan.request(job.stage))
-        if job.stage == "report":  # It shows every setting, but those are not its own reasons.
-            changes = [change for change in changes if "report." in change] or changes
+        if job.stage == "report":  # It shows all settings, but the other stages' are their reasons.
+            theirs = ("seed ", *(f"{stage}." for stage in plan.stages[:-1]))
+            changes = [change for change in changes if not change.startswith(theirs)]
         return "; ".join(changes) or follows(plan, job)
     missing = [name for name in job.outputs.values() if not (folder / name).is_file()]
     return f"{missing[0]} is missing" if missing else None
