@@ -1,8 +1,8 @@
 """The cost of one fit to the 100-gene E. coli 1 network of DREAM3, against the peers.
 
-Each fit runs alone in a new process with one BLAS thread, once the libraries are
-loaded. Our default and quadratic PySINDy both take all pairs as candidates. The forest has the
-published 1,000 trees; it is timed on every 25th target, and that time is multiplied by 25.
+Each fit runs alone in a new process with one BLAS thread, once the libraries are loaded. Our
+default and quadratic PySINDy both take all pairs as candidates. The forest has the published 1,000
+trees; it is timed on every 25th target, and that time is multiplied by 25.
 """
 
 import numpy as np
@@ -13,7 +13,8 @@ from benchmarks.harness.tables import Tables, mean_and_error
 from benchmarks.harness.trials import DEFAULT, PRESETS, Method, Trial, kode
 
 TWO_CORES, SINDY, FOREST = "default, two cores", "PySINDy, quadratic", "forest"
-_QUADRATIC = {"form": "plain", "degree": 2, "window": 2, "ridge": 0.3, "threshold": 0.005}
+# A threshold that drops most terms in the first round. Lower ones take longer and rank no better.
+_QUADRATIC = {"form": "plain", "degree": 2, "window": 5, "ridge": 0.3, "threshold": 0.02}
 _STRIDE = 25
 
 
