@@ -1,5 +1,7 @@
 """Where an equation's step from knot to knot is unreliable, and how that is told from noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kode_pipeline.core.regression import Series
@@ -8,6 +10,8 @@ from kode_pipeline.inference.equation import Equation
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 # The relative error of the smoother's noise sd that more data would not remove.
 _SMOOTHER_DOUBT = 0.1
+# Allows for the sampling error of a median.
+_ROUGHNESS_MARGIN = 1.25
 
 
 def steady(equation: Equation) -> np.ndarray:
@@ -44,24 +48,39 @@ def inherited(equation: Equation, coefficients: np.ndarray, retention: np.ndarra
     return total / _rough_noise_variance(equation.series)
 
 
-def log_noise_prior(equation: Equation, variance: float) -> float:
+class NoisePrior(NamedTuple):
     """The log prior of σ²: flat above the smoother's estimate, and falling below it.
 
     Under fast decay, drift looks much like noise and could take its place. The smoother tells the
     two apart by smoothness, as well as its degrees of freedom allow: not at all if it interpolates.
     """
-    series = equation.series
-    freedom = len(series.knot) * (1 - series.leverage) + equation.replicates[1]
-    shortfall = np.log(max(series.noise_sd**2 / variance, 1)) / 2
-    return -(shortfall**2) / 2 / (_SMOOTHER_DOUBT**2 + 1 / max(2 * freedom, 1e-9))
+
+    least_sd: float
+    doubt: float
+    """The variance of the logarithm of `least_sd`."""
+
+    @classmethod
+    def of(cls, equation: Equation) -> "NoisePrior":
+        """A smoother that took sharp peaks for noise is held to what `roughness` allows."""
+        series = equation.series
+        bound = _ROUGHNESS_MARGIN * roughness(series) * np.sqrt(series.count.mean())
+        freedom = len(series.knot) * (1 - series.leverage) + equation.replicates[1]
+        doubt = _SMOOTHER_DOUBT**2 + 1 / max(2 * freedom, 1e-9)
+        return cls(min(series.noise_sd, bound or np.inf), doubt)
+
+    def __call__(self, variance: float) -> float:
+        shortfall = np.log(max(self.least_sd**2 / variance, 1)) / 2
+        return -(shortfall**2) / (2 * self.doubt)
 
 
 def roughness(series: Series) -> float:
     """A bound on the noise sd of the means that needs no model, or 0 without three times in a row.
 
     It comes from the median distance of a measurement from the line through its neighbours.
+    Runs of equal values are left out.
     """
-    inner = np.flatnonzero(np.diff(series.start) == 1)
+    changes = np.diff(series.value)[series.start] != 0
+    inner = np.flatnonzero((np.diff(series.start) == 1) & (changes[:-1] | changes[1:]))
     if not len(inner):
         return 0.0
     before, middle, after = (series.value[series.start[inner] + k] for k in range(3))

@@ -86,6 +86,17 @@ class Equation:
         return float(squares), float(self.count.sum() - len(self.series.knot))
 
     @cached_property
+    def informative(self) -> np.ndarray:
+        """The knots from which σ and the drift can be learned.
+
+        An experiment's first measurement only fixes its level. One that repeats the last exactly,
+        as in a run of zeros or at a limit of detection, would claim that there is no noise.
+        """
+        series = self.series
+        ends, changed = series.start + 1, np.diff(series.value)[series.start] != 0
+        return series.knot[ends[changed] if changed.any() else ends]
+
+    @cached_property
     def is_start(self) -> np.ndarray:
         """(knot,) whether an experiment starts here."""
         return np.diff(self.series.timeline.experiment, prepend=-1) > 0

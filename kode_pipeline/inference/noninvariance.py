@@ -71,7 +71,7 @@ class Scorer:
         place = {component: number for number, component in enumerate(components)}
         columns = regression.columns(self._at_nodes.of(as_members(components)))
         features = self._at_knots.of(as_members(components))
-        used = columns.any(axis=-1)
+        used = np.count_nonzero(columns, axis=-1) > 0
         result = np.empty((len(supports), len(self._count)))
         for slope, support in zip(result, supports, strict=True):
             chosen = [place[component] for component in support]

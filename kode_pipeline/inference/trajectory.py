@@ -84,38 +84,37 @@ class _LinearModel:
     """(component, width) those scales; a feature with 0 has no column."""
     profiles: np.ndarray
     """(2, gap) the steady and the moving part of the drift."""
+    noise_prior: drift.NoisePrior
     noise_sd: float
     """A rough value of σ."""
     reference: float
     """The sd of a step's error under the model, relative to the σ in its prior of β."""
 
     @property
-    def informative(self) -> np.ndarray:
-        """(knot,) the measurements but each experiment's first, which only fixes its level."""
-        series = self.equation.series
-        return series.knot[series.start + 1]
-
-    @property
     def freedom(self) -> float:
-        return max(len(self.informative) - 1 + self.equation.replicates[1], 1)
+        return max(len(self.equation.informative) - 1 + self.equation.replicates[1], 1)
 
     def trial(self, point: lattice.Point, inherited: np.ndarray | float = 0.0) -> _Trial:
         """The marginal likelihood, with β and σ integrated out, times the prior of the drift."""
         equation, logs = self.equation, _SPACING * np.array(point)
         variance = inherited + np.exp(logs) @ self.profiles
         chain = equation.chain(self.retention, variance, self.noise_sd)
-        log_scales = np.log(chain.scale[self.informative])
+        informative = equation.informative
+        scale = chain.scale[informative]
+        log_scales = np.log(scale)
         # σ falls as the drift rises, and the prior of β must not shrink with it.
         penalty = np.full(len(self.columns), np.exp(2 * log_scales.mean()) * self.reference**2)
         penalty[0] = 0
-        response = (equation.values - chain.predict(self.offset, equation.values)) * chain.scale
-        fit = regress(chain.predict(self.columns) * chain.scale, response, penalty)
+        response = (equation.values - chain.predict(self.offset, equation.values))[informative]
+        fit = regress(
+            chain.predict(self.columns)[:, informative] * scale, response * scale, penalty
+        )
         squares = max(fit.squares + equation.replicates[0], (1e-12 * equation.spread) ** 2)
         log_volume = np.log(penalty[1:]).sum() / 2 - np.log(fit.factor.diagonal()).sum()
         evidence = log_scales.sum() + log_volume - self.freedom / 2 * np.log(squares)
         # Jeffreys' prior for the drift's share of the error, drift / (1 + drift).
         log_prior = -np.logaddexp(logs / 2, -logs / 2).sum()
-        log_prior += drift.log_noise_prior(equation, squares / self.freedom)
+        log_prior += self.noise_prior(squares / self.freedom)
         return _Trial(chain, fit, squares / self.freedom, evidence + log_prior)
 
     def log_posterior(self, point: lattice.Point) -> float:
@@ -163,6 +162,7 @@ def _linearise(equation: Equation, own_features: FeatureMap, estimate: _Estimate
         equation.at_ends(columns),
         roots,
         np.array([drift.steady(equation), drift.moving(equation, path)]),
+        drift.NoisePrior.of(equation),
         estimate.noise_sd,
         np.exp(-steps.log_jacobian / len(offset)),
     )

@@ -171,8 +171,8 @@ def _proposer(
             "node": timeline.experiment[timeline.node_knot] == number,
             "series": [number],
         }
-        stages = (each.isel(part, missing_dims="ignore") for each in (data, smoothed, gram))
-        return Problems(*stages, seed=problems.seed)
+        cut = partial(xr.Dataset.isel, indexers=part, missing_dims="ignore")
+        return Problems(cut(data), cut(smoothed), cut(gram), problems.seed)
 
     def solved_alone(problem: Problem, _: Regression, visited: list[Support]) -> list[Support]:
         rows = np.bincount(problem.series.experiment)
@@ -195,7 +195,7 @@ def _ranked(
     best: int | None,
 ) -> Result:
     # Among supports that score alike the smallest is the best.
-    order = np.lexsort((list(map(len, supports)), scores))
+    order = np.lexsort(np.array([list(map(len, supports)), scores]))
     ranked = [supports[place] for place in order]
     best = min(best or min(max(len(ranked) // 2, 1), _MOST_BEST), len(ranked))
     ranking = rank_regulators(ranked, scores[order], problem.components, len(regulators), best)

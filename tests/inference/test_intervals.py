@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pydantic import ValidationError
 
 from kode_pipeline import storage, systems
+from kode_pipeline.dataset import time_courses
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.stages import shards
 from kode_pipeline.stages.intervals import intervals
@@ -44,6 +45,15 @@ def test_the_band_widens_over_missing_values_and_still_holds_the_truth():
     assert ((band["lower"] < example.clean[hole]) & (example.clean[hole] < band["upper"])).all()
     standard_errors = [(b["upper"] - b["fit"]) / b["cutoff"] for b in (whole, band)]
     assert standard_errors[1].mean() > 1.2 * standard_errors[0].mean()
+
+
+def test_runs_of_exact_zeros_do_not_pass_for_an_absence_of_noise():
+    time = np.tile(np.arange(40.0), 3)
+    clean = np.maximum(10 - np.abs(time - 20) * 1.25, 0)
+    values = clean + (clean > 0) * np.random.default_rng(0).normal(0, 0.5, len(time))
+    data = time_courses(values[:, None], time, np.repeat([1, 2, 3], 40), ["bloom"])
+    band = intervals(*fitted(data), IntervalsSettings()).squeeze("variable")
+    assert ((band["lower"] < clean) & (clean < band["upper"]))[clean > 0].mean() > 0.75
 
 
 @pytest.mark.parametrize("band", ["trajectory", "paper", "naive"])
