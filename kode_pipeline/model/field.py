@@ -1,6 +1,5 @@
 """The right-hand side of the learned equations, from a model's Dataset alone."""
 
-import json
 from collections import defaultdict
 
 import numpy as np
@@ -11,19 +10,6 @@ from kode_pipeline.core.features import LANDMARKS, FeatureMap
 from kode_pipeline.dataset import names, to_user_scale
 from kode_pipeline.plugins import registry
 from kode_pipeline.stages.gram import feature_maps
-
-
-def model_maps(model: xr.Dataset) -> list[FeatureMap]:
-    """Each regulator's features. A kernel that is not installed is named with its package."""
-    recorded = json.loads(model.attrs["plugins"])
-    if hasattr(registry, "require"):
-        registry.require([each for each in recorded if each["kind"] == "kernel"])
-    return feature_maps(model)
-
-
-def decays(model: xr.Dataset) -> np.ndarray:
-    """(target,)"""
-    return model["noise"].values[:, names(model, "noise_parameter").index("decay")]
 
 
 class VectorField:
@@ -39,9 +25,11 @@ class VectorField:
         self.transform = str(model.attrs["transform"])
         self.lower, self.upper = model["lower"].values, model["upper"].values
         """(regulator,) the range of the smoothed data."""
-        self.intercept, self.decay = model["intercept"].values, decays(model)
+        self.intercept = model["intercept"].values
+        self.decay = model["noise"].sel(noise_parameter="decay").values
         self.rank = int(model.attrs["rank"])
-        self.maps = model_maps(model)
+        registry.require(model.attrs["plugins"], "kernel")
+        self.maps = feature_maps(model)
 
         member = model["member"].values
         self.target, slot = np.nonzero(member[..., 0] != NONE)
