@@ -78,7 +78,13 @@ def _parts(source: Any, settings: DataSettings) -> dict[str, Samples]:
             str(name): _samples(each, f"table {name!r}", settings) for name, each in source.items()
         }
     if _is_table(source) and not isinstance(source, str | os.PathLike):
-        return {"": _samples(source, f"the {type(source).__name__}", settings)}
+        return {
+            "": _samples(
+                source,
+                "the text" if hasattr(source, "read") else f"the {type(source).__name__}",
+                settings,
+            )
+        }
     items = list(source) if pd.api.types.is_list_like(source) else [source]
     if not items:
         raise InputError("There is nothing to read: the list of files or tables is empty.")

@@ -104,3 +104,10 @@ def test_a_small_file_cannot_spread_into_a_huge_table(saved):
     assert "limit of 50,000,000 cells" in refusal(saved(CLEAN + "\n" * 10_000 + "," * 10_000))
     scattered = "".join(f"{row},g{row % 6000},1\n" for row in range(12_000))
     assert "limit of 50,000,000 cells" in refusal(saved("time,gene,value\n" + scattered))
+
+
+def test_labels_that_look_like_numbers_only_far_down(saved, table, read_as_large):
+    table["run"] = table["run"].replace("1.1", "first")
+    data, served = read_as_large(saved(table.to_csv(index=False)))
+    assert served
+    assert list(dict.fromkeys(data["experiment"].values)) == ["first", "1.10", "007"]

@@ -46,6 +46,9 @@ ONE = {
     "rows, from R": ",X0,X1,X2,X4,X8\n" + ROWS,
     "rows, dates": "taxon" + lines(",2024-01-1{t}").replace("\n", "") + "\n" + ROWS,
     "rows, annotated": "gene,about,0,1,2,4,8\n" + across("A,a kinase", A) + across("B,", B),
+    "rows, commented header": "# From a biom file\n#OTU ID,Day0,Day1,Day2,Day4,Day8\n" + ROWS,
+    "rows, label above": "gene,Time (h),,,,\n,0,1,2,4,8\n" + ROWS,
+    "rows, patchy symbols": "ORF,Name,0,1,2,4,8\n" + across("A,cdc2", A) + across("B,", B),
     "rows, labelled": "Time (h),0,1,2,4,8\n" + ROWS,
     "rows, labelled below names": "sample,a,b,c,d,e\nday,0,1,2,4,8\n" + ROWS,
     "own times side by side": lines("{t},{a},{t},{b}", header="time,A,time,B"),
@@ -241,3 +244,14 @@ def test_a_slip_in_a_label(read_text):
 
 def test_header_row(read_text):
     holds(read_text("time,old,older\n5,1,2\n6,2,3\n" + CLEAN, header_row=4))
+
+
+def test_any_prefix_gives_times_once_the_layout_is_named(saved):
+    path = saved(across("ORF", [f"alpha{t}" for t in TIMES]) + ROWS)
+    holds(read(path, **suggested(refusal(path), "layout")))
+
+
+def test_plurals_are_counts_and_a_switch_is_pointed_out(read_text):
+    content = lines("{t},{i},{0}", [0, 0, 1, 1, 1], header="day,Patients,treatment")
+    with pytest.warns(KodeWarning, match="'treatment'.*--inputs"):
+        holds(read_text(content), Patients=range(5))

@@ -138,3 +138,9 @@ def test_description(read_text):
         "Notes        The experiments are named by 'run'.",
     ]
     assert describe(data, brief=True).startswith("Read 2 variables and 1 input in 2 experiments")
+
+
+def test_an_input_that_was_set_aside_is_not_ignored():
+    with pytest.warns(KodeWarning):
+        data = read(FRAME.assign(phase=list("aabbb")))
+    assert "'phase' cannot be an input" in refusal(data, inputs="phase")

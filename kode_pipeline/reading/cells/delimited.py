@@ -4,6 +4,7 @@ import csv
 import re
 import warnings
 from collections import Counter
+from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
@@ -38,14 +39,17 @@ def text_grid(content: bytes, title: str, settings: DataSettings) -> Grid:
         raise InputError(f"{title} is not a plain table. Save it as CSV, TSV or xlsx.")
     cut = _end_of_head(text)
     delimiter = _DELIMITERS.get(settings.delimiter) or _find_delimiter(text[:cut])
-    if len(text) > LARGE and (grid := _large_grid(text, cut, delimiter, title, guessed, settings)):
-        return grid
+    origin = Origin(title, spaced=delimiter == " ", guessed_encoding=guessed)
+    if len(text) > LARGE:
+        if not (text.isascii() and len(text) == len(content) and b"\r" not in content):
+            content = text.encode(errors="replace")
+        if grid := _large_grid(content, text[:cut], delimiter, origin, settings):
+            return grid
     lines = text.count("\n") + 1
     check_cells(title, lines, 1 if delimiter == " " else text.count(delimiter) // lines + 1)
     rows = _split(text, delimiter, title)
     lengths = np.array([len(row) for row in rows])
-    origin = Origin(title, lengths=lengths, spaced=delimiter == " ", guessed_encoding=guessed)
-    builder = GridBuilder(origin, len(rows), lengths.max())
+    builder = GridBuilder(replace(origin, lengths=lengths), len(rows), lengths.max())
     builder.put_texts(0, rows)
     return builder.finish(settings, semicolons=delimiter == ";")
 
@@ -89,7 +93,7 @@ def _split(text: str, delimiter: str, title: str) -> list[list[str]]:
     """The cells of each row. An empty line is a row too, so that rows keep their numbers."""
     lines = text.removesuffix("\n").split("\n")
     if delimiter == " ":
-        lines = [re.sub(r"^#\s+", "#", line.strip()).replace("\t", " ") for line in lines]
+        lines = [re.sub(r"^[#%]\s+", "#", line.strip()).replace("\t", " ") for line in lines]
     rows: list[list[str]] = []
     try:
         ended = (line + "\n" for line in lines)
@@ -145,18 +149,21 @@ def _align_row_names(rows: list[list[str]], width: int) -> None:
 
 
 def _large_grid(
-    text: str, cut: int, delimiter: str, title: str, guessed: str, settings: DataSettings
+    content: bytes, opening: str, delimiter: str, origin: Origin, settings: DataSettings
 ) -> Grid | None:
-    """The grid of a large file, or None if its body is too irregular for the fast parser."""
-    if cut == len(text) or text.count('"', 0, cut) % 2:
+    """The grid of a large file in UTF-8, or None if it is too irregular for the fast parser.
+
+    `opening` is the text of its first lines, which are split like those of a small file.
+    """
+    start = len(opening.encode(errors="replace"))
+    if start == len(content) or opening.count('"') % 2:
         return None
-    head = _split(text[:cut], delimiter, title)
+    head = _split(opening, delimiter, origin.title)
     last = [row for row in head[len(head) // 2 :] if row and not row[0].startswith("#")][-50:]
     width = max(map(len, last), default=0)
     if width < 2:
         return None
-    content, start = text.encode(errors="replace"), len(text[:cut].encode(errors="replace"))
-    check_cells(title, content.count(b"\n"), width)
+    check_cells(origin.title, content.count(b"\n"), width)
     options = _parser_options(last, width, delimiter, settings)
 
     def parse(**changes: Any) -> pd.DataFrame:
@@ -169,7 +176,9 @@ def _large_grid(
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = parse()
-    except (ValueError, pd.errors.ParserWarning):
+            if not all(map(_is_as_typed, frame.dtypes)):
+                frame = parse(dtype=dict.fromkeys(options["dtype"], object))
+    except (ValueError, TypeError, pd.errors.ParserWarning):
         return None
     if _has_short_rows(frame, np.frombuffer(content, np.uint8, offset=start), delimiter):
         return None
@@ -182,9 +191,7 @@ def _large_grid(
         return np.concatenate([np.array(above, object), typed])
 
     lengths = np.concatenate([[len(row) for row in head], np.full(len(frame), width)])
-    origin = Origin(
-        title, lengths=lengths, spaced=delimiter == " ", guessed_encoding=guessed, retype=retype
-    )
+    origin = replace(origin, lengths=lengths, retype=retype)
     builder = GridBuilder(origin, len(lengths), lengths.max())
     builder.put_texts(0, head)
     for column, (_, values) in enumerate(frame.items()):
@@ -208,11 +215,13 @@ def _parser_options(
     )
     if commas and delimiter == ",":
         worded = set(range(width))  # pandas cannot take one sign for both
+    full = [row for row in sample if len(row) == width]
+    repeating = {column for column in worded if 2 * len({row[column] for row in full}) < len(full)}
     gaps = {column: [] if column in worded else _COMMON_GAPS for column in range(width)}
     return {
         "sep": r"\s+" if delimiter == " " else delimiter,
         "decimal": "," if commas and delimiter != "," else ".",
-        "dtype": dict.fromkeys(worded, object),
+        "dtype": {column: "category" if column in repeating else object for column in worded},
         "header": None,
         "names": range(width),
         "index_col": False,
@@ -221,6 +230,11 @@ def _parser_options(
         "skip_blank_lines": False,
         "skipinitialspace": True,
     }
+
+
+def _is_as_typed(dtype: object) -> bool:
+    """Categories are the fastest way to read labels, but pandas may turn them into numbers."""
+    return not isinstance(dtype, pd.CategoricalDtype) or dtype.categories.inferred_type == "string"
 
 
 def _has_short_rows(frame: pd.DataFrame, body: np.ndarray, delimiter: str) -> bool:

@@ -7,7 +7,13 @@ import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.layouts import vocabulary as known
-from kode_pipeline.reading.layouts.labels import Labels, column_labels, cross, required_labels
+from kode_pipeline.reading.layouts.labels import (
+    Labels,
+    column_labels,
+    cross,
+    required_labels,
+    without_slips,
+)
 from kode_pipeline.reading.layouts.stacking import past_midnight, series_numbers
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.samples import flag
@@ -103,7 +109,7 @@ def _label_columns(table: Table, rows: Grouping, columns: list[int]) -> list[int
             labels = required_labels(table, column, "experiment")
         if labels is None or not _separates(rows, labels.codes, trusts[column]):
             continue
-        rows.experiment = rows.experiment.joined(required_labels(table, column, "experiment"))
+        rows.experiment = rows.experiment.joined(without_slips(table, labels, "experiment"))
         chosen.append(column)
     return chosen
 
@@ -122,7 +128,7 @@ def _separates(rows: Grouping, labels: np.ndarray, trust: int) -> bool:
     follow one another or share most times. 0: they follow one another or share all times equally.
     """
     before = rows.experiment.codes
-    after = cross(before, labels)
+    after = cross(before, labels) if before.any() else labels
     spans = _spans(rows.time, after)
     if (spans[after] > 0).mean() < 0.5:
         return False

@@ -42,10 +42,12 @@ def find_table(grid: Grid, record: Record, settings: DataSettings) -> tuple[Tabl
         return _turned(grid, row, column, record, settings), False
     if row < 0:
         row = _fullest_row(top) if given is None else given
+        if given is None and _is_data(top, row) and _has_header_in_comment(top, row):
+            row, given = row - 1, row - 1
         if row >= 0 and (settings.layout == "rows" or has_time_headings(top, row, settings)):
             return _table(grid, row, record, settings), True
         if given is None and _is_data(top, row):
-            row = _commented_header(top, row)
+            row = -1 - row
     return _table(grid, row, record, settings), False
 
 
@@ -74,6 +76,8 @@ def _time_label(top: Grid, given: int | None, settings: DataSettings) -> tuple[i
         beside = _timeliness(top.flip(), column, row) if settings.layout in ("auto", "rows") else 0
         if filled[row] <= 2 and beside:
             continue  # a line of export details, such as "Date, 2024-05-01"
+        if filled[row] <= 2 and has_time_headings(top, row + 1, settings):
+            continue  # the label spans a row of times
         across = beside > below
         if across and filled[row] < 0.5 * filled[row:].max():
             continue
@@ -105,8 +109,8 @@ def _timeliness(grid: Grid, row: int, column: int) -> int:
     plain = len(rows) - len(texts) + sum(map(is_plain_time, texts))
     if 2 * plain >= len(rows) > 0:
         return min(plain, 4)
-    loose = len(rows) - len(texts) + sum(bool(parse_duration(text)) for text in texts)
-    return int(2 * loose > len(rows))
+    prefixed = sum(each.form == "prefix" for each in map(parse_duration, texts) if each)
+    return int(2 * (plain + prefixed) > len(rows))
 
 
 def _comments(grid: Grid) -> np.ndarray:
@@ -146,12 +150,10 @@ def _is_data(top: Grid, row: int) -> bool:
     return bool(numeric.any()) and not (top.kinds[row, numeric] == TEXT).any()
 
 
-def _commented_header(top: Grid, row: int) -> int:
+def _has_header_in_comment(top: Grid, row: int) -> bool:
     """A comment just above the data is the header if it has a cell for each column."""
     filled = top.kinds != EMPTY
-    if row and _comments(top)[row - 1] and (filled[row - 1] == filled[row]).all():
-        return row - 1
-    return -1 - row
+    return bool(row and _comments(top)[row - 1] and (filled[row - 1] == filled[row]).all())
 
 
 def _turned(grid: Grid, row: int, column: int, record: Record, settings: DataSettings) -> Table:

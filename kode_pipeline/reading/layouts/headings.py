@@ -36,9 +36,13 @@ class Heading(NamedTuple):
     replicate: str = ""
 
 
-def split_headings(texts: list[str], numbered: str) -> list[Heading]:
+def split_headings(texts: list[str], settings: DataSettings) -> list[Heading]:
     """The time, the experiment and the replicate in each heading."""
-    headings = [_split(text) for text in texts]
+    headings, numbered = [_split(text) for text in texts], settings.numbered_columns
+    if settings.layout == "rows" and not any(heading.time for heading in headings):
+        # Only the user's word makes times of the numbers in alpha0, alpha7, alpha14.
+        found = [re.fullmatch(r"([^\W\d_]+)[ _]?(\d{1,4})", text) for text in texts]
+        return [Heading(each[2], each[1]) if each else Heading("") for each in found]
     if numbered == "replicates" or (numbered == "auto" and _dots_count_replicates(headings)):
         for position, heading in enumerate(headings):
             if dotted := re.fullmatch(r"(\D*\d+)\.(\d+)", heading.time):

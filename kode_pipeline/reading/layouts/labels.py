@@ -29,6 +29,8 @@ class Labels(NamedTuple):
 
     def joined(self, other: "Labels") -> "Labels":
         """The combinations of two labels that occur."""
+        if len(self.texts) == 1 and not self.texts[0]:
+            return other
         codes, pairs = pd.factorize(self.codes * len(other.texts) + other.codes)
         left, right = np.divmod(pairs, len(other.texts))
         texts = zip(self.texts[left], other.texts[right], strict=True)
@@ -79,10 +81,10 @@ def required_labels(table: Table, column: int, what: str) -> Labels:
             f"{table.place(int(np.argmax(texts[codes] == '')), column)}: the cell that names the "
             f"{what} is empty. Fill it in, or delete the row."
         )
-    return _without_slips(table, labels, what)
+    return without_slips(table, labels, what)
 
 
-def _without_slips(table: Table, labels: Labels, what: str) -> Labels:
+def without_slips(table: Table, labels: Labels, what: str) -> Labels:
     """Of labels that nearly agree, one on too few rows to be a series is a slip of the pen."""
     family = pd.factorize(np.array([fold(text).rstrip(".") for text in labels.texts], object))[0]
     if family.max() + 1 == len(family):

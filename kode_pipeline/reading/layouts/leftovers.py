@@ -65,7 +65,7 @@ def measured_columns(table: Table, columns: list[int]) -> list[int]:
 
 def _looks_like_a_switch(table: Table, column: int) -> bool:
     """Whether a column of labels is 0 for some rows, as a treatment that starts midway is."""
-    return 1 < np.count_nonzero(table.body.numbers[:, column] == 0) < table.body.height
+    return bool(1 < np.count_nonzero(table.body.numbers[:, column] == 0) < table.body.height)
 
 
 def _error_bars(table: Table, columns: list[int]) -> list[int]:

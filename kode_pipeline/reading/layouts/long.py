@@ -71,8 +71,10 @@ def _name_candidates(table: Table, columns: list[int]) -> tuple[list[int], bool]
 
 def _repeats(table: Table, column: int, fewest: int) -> bool:
     codes = table.body.codes[:, column]
-    count = len(pd.unique(codes if (codes >= 0).all() else table.body.labels(column)[0]))
-    return fewest <= count <= table.body.height / 2
+    count = np.count_nonzero(
+        np.bincount(codes if codes.min() >= 0 else table.body.labels(column)[0])
+    )
+    return bool(fewest <= count <= table.body.height / 2)
 
 
 def _measured(table: Table, columns: list[int]) -> list[int]:

@@ -8,7 +8,7 @@ import pandas as pd
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import NUMBER, TEXT
 from kode_pipeline.reading.layouts import vocabulary as known
-from kode_pipeline.reading.layouts.grouping import replicate_columns
+from kode_pipeline.reading.layouts.grouping import is_whole, replicate_columns
 from kode_pipeline.reading.layouts.headings import Heading, split_headings
 from kode_pipeline.reading.layouts.labels import Labels, cross, occurrences, required_labels
 from kode_pipeline.reading.layouts.leftovers import without_clutter
@@ -25,7 +25,7 @@ def read_rows(table: Table) -> Samples:
     """The samples of a table that has a row for each variable and a column for each sample."""
     table.record.layout = "variables in rows, times in the header"
     columns = without_clutter(table, list(range(table.body.width)))
-    parts = split_headings([table.headings[at] for at in columns], table.settings.numbered_columns)
+    parts = split_headings([table.headings[at] for at in columns], table.settings)
     headings = {column: part for column, part in zip(columns, parts, strict=True) if part.time}
     timed, side = list(headings), [column for column in columns if column not in headings]
     if not timed or not side:
@@ -94,9 +94,11 @@ def _name_column(table: Table, side: list[int], timed: list[int]) -> int:
         name = table.names[column]
         free = name not in claimed and not known.is_one_of(name, roles)
         worded = table.text_counts[column] > 0
-        return free, known.is_one_of(name, known.VARIABLE), worded, column < timed[0]
+        texts = table.body.labels(column)[1]
+        unique = len(texts) == table.body.height and all(texts) and is_whole(table, column)
+        return free, unique, known.is_one_of(name, known.VARIABLE), worded, column < timed[0]
 
-    return max(side, key=merit)
+    return max(side, key=merit) if len(side) > 1 else side[0]
 
 
 def _times(table: Table, headings: dict[int, Heading], name: int) -> Times:
@@ -118,7 +120,7 @@ def _times(table: Table, headings: dict[int, Heading], name: int) -> Times:
         )
     table.record.time_unit = times.unit
     example = min(1, len(columns) - 1)
-    if np.isnan(numbers[example]) or headings[columns[example]].replicate:
+    if np.isnan(numbers[example]) or texts[example] != table.headings[columns[example]]:
         time, experiment, replicate = headings[columns[example]]
         meaning = f"time {time}" + f" of {experiment!r}" * bool(experiment)
         meaning += f", replicate {replicate}" * bool(replicate)
@@ -130,7 +132,8 @@ def _column_experiments(table: Table, headings: dict[int, Heading], times: Times
     """The experiment of each column: from its heading, the row above, or a restart of the time."""
     groups = [table.groups[column] for column in headings]
     repeats = len(np.unique(times.values)) < len(groups)
-    if not repeats or not all(groups) or all(map(known.is_replicate_tag, groups)):
+    titled = len(set(groups)) == 1
+    if not repeats or titled or not all(groups) or all(map(known.is_replicate_tag, groups)):
         groups = [""] * len(groups)
     own = [heading.experiment for heading in headings.values()]
     if len(set(own)) > len(own) / 2:

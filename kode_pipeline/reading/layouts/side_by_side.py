@@ -38,7 +38,8 @@ def split_side_by_side(table: Table) -> dict[str, Table]:
         filled = (table.body.kinds[:, own] != EMPTY).any(axis=1)
         body = part.body.take_rows(filled)
         body = replace(body, origin=replace(body.origin, lengths=None))
-        parts[name] = replace(part, headings=headings, body=body)
+        if body.height:
+            parts[name] = replace(part, headings=headings, body=body)
     return parts
 
 

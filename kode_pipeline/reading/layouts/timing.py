@@ -1,5 +1,7 @@
 """Which column of a table gives the time, and so which rows are samples."""
 
+from itertools import takewhile
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,8 @@ def find_times(table: Table) -> tuple[Table, Times, list[int]]:
     table.record.time_name = " + ".join(table.names[column] for column in used)
     table.record.time_unit = times.unit
     times = _fill_replicate_times(table, used[0], times)
-    keep = _sample_rows(table, used, times) & ~_is_padding(table, times)
+    keep = _sample_rows(table, used, times)
+    keep[_padding(table, times, np.flatnonzero(keep))] = False
     table, times = table.take_rows(keep), times.take(keep)
     _check_row_lengths(table)
     others = [
@@ -123,9 +126,10 @@ def _unnamed_time(table: Table, candidates: dict[int, Likeness]) -> int:
         if rising or min(counts) < 0.6 * max(counts):
             return first if rising else numeric[int(np.argmin(counts))]
     problem = "has no header" if headless else f"has the columns {listing(table.names)}"
+    example = table.names[first] if rising or first == 0 else "COLUMN"
     raise NoTimeCourses(
         f"{table.title} {problem}, and no column is named like a time. Name the time column, as in "
-        f"{flag('time', table.names[first])}. If each row is a variable, put the times in the "
+        f"{flag('time', example)}. If each row is a variable, put the times in the "
         "header and use --layout rows."
     )
 
@@ -172,7 +176,7 @@ def _sample_rows(table: Table, used: list[int], times: Times) -> np.ndarray:
     body, column = table.body, used[0]
     keep = ~np.isnan(times.values)
     last = np.flatnonzero(keep)[-1] if keep.any() else body.height
-    if last < body.height and is_total(table, last):
+    if keep.sum() > 1 and is_total(table, last):
         keep[last] = False
         last -= 1
     skipped = []
@@ -183,7 +187,7 @@ def _sample_rows(table: Table, used: list[int], times: Times) -> np.ndarray:
             _check_repeated_header(table, row)
         elif numbers and (any(map(is_summary, texts)) or _is_below_table(table, row, last)):
             skipped.append(body.line(row))
-        elif numbers:
+        elif numbers and not is_unit(body.text(row, column)):
             raise (InputError if keep.any() else NoTimeCourses)(_no_time(table, row, used))
     if not keep.any():
         raise NoTimeCourses(_no_time(table, body.height - 1, used))
@@ -208,14 +212,13 @@ def _is_below_table(table: Table, row: int, last: int) -> bool:
     return bool(row > last and table.body.rows[row] - table.body.rows[last] > row - last)
 
 
-def _is_padding(table: Table, times: Times) -> np.ndarray:
-    """Plate readers fill the rows of a run that was stopped early with the time 0 and no more."""
-    padding = np.zeros(table.body.height, bool)
-    row = table.body.height - 1
-    while row > 0 and times.values[row] == 0 and np.count_nonzero(table.body.kinds[row]) == 1:
-        padding[row] = True
-        row -= 1
-    return padding
+def _padding(table: Table, times: Times, rows: np.ndarray) -> list[int]:
+    """Plate readers fill the last rows of a run that was stopped early with just the time 0."""
+
+    def is_padding(row: int) -> bool:
+        return bool(times.values[row] == 0 and np.count_nonzero(table.body.kinds[row]) == 1)
+
+    return list(takewhile(is_padding, rows[:0:-1]))
 
 
 def _check_repeated_header(table: Table, row: int) -> None:
