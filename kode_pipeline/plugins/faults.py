@@ -10,7 +10,7 @@ def cause(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
     if isinstance(error, InputError):
         return str(error).rstrip(".")
-    text = f"{type(error).__name__}: {error}".rstrip(":. ")
+    text = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":.")
     frames = traceback.extract_tb(error.__traceback__)
     # A syntax error names its own place, and an import is raised deep within importlib.
     if not frames or isinstance(error, ImportError | SyntaxError):

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import reprlib
 import textwrap
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,6 +16,7 @@ from kode_pipeline.errors import InputError, suggestion
 
 REQUIRED = inspect.Parameter.empty
 _CONFIG = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+_SHORT = reprlib.Repr()
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def validate(label: str, factory: Callable[..., Any], given: Mapping[str, Any]) 
             valid[name] = _convert(given[name], _declared_type(keywords[name]))
         except ValueError as error:
             raise InputError(
-                f"{label} cannot take {name}={given[name]!r}. {_advice(error)}"
+                f"{label} cannot take {name}={_SHORT.repr(given[name])}. {_advice(error)}"
             ) from None
     return valid
 

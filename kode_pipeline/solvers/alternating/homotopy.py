@@ -80,6 +80,7 @@ class _State:
     def __init__(self, slack: np.ndarray) -> None:
         self.count = len(slack)
         self.owners: list[int] = []
+        self._spanned: list[int] = []
         self.room = np.maximum(slack, _TINY)
         self.fall = np.ones(self.count)
         self.table = np.zeros((0, self.count))
@@ -111,6 +112,7 @@ class _State:
         row[: self.count] += gram_row
         square = float(row[predictor])
         if square <= _COLLINEAR * gram_row[predictor]:
+            self._spanned.append(predictor)
             return False
         row[self.count + slot] = 1
         self.table[slot] = row * square**-0.5
@@ -126,7 +128,10 @@ class _State:
         row = column @ table / (column @ column)
         table -= column[:, None] * row
         self.fall -= self.fall[place] * row
-        self.room[place], self.room[self.owners[place - self.count]] = np.inf, _TINY
+        self.room[place] = np.inf
+        # Those that were refused may be needed now.
+        self.room[[self.owners[place - self.count], *self._spanned]] = _TINY
+        self._spanned = []
 
     def _grow(self, slots: int) -> None:
         self.room = np.concatenate([self.room, np.full(slots, np.inf)])

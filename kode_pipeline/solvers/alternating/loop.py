@@ -1,6 +1,7 @@
 """The loop itself, as a base for solvers that differ in their penalty on θ."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, NamedTuple
@@ -14,7 +15,7 @@ from kode_pipeline.core.regression import Series
 from kode_pipeline.solvers.alternating.design import Design
 from kode_pipeline.solvers.alternating.lasso import Predictors
 from kode_pipeline.solvers.alternating.ridge_step import RidgeStep
-from kode_pipeline.solvers.alternating.theta_step import ThetaStep
+from kode_pipeline.solvers.alternating.theta_step import ThetaStep, Tuning
 
 _Range = Annotated[tuple[PositiveFloat, ...], Field(min_length=1, max_length=2)]
 
@@ -59,22 +60,26 @@ class Alternating(ABC):
         changes = np.diff(series.value)[series.start]
         if len(changes) < 2 or np.abs(changes).max() <= 1e-12 * np.abs(series.value).max():
             return Solution(nothing, nothing)
-        first = self._start(problem).ridge
-        response, constant = first.design.centre(series.value), first.design.constant
-        step, theta = self._alternate(problem, first, response)
-        # The root of a level is the paper's τ, here for a response and a B of length 1.
-        entry = step.entry_levels() / ((response @ response) * (constant @ constant))
-        return Solution(step.least_squares(theta), np.sign(entry) * np.sqrt(np.abs(entry)))
+        rounds = self._rounds(problem)
+        step, theta = next(rounds)
+        # Later rounds level the predictors that are in, and the order of entry then says less.
+        scores = step.scores()
+        for latest in rounds:
+            step, theta = latest
+        return Solution(step.least_squares(theta), scores)
 
-    def _alternate(
-        self, problem: Problem, first: RidgeStep, response: np.ndarray
-    ) -> tuple[ThetaStep, np.ndarray]:
-        """The last θ step and its answer."""
-        design, series, count = first.design, problem.series, len(problem.components)
-        folds = assign_folds(series, self.folds, problem.seed)
-        grid = np.geomspace(1, self.depth or (1e-2 if count > len(design) else 1e-4), self.levels)
+    def _rounds(self, problem: Problem) -> Iterator[tuple[ThetaStep, np.ndarray]]:
+        """Each round's θ step with its answer."""
+        first, series, count = self._start(problem).ridge, problem.series, len(problem.components)
+        design = first.design
+        response = design.centre(series.value)
         size = float(np.linalg.norm(response))
-
+        depth = self.depth or (1e-2 if count > len(design) else 1e-4)
+        tuning = Tuning(
+            assign_folds(series, self.folds, problem.seed),
+            np.geomspace(1, depth, self.levels),
+            unit=size**2 * (design.constant @ design.constant),
+        )
         # With time in units of T the ridge penalty is nη T². For a target of variance size²/n,
         # the penalty nκ Σθ on the sum of squares is the level κ size² nη T² / 2.
         duration = np.bincount(series.experiment, series.length).max()
@@ -84,16 +89,16 @@ class Alternating(ABC):
         for remaining in reversed(range(self.rounds)):
             z = response - fit.residual / 2 - fit.intercept * design.constant
             predictors = Predictors(design, fit.residual)
-            step = ThetaStep(predictors, z, folds, grid, np.flatnonzero(theta), level)
+            step = ThetaStep(predictors, z, tuning, np.flatnonzero(theta), level)
             theta, level, before = self._checked_theta(step, count), None, fit.residual
+            yield step, theta
             if not remaining:
-                break
+                return
             fit = RidgeStep(design, theta).fit(response)
             # A fit that interpolates has no residual to speak of, hence the floor.
             noise = max(float(np.linalg.norm(fit.residual)), 0.05 * size)
             if np.linalg.norm(fit.residual - before) < self.tolerance * noise:
-                break
-        return step, theta
+                return
 
     def _checked_theta(self, step: ThetaStep, count: int) -> np.ndarray:
         theta = np.asarray(self.solve_theta(step), dtype=float)

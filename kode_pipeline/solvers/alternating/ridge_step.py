@@ -43,14 +43,19 @@ class RidgeStep:
             gram = design.gram(theta)
             self._gram_constant = gram @ constant
             matrix, size = self._off_constant(self._off_constant(gram).T), np.trace(gram)
+            # B and the experiments' levels get a negative eigenvalue. At zero, rounding would mix
+            # them with the directions in which Σ is merely small.
+            fitted = np.eye(len(design))
+            fitted -= self._off_constant(design.centre(fitted / design.root_count))
+            matrix -= (size or 1) * fitted
         values, vectors = np.linalg.eigh(matrix)
-        kept = np.flatnonzero(values > _NULL * size)[::-1][: design.freedom]
-        self._values, self._vectors = values[kept], vectors[:, kept]
+        self._values = np.where(values > _NULL * size, values, 0)[::-1][: design.freedom]
+        self._vectors = np.ascontiguousarray(vectors[:, ::-1][:, : design.freedom])
 
     def fit(self, response: np.ndarray, penalty: float | None = None) -> RidgeResult:
         """With the penalty nη that is given, or else with the best by GCV."""
         if penalty is None:
-            penalties = _PENALTIES * (self._values[0] if len(self._values) else 1.0)
+            penalties = _PENALTIES * (self._values.max(initial=0) or 1)
             scores = self.gcv(response, penalties)
             # With very few rows GCV is flat, and rounding must not decide: the smoothest wins.
             penalty = float(penalties[np.argmax(scores <= scores.min() * (1 + 1e-6))])
@@ -66,9 +71,7 @@ class RidgeStep:
         if self._columns is not None:
             coefficients = ((self._columns @ response) @ vectors / damped) @ vectors.T
             return response - coefficients @ self._columns
-        along = response @ vectors
-        beyond = response - vectors @ along if len(along) < self.design.freedom else 0
-        return (along * penalties[:, None] / damped) @ vectors.T + beyond
+        return (response @ vectors * penalties[:, None] / damped) @ vectors.T
 
     def gcv(self, response: np.ndarray, penalties: np.ndarray) -> np.ndarray:
         """(penalty,) ‖(I - A) response‖² / (tr(I - A) / n)².

@@ -11,6 +11,17 @@ from kode_pipeline.solvers.alternating.lasso import Lasso, Predictors
 _LEAST_FACTOR = 1e-6
 
 
+class Tuning(NamedTuple):
+    """What all rounds of one target share."""
+
+    folds: Sequence[np.ndarray]
+    """The measurements in each."""
+    grid: np.ndarray
+    """The levels to try, falling, as shares of the one that leaves all components out."""
+    unit: float
+    """‖y - ȳ‖² ‖B‖², which has the units of a level."""
+
+
 class LassoFit(NamedTuple):
     """A solution of `ThetaStep.lasso`."""
 
@@ -31,13 +42,13 @@ class ThetaStep:
         self,
         predictors: Predictors,
         response: np.ndarray,
-        folds: Sequence[np.ndarray],
-        grid: np.ndarray,
+        tuning: Tuning,
         likely: np.ndarray,
         level: float | None = None,
     ) -> None:
         self._predictors, self._response = predictors, response
-        self._folds, self._grid, self._likely, self._level = folds, grid, likely, level
+        self._tuning, self._likely, self._level = tuning, likely, level
+        self._factors = np.ones(len(predictors))
 
     def lasso(self, factors: np.ndarray | None = None, level: float | None = None) -> LassoFit:
         """Minimise the loss + level · Σ factors_m θ_m over θ ≥ 0.
@@ -45,16 +56,21 @@ class ThetaStep:
         Factors are 1 unless given. An infinite one bars its component; one below 1e-6 is raised
         to that. Without a level, cross-validation chooses it.
         """
-        lasso, theta = self._lasso(factors), np.zeros(len(self._predictors))
+        theta = np.zeros(len(self._predictors))
+        factors = np.ones(len(theta)) if factors is None else np.asarray(factors, dtype=float)
+        if factors.shape != theta.shape or not (factors >= 0).all():
+            raise ValueError(f"the factors must be {len(theta)} numbers, none negative or NaN")
+        self._factors = np.maximum(factors, _LEAST_FACTOR)
+        lasso = Lasso(self._predictors, self._response, 1 / self._factors, self._likely)
         level = self._level if level is None else level
         if level is not None and not level > 0:
             raise ValueError(f"the level must be positive, not {level}")
         if lasso.top <= 0:
             return LassoFit(theta, level or 1.0)
-        levels = lasso.top * self._grid if level is None else np.array([level])
+        levels = lasso.top * self._tuning.grid if level is None else np.array([level])
         path, best = lasso.path(levels), 0
         if level is None:
-            errors = lasso.held_out_errors(self._folds, levels, path.members)
+            errors = lasso.held_out_errors(self._tuning.folds, levels, path.members)
             # Among levels that rounding alone sets apart, the sparsest wins.
             best = int(np.argmax(errors <= errors.min() * (1 + 1e-9)))
         theta[path.members] = path.at(levels)[best] * lasso.reach[path.members]
@@ -79,25 +95,20 @@ class ThetaStep:
         result[support[path.members]] = path.theta[-1] / norms[path.members]
         return result
 
-    def entry_levels(self) -> np.ndarray:
-        """(component,) the level at which each enters the lasso's path.
+    def scores(self) -> np.ndarray:
+        """(component,) the penalty at which each enters the path of the latest `lasso`.
 
-        One that has not entered at the lowest level gets its gradient there, which is lower: the
-        level at which it would enter if the fit stood still.
+        It is given as the root of the level in its unit, which is in proportion to the paper's τ.
+        One that is still out at the end gets its gradient there, the level at which it would enter
+        if the fit stood still. So does a barred one, under a very large factor.
         """
-        lasso = self._lasso(None)
+        finite = self._factors[np.isfinite(self._factors)]
+        reach = 1 / np.minimum(self._factors, finite.max(initial=1) / _LEAST_FACTOR)
+        lasso = Lasso(self._predictors, self._response, reach, self._likely)
         if lasso.top <= 0:
-            return np.zeros(len(self._predictors))
-        lowest = lasso.top * self._grid[-1:]
+            return np.zeros(len(reach))
+        lowest = lasso.top * self._tuning.grid[-1:]
         path = lasso.path(lowest, throughout=True)
         levels = lasso.gradients(lasso.residuals(path, lowest))[0]
         levels[path.members] = path.entry
-        return levels
-
-    def _lasso(self, factors: np.ndarray | None) -> Lasso:
-        count = len(self._predictors)
-        factors = np.ones(count) if factors is None else np.asarray(factors, dtype=float)
-        if factors.shape != (count,) or not (factors >= 0).all():
-            raise ValueError(f"the factors must be {count} numbers, none negative or NaN")
-        reach = 1 / np.maximum(factors, _LEAST_FACTOR)
-        return Lasso(self._predictors, self._response, reach, self._likely)
+        return np.sign(levels) * np.sqrt(np.abs(levels) / self._tuning.unit)
