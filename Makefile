@@ -15,8 +15,8 @@ help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
 
 demo: $(INSTALLED) ## Fit a small simulated example into results/demo
-	$(BIN)/kode run examples/predator-prey.csv -o results/demo --truth examples/predator-prey-truth.tsv
-	$(BIN)/kode score results/demo examples/predator-prey-truth.tsv
+	$(BIN)/kode run examples/genes.csv -o results/demo --truth examples/genes-truth.tsv
+	$(BIN)/kode score results/demo examples/genes-truth.tsv
 
 test: setup ## Run the tests; ARGS go to pytest
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)

@@ -5,7 +5,7 @@
 # `make settings` writes this file anew from the models in kode_pipeline/settings/.
 
 # The data files, and the folder for the results.
-files: [examples/predator-prey.csv]
+files: [examples/genes.csv]
 output: results/example
 
 ## The named settings that the others start from.
@@ -37,7 +37,7 @@ data:
   # value_column: null
   ## What the rows are when the time starts again and no column names the experiment.
   # stacked: auto
-  ## What columns such as A_1, A_2, B_1 and B_2 are.
+  ## Whether the last number in headings such as A_1, A_2 or CT2.1, CT2.2 counts replicates.
   # numbered_columns: auto
   ## Whether several files or sheets are separate experiments or parts of the same ones.
   # combine: auto
@@ -115,13 +115,29 @@ select:
 intervals:
   ## The share of points at which the band should hold the truth.
   # level: 0.95
-  ## Which band `lower` and `upper` hold.
+  ## Which band `lower` and `upper` hold. `trajectory` aims at the true trajectory. `paper` is the
+  ## post-selection band for the mean of the fit, and `naive` ignores the selection.
   # band: trajectory
+  ## With at most this many candidate components, the `paper` band allows for all supports.
+  # enumerate_up_to: 12
+  ## With more components, the number of supports that the `paper` band allows for.
+  # family_size: 100
+  ## Random directions from which the `paper` band's cutoff is found.
+  # draws: 1000
 
 # Which regulators hold across experiments (KODE-CKX).
 invariance:
-  ## Where the candidate supports come from.
+  ## The supports to score. `solver`: the solver's best, and a quick choice for each experiment
+  ## alone. `paper`: the solver's choice for each experiment alone. `all`: every support up to
+  ## `max_size`, which with the linear kernel is CausalKinetiX.
   # candidates: solver
+  ## The most components in a support under `all`.
+  # max_size: 3
+  ## The most supports for one target under `all`; the components are screened to keep to it.
+  # max_candidates: 300
+  ## Regulators are ranked by how often they are among this many best supports. By default it is
+  ## half of the candidates, and at most 20.
+  # best: null
 
 # What the report shows.
 report:

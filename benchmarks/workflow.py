@@ -20,7 +20,7 @@ from benchmarks.cases import public_data
 from benchmarks.harness.tables import markdown
 from kode_pipeline import export, scoring
 
-_DEMO = Path(__file__).resolve().parent.parent / "examples" / "predator-prey.csv"
+_DEMO = Path(__file__).resolve().parent.parent / "examples" / "genes.csv"
 _KODE = [sys.executable, "-m", "kode_pipeline"]
 _CORES = ["--cores", "2"]
 

@@ -47,10 +47,10 @@ def _kode(
 
     \b
     A first run:
-      kode example enzyme -o enzyme.csv         write simulated data and its true network
-      kode check enzyme.csv                     see how the table is read
-      kode run enzyme.csv -o results            fit; then open results/report.html
-      kode score results enzyme-truth.tsv       compare with the true network
+      kode example genes -o genes.csv       write simulated data and its true network
+      kode check genes.csv                  see how the table is read
+      kode run genes.csv -o results         fit; then open results/report.html
+      kode score results genes-truth.tsv    compare with the true network
 
     `kode COMMAND --help` lists a command's options. The exit status is 0 for success, 2 for a
     fault in the input or the settings, and 1 otherwise.

@@ -14,9 +14,9 @@ def check(
     truth: options.Truth = None,
     **reading: Any,
 ) -> None:
-    """Show how the data are read, and check the settings, without fitting.
+    """Show how the data are read, without fitting.
 
-    It takes the same options for reading as `kode run`.
+    It takes the same options for reading as `kode run`, and checks the settings too.
     """
     files, _, settings = options.gather(data, config, preset, truth, reading, assignments)
 

@@ -28,7 +28,7 @@ def example(
     times: Annotated[int | None, typer.Option(metavar="N", help="Samples in a series.")] = None,
     size: Annotated[int | None, typer.Option(metavar="N", help="How many variables.")] = None,
 ) -> None:
-    """Simulate a built-in system, and write its data and its true network.
+    """Write simulated data and its true network.
 
     The network goes beside the data: enzyme.csv gets enzyme-truth.tsv. Each system has its own
     defaults for the options.

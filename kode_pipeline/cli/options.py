@@ -88,7 +88,7 @@ def gather(
         raise InputError(f"In {config}, `files` should be a list of paths and `output` one path.")
     files = data or [Path(file).expanduser() for file in listed]
     if not files:
-        raise InputError("Name a data file. `kode example enzyme -o enzyme.csv` writes one to try.")
+        raise InputError("Name a data file. `kode example genes -o genes.csv` writes one to try.")
     options: dict[str, Any] = {"preset": preset, "report.truth": truth and str(truth)}
     for name, value in reading.items():
         several = isinstance(value, list | tuple)

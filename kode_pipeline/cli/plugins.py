@@ -4,7 +4,7 @@ from kode_pipeline.cli import terminal
 
 
 def plugins() -> None:
-    """List the installed kernels and solvers, and the package that each comes from."""
+    """List the installed kernels and solvers, with their packages."""
     from kode_pipeline.plugins import registry
 
     rows = sorted(

@@ -23,12 +23,16 @@ _MEASURES = {
 }
 
 
-def equations(folder: Folder) -> None:
+def equations(
+    folder: Folder,
+    digits: Annotated[int, typer.Option(min=1, metavar="N", help="Significant figures.")] = 4,
+) -> None:
     """Print the learned equations."""
     from kode_pipeline import storage
     from kode_pipeline.model import text
 
-    terminal.say(text.equations(storage.open_dataset(result(folder, "model.nc"))).rstrip())
+    model = storage.open_dataset(result(folder, "model.nc"))
+    terminal.say(text.equations(model, digits).rstrip())
 
 
 def score(

@@ -73,7 +73,7 @@ def simulate(
         ),
     ] = None,
 ) -> None:
-    """Solve the learned equations from a new state or under new inputs.
+    """Solve the equations from a new state or under new inputs.
 
     \b
       kode simulate results --start hare=30,lynx=4 --times 0:20:0.5 -o forecast.csv
@@ -102,7 +102,8 @@ def simulate(
         held,
         nonnegative,
     )
-    tables.write(path.to_pandas().reset_index(allow_duplicates=True), output)
+    frame: pd.DataFrame = path.to_pandas()
+    tables.write(frame.reset_index(allow_duplicates=True), output)
     if output:
         terminal.say(f"Wrote {path.sizes['variable']} variables at {len(path)} times to {output}.")
 

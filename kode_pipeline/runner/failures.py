@@ -29,7 +29,8 @@ def of_job(folder: Path, job: Job, remark: str = "") -> Exception:
         if endings[-1][1] == INPUT_ERROR:
             return InputError(f"{cause}\n{where}")
     else:
-        cause = "it ended without a message, as when it is killed for lack of memory or time."
+        killed = "" if _disk_hint(folder) else ", as when it is killed for lack of memory or time"
+        cause = f"it ended without a message{killed}."
         cause = "\n".join(filter(None, [cause, tail(log), remark]))
     return RunError(f"The job {job.name} failed: {cause}\n{_disk_hint(folder)}{where}")
 

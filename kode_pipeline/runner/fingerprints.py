@@ -91,6 +91,6 @@ def _of_plugins(settings: Settings) -> dict[str, dict[str, str]]:
     used = {"kernel": settings.gram.kernel_names(), "solver": [settings.estimate.solver]}
     for plugin in registry.installed():
         wanted = used[plugin.kind]
-        if plugin.package != _DISTRIBUTION and (plugin.name in wanted or "auto" in wanted):
+        if not plugin.is_built_in and (plugin.name in wanted or "auto" in wanted):
             found[plugin.kind][plugin.name] = registry.fingerprint(plugin.kind, plugin.name)
     return found

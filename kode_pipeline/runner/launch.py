@@ -9,6 +9,7 @@ import io
 import logging
 import os
 import signal
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
@@ -184,8 +185,9 @@ def _log_file(path: Path) -> Iterator[io.TextIOWrapper]:
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """On an interrupt, end the running jobs too: Snakemake would wait for them, and swallow it."""
+    """On Ctrl-C or SIGTERM, end the running jobs too. Snakemake would wait for them."""
     interrupted = False
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def interrupt(*_: object) -> None:
         nonlocal interrupted
@@ -195,12 +197,20 @@ def _interruptible() -> Iterator[None]:
                 child.terminate()
         raise KeyboardInterrupt
 
-    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    signal.signal(signal.SIGINT, interrupt)
+    def take_signals(_: object = None) -> bool:
+        if threading.current_thread() is threading.main_thread():
+            for number in before:
+                signal.signal(number, interrupt)
+        return True
+
+    take_signals()
+    # The scheduler sets its own handler as it starts, and then logs: there we take them back.
+    logger.addFilter(take_signals)
     try:
         yield
     finally:
-        for number, handler in before.items():  # Snakemake leaves its own for SIGTERM behind.
+        logger.removeFilter(take_signals)
+        for number, handler in before.items():
             signal.signal(number, handler)
-    if interrupted:
+    if interrupted:  # Snakemake swallows the exception.
         raise KeyboardInterrupt

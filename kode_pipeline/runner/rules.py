@@ -32,7 +32,8 @@ class Run:
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         options = dict(config)
         saved, files = options.pop("plan", None), options.pop("files", None) or []
-        self.files = [str(each) for each in ([files] if isinstance(files, str | Path) else files)]
+        several = [files] if isinstance(files, str | Path) else files
+        self.files = [str(Path(str(each)).expanduser()) for each in several]
         self.folder = Path(str(options.pop("output", None) or ("." if saved else "results")))
         self._frozen = bool(saved) or not workflow.is_main_process
         self._dry = workflow.output_settings.dryrun

@@ -110,8 +110,9 @@ def check(data: "xr.Dataset", settings: Settings) -> None:
 
 
 def absolute(path: str | Path) -> str:
-    """A path that holds in any working directory. A link keeps its own name."""
-    return os.fspath(Path(path).parent.resolve() / Path(path).name)
+    """A path that holds in any working directory. Links keep their names, which label data."""
+    whole = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on ~nobody)
+    return os.fspath(whole.parent.resolve() / whole.name if ".." in whole.parts else whole)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ _CONFIG_HEAD = """\
 # `make settings` writes this file anew from the models in kode_pipeline/settings/.
 
 # The data files, and the folder for the results.
-files: [examples/predator-prey.csv]
+files: [examples/genes.csv]
 output: results/example
 """
 

@@ -25,6 +25,9 @@ _YAML_LIST = re.compile(r"""|null|\[([^\[\]'"]|'[^']*'|"[^"]*")*\]""")
 _QUOTED_OR_ODD_SPACE = re.compile(
     r"""("(?:[^"\\]|\\.)*"|'[^']*')|(?<=[:,-])[\t\xa0]+|[\t\xa0]+(?=#)"""
 )
+_MISALIGNED = (
+    "the indentation does not line up; indent a section's keys alike, with spaces, not tabs"
+)
 _NOT_SETTINGS = {"files": list[str], "output": str}
 
 
@@ -112,7 +115,8 @@ def _parse(text: str, annotation: Any, origin: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = f", line {mark.line + 1}" if mark and "\n" in text else ""
-        raise InputError(f"{origin}{line}: {error.problem}.") from None
+        problem = _MISALIGNED if "<block" in str(error.problem) else error.problem
+        raise InputError(f"{origin}{line}: {problem}.") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{origin} is not YAML text.") from None
 
@@ -142,7 +146,9 @@ def _mapping(node: yaml.MappingNode, annotation: Any) -> dict[str, Any]:
             inner = _NOT_SETTINGS.get(name) or type_at(split_key(name))
         else:
             inner = child(annotation, name)
-        result[name] = _value(value, inner)
+        # A known key with nothing after it keeps its value, as if the line were a comment.
+        if inner is Any or (value.tag, value.value) != (_NULL, ""):
+            result[name] = _value(value, inner)
     return result
 
 

@@ -73,7 +73,9 @@ def test_anchors_and_merges_work(read):
     assert found.gram.kernels["b"].kernel == "linear"
 
 
-@pytest.mark.parametrize("content", ["", "# nothing yet\n", "gram:\n  # kernel: linear\n"])
+@pytest.mark.parametrize(
+    "content", ["", "# nothing yet\n", "gram:\n  # kernel: linear\n", "preset:\nselect:\n  hubs:\n"]
+)
 def test_an_empty_file_gives_the_defaults(read, content):
     assert read(content) == resolve()
 
@@ -82,7 +84,7 @@ def test_an_empty_file_gives_the_defaults(read, content):
     ("content", "words"),
     [
         ("seed: 1\nseed: 2\n", "mine.yaml, line 2: 'seed' is given twice"),
-        ("gram:\n  kernel: a\n rank: 2\n", "mine.yaml, line 3"),
+        ("gram:\n  kernel: a\n rank: 2\n", "mine.yaml, line 3: the indentation"),
         ("seed: 1\n---\nseed: 2\n", "a second document"),
         ("- seed\n", "`key: value`"),
         ("seed=1\n", "`key: value`"),

@@ -112,9 +112,14 @@ def test_the_same_command_finishes_whatever_stopped_it(project, finished, troubl
     assert run.returncode == 1 and "Interrupted" in errors and "Traceback" not in errors
     assert_kept("data")
 
+    with stalled_run(project, trouble("stall", "gram")) as run:
+        run.terminate()
+    assert run.returncode == 1
+    assert_kept("smooth")
+
     with stalled_run(project, trouble("stall", "estimate-1-of-1")) as run:
         run.kill()
-    assert_kept("smooth", "gram")
+    assert_kept("gram")
 
     result = project.run(env=trouble("no space", "select"))
     assert result.returncode == 1 and "Traceback" not in result.stderr

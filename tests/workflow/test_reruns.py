@@ -33,12 +33,14 @@ def test_nothing_reruns_if_nothing_that_matters_changed(project):
     assert "up to date" in project.run("--dry-run").stdout
 
 
-def test_a_rerun_with_nothing_to_do_imports_no_numerical_library(finished, tmp_path):
+def test_a_rerun_with_nothing_to_do_reads_no_data_and_loads_no_plugin(finished, tmp_path):
     project = finished.copy(tmp_path)
     succeeds(project.run())
     result = succeeds(python("-X", "importtime", "-m", "kode_pipeline", *project.arguments()))
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "snakemake" in imported and not imported & {"numpy", "pandas", "xarray"}
+    # Snakemake's Slurm plugin, if it is installed, imports numpy and pandas in any workflow.
+    heavy = {"xarray", "scipy", "kode_pipeline.dataset", "kode_pipeline.plugins"}
+    assert "snakemake" in imported and not imported & heavy
     assert "up to date" in result.stdout and NAMES["x1"] in result.stdout
 
 

@@ -44,10 +44,10 @@ def test_plain_snakemake_fits_the_example_in_a_checkout(tmp_path):
         shutil.copytree(ROOT / name, tmp_path / name)
     results = tmp_path / "results" / "example"
     assert stages_of(jobs_run_by(lambda: snakemake(tmp_path), results)) == from_stage("data")
-    truth = scoring.read_truth(tmp_path / "examples" / "predator-prey-truth.tsv")
-    assert scoring.score(load(results).edges_, truth)["auroc"] == 1
+    truth = scoring.read_truth(tmp_path / "examples" / "genes-truth.tsv")
+    assert scoring.score(load(results).edges_, truth)["auroc"] > 0.9
 
-    os.utime(tmp_path / "examples" / "predator-prey.csv")
+    os.utime(tmp_path / "examples" / "genes.csv")
     printed = succeeds(snakemake(tmp_path, "-n", "--config", "intervals={level: 0.9}")).stdout
     assert set(re.findall(r"^rule (\w+):", printed, re.MULTILINE)) == {
         *("intervals", "report", "results")
