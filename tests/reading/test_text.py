@@ -94,6 +94,8 @@ def test_what_is_left_out_is_named(read_text, content, warning):
         ("cp1252", "Größe (µm)"),
         ("cp1251", "Заяц беляк"),
         ("cp932", "ウサギの個体数"),
+        ("gbk", "细胞密度"),
+        ("cp949", "포도당 농도"),
         ("mac_roman", "lièvre"),
     ],
 )

@@ -111,6 +111,11 @@ def _code_page(content: bytes) -> str:
     runs = re.findall(rb"[\x80-\xff]{2,}", start)
     if runs and all(re.fullmatch(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]+", run) for run in runs):
         return "cp1251"  # words with at most a first capital, which a few cannot show the detector
+    pairs = runs and all(
+        re.fullmatch(rb"(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])+", run) for run in runs
+    )
+    if pairs and max(b"".join(runs)[::2]) > 0xC8:
+        return "gb18030"  # the common Chinese characters reach further than Korean syllables do
     from charset_normalizer import from_bytes
 
     words = re.findall(rb"(?<![^\t\n\r,;])[^\t\n\r,;\x80-\xff]*[\x80-\xff][^\t\n\r,;]*", start)
