@@ -4,7 +4,7 @@ A component is a row (first, second) of regulator numbers: first < second for a 
 is NONE for a main effect. Regulators are the variables followed by the inputs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -66,6 +66,7 @@ class NodeFeatures:
     """(regulator, feature, node) the derivative by the regulator."""
     rank: int
     pair_rank: int
+    _sketches: dict[int, "NodeFeatures"] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def width(self) -> int:
@@ -87,6 +88,14 @@ class NodeFeatures:
 
     def _blocks(self, left: np.ndarray, right: np.ndarray, second: np.ndarray) -> np.ndarray:
         return blocks(left, right, second != NONE, self.rank, self.pair_rank)
+
+    def sketch(self, nodes_per_gap: int) -> "NodeFeatures":
+        """The values averaged over each gap, in single precision: cheap, and enough to screen."""
+        if nodes_per_gap not in self._sketches:
+            used = self.value[:, : max(self.rank, self.pair_rank)]
+            value = used.reshape(*used.shape[:2], -1, nodes_per_gap).mean(axis=-1, dtype=np.float32)
+            self._sketches[nodes_per_gap] = replace(self, value=value, slope=value[..., :0])
+        return self._sketches[nodes_per_gap]
 
     @cached_property
     def sides(self) -> np.ndarray:

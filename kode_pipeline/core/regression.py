@@ -101,15 +101,20 @@ class Regression:
         before, after = self.measurement_variance[start], self.measurement_variance[start + 1]
         diagonal = after + self.retention**2 * before + self.drift_variance
         beside = -(self.retention * before)[1:] * (np.diff(start) == 1)
-        pivots, below, _ = dpttrf(diagonal, beside if len(beside) else np.zeros(1))
-        self._band = np.array([pivots, np.r_[below, 0][: len(pivots)]], order="F")
-        self._scale = pivots**-0.5
+        self._band, self._scale = self._factorise(diagonal, beside)
         self.log_jacobian = float(np.log(self._scale).sum())
         """-½ log det C."""
 
         steps = series.value[start + 1] - self.retention * series.value[start]
         both = self.whiten(np.array([steps, faded_length(series.length, noise.decay)]))
         self.response, self.constant = both
+
+    def _factorise(self, diagonal: np.ndarray, beside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """C = L D Lᵀ: the unit triangle L in LAPACK's band form, and D^-½."""
+        pivots, below, _ = dpttrf(diagonal, beside if len(beside) else np.zeros(1))
+        band = np.zeros((2, len(pivots)), order="F")
+        band[1, :-1] = below[: len(beside)]
+        return band, pivots**-0.5
 
     @cached_property
     def node_weights(self) -> np.ndarray:
@@ -121,9 +126,9 @@ class Regression:
         gap, _, remaining = self.series.gaps
         points, weights = timeline.rule
         length = timeline.gap[gap]
-        shape = weights * np.exp(-decay * np.outer(length, points[-1] - points))
+        shape = weights[:, None] * np.exp(np.outer(decay * (points - points[-1]), length))
         total = faded_length(length, decay) * np.exp(-decay * remaining)
-        return shape * (total / shape.sum(axis=1))[:, None]
+        return (shape * (total / shape.sum(axis=0))).T
 
     def integrate(self, at_nodes: np.ndarray) -> np.ndarray:
         """(..., node) → (..., row): the integral in the row's equation."""

@@ -120,9 +120,9 @@ def _equation(
     known = dict(zip(map(tuple, supports[0]), estimates["weight"].values[target], strict=False))
     usual = np.median(list(known.values())) if known else problems.timeline.typical_gap**-2
     weights = np.array([known.get(tuple(each), usual) for each in components], dtype=float)
-    refit = {"evidence": refit_by_evidence, "ridge": refit_by_ridge}[rule]
-    components, weights, noise, fit = refit(
-        series, features, components, weights, Noise(*estimates["noise"].values[target])
+    start = series, features, components, weights, Noise(*estimates["noise"].values[target])
+    components, weights, noise, fit = (
+        refit_by_evidence(*start, problems[target]) if rule == "evidence" else refit_by_ridge(*start)
     )
 
     share = problems.timeline.node_share
