@@ -60,7 +60,8 @@ class KernelODE(BaseEstimator):
         components_: The main effects and pairs of the equations, as in `components.tsv`.
         settings_: All settings in force.
         kernel_choice_: With `kernel="auto"`, each kernel's score; otherwise None.
-        data_, smoothed_, gram_, estimates_, model_: Each stage's Dataset.
+        data_, smoothed_, gram_, estimates_, model_: Each stage's Dataset. Where `load` finds
+            only the model, the others are None.
     """
 
     def __init__(
@@ -105,9 +106,8 @@ class KernelODE(BaseEstimator):
             data, smoothed, features, settings.estimate, settings.seed, n_jobs=n_jobs
         )
         model = select(data, smoothed, features, estimates, settings.select, n_jobs)
-        return self._adopt(
-            run_folder.Run(settings, model, data, smoothed, features, estimates, choice)
-        )
+        stages = run_folder.Stages(data, smoothed, features, estimates)
+        return self._adopt(run_folder.Run(settings, model, stages, choice))
 
     def simulate(
         self,
@@ -188,12 +188,12 @@ class KernelODE(BaseEstimator):
     @property
     def charts(self) -> "Charts":
         """The report's charts, for a notebook."""
-        self._require_stages("The charts")
+        stages = self._stages("The charts")
         from kode_pipeline.report import Charts
 
         return Charts(
-            data=self.data_,
-            smoothed=self.smoothed_,
+            data=stages.data,
+            smoothed=stages.smoothed,
             model=self.model_,
             intervals=self.intervals,
             invariance=self.invariance,
@@ -201,13 +201,13 @@ class KernelODE(BaseEstimator):
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the HTML report, and return its path."""
-        self._require_stages("The report")
+        stages = self._stages("The report")
         from kode_pipeline.report import write_report
 
         write_report(
             Path(path),
-            data=self.data_,
-            smoothed=self.smoothed_,
+            data=stages.data,
+            smoothed=stages.smoothed,
             model=self.model_,
             intervals=self.intervals(),
             invariance=self.invariance(),
@@ -218,8 +218,9 @@ class KernelODE(BaseEstimator):
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the fit to a folder that `load`, `kode simulate` and `kode score` can read."""
         check_is_fitted(self)
-        run_folder.write(self._run, Path(folder))
-        return Path(folder)
+        path = Path(folder).expanduser()
+        run_folder.write(self._run, path)
+        return path
 
     def _resolve(self) -> Settings:
         given = self.settings.model_dump() if isinstance(self.settings, Settings) else self.settings
@@ -243,8 +244,7 @@ class KernelODE(BaseEstimator):
     def _adopt(self, run: run_folder.Run) -> Self:
         self._run = run
         self.settings_, self.model_, self.kernel_choice_ = run.settings, run.model, run.choice
-        self.data_, self.smoothed_ = run.data, run.smoothed
-        self.gram_, self.estimates_ = run.gram, run.estimates
+        self.data_, self.smoothed_, self.gram_, self.estimates_ = run.stages or (None,) * 4
         self.edges_, self.components_ = tables.edges(run.model), tables.components(run.model)
         return self
 
@@ -252,10 +252,11 @@ class KernelODE(BaseEstimator):
         check_is_fitted(self)
         return self.model_
 
-    def _require_stages(self, purpose: str) -> None:
+    def _stages(self, purpose: str) -> run_folder.Stages:
         check_is_fitted(self)
-        if self._run.lacking:
+        if self._run.stages is None:
             raise InputError(f"{purpose} cannot be made: {self._run.lacking}")
+        return self._run.stages
 
     def _inference(self, stage: str, compute: Any, options: dict[str, Any]) -> xr.Dataset:
         """A stage after select, computed once for each choice of its settings."""
@@ -265,8 +266,7 @@ class KernelODE(BaseEstimator):
         section = getattr(resolve(run.settings.model_dump(), changes), stage)
         key = (stage, section.model_dump_json())
         if key not in run.inferences:
-            self._require_stages(f"The {stage}")
-            earlier = (run.data, run.smoothed, run.gram, run.estimates, run.model)
+            earlier = (*self._stages(f"The {stage}"), run.model)
             run.inferences[key] = compute(
                 *earlier, section, run.settings.seed, n_jobs=self._cores()
             )
@@ -274,7 +274,7 @@ class KernelODE(BaseEstimator):
 
     def _without_set_aside(self, given: Any) -> Any:
         """A row of the user's table also has values for the columns that the fit set aside."""
-        if self.data_ is None or not isinstance(given, Mapping):
+        if self.data_ is None or not isinstance(given, Mapping | pd.Series):
             return given
         named = by_name(given, "the values")
         unused = [name for name in set_aside(self.data_) if name in named]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,10 +13,20 @@ from kode_pipeline.model import tables
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.stages import shards
 
-_STAGE_FILES = {"data": "stages/data.nc", "smoothed": "stages/smooth.nc", "gram": "stages/gram.nc"}
+_STAGE_FILES = ("stages/data.nc", "stages/smooth.nc", "stages/gram.nc")
 _CHOICE = "stages/kernel_choice.nc"
 _INFERENCES = ("intervals", "invariance")
-_SAVED = "stages/estimate/saved.nc"
+_ESTIMATES = "stages/estimate/1-of-1.nc"
+_MARK = ".saved-by-kode"
+
+
+class Stages(NamedTuple):
+    """What a model was made from, in the order in which the later stages take it."""
+
+    data: xr.Dataset
+    smoothed: xr.Dataset
+    gram: xr.Dataset
+    estimates: xr.Dataset
 
 
 @dataclass
@@ -24,15 +35,12 @@ class Run:
 
     settings: Settings
     model: xr.Dataset
-    data: xr.Dataset | None = None
-    smoothed: xr.Dataset | None = None
-    gram: xr.Dataset | None = None
-    estimates: xr.Dataset | None = None
+    stages: Stages | None = None
     choice: xr.Dataset | None = None
     inferences: dict[tuple[str, str], xr.Dataset] = field(default_factory=dict)
     """Intervals and invariance, by the stage's name and its settings as JSON."""
     lacking: str = ""
-    """Why the stages before the model are not here, if they are not."""
+    """Why there are no `stages`, if there are none."""
 
     def key(self, stage: str) -> tuple[str, str]:
         """Where `inferences` holds a stage's result under the run's own settings."""
@@ -65,7 +73,7 @@ def read(path: Path) -> Run:
 
 
 def _read_stages(run: Run, folder: Path) -> None:
-    data, smoothed, gram = (storage.open_dataset(folder / name) for name in _STAGE_FILES.values())
+    data, smoothed, gram = (storage.open_dataset(folder / name) for name in _STAGE_FILES)
     parts = [storage.open_dataset(path) for path in sorted(folder.glob("stages/estimate/[!.]*.nc"))]
     estimates = shards.join(parts) if parts else None
     if not (
@@ -77,7 +85,7 @@ def _read_stages(run: Run, folder: Path) -> None:
         raise InputError(
             f"{folder / 'stages'} is incomplete or from another fit than model.nc. Run it again."
         )
-    run.data, run.smoothed, run.gram, run.estimates = data, smoothed, gram, estimates
+    run.stages = Stages(data, smoothed, gram, estimates)
     if run.settings.gram.kernel == "auto" and (folder / _CHOICE).exists():
         run.choice = storage.open_dataset(folder / _CHOICE)
 
@@ -89,15 +97,19 @@ def write(run: Run, folder: Path) -> None:
 
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but a fit is saved as a folder.")
-    if any(folder.glob("[!.]*")) and not (folder / _SAVED).exists():
+    ours = (folder / _MARK).exists() and not (folder / "logs").exists()
+    if any(folder.glob("[!.]*")) and not ours:
         raise InputError(f"{folder} holds other files. Save the fit in a new or empty folder.")
     datasets = {
-        _SAVED: run.estimates,
-        **{name: getattr(run, stage) for stage, name in _STAGE_FILES.items()},
+        **dict(zip([*_STAGE_FILES, _ESTIMATES], run.stages or [None] * 4, strict=True)),
         _CHOICE: run.choice,
         **{f"{stage}.nc": run.inferences.get(run.key(stage)) for stage in _INFERENCES},
         "model.nc": run.model,
     }
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _MARK).touch()
+    # Should the writing be cut short, no old model is left beside new stages.
+    (folder / "model.nc").unlink(missing_ok=True)
     for name, dataset in datasets.items():
         if dataset is None:
             (folder / name).unlink(missing_ok=True)

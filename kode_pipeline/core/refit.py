@@ -48,15 +48,13 @@ def refit_by_evidence(
     components: np.ndarray,
     weights: np.ndarray,
     noise: Noise,
-    problem: Problem | None = None,
+    problem: Problem,
 ) -> Refit:
     """Tune the decay, the drift and the weights by marginal likelihood.
 
     Any of the problem's candidates among the parents and the target may enter or leave, but each
-    parent stays. Without the `problem`, which names the target, nothing can safely be tuned.
+    parent stays.
     """
-    if problem is None:
-        return refit_by_ridge(series, features, components, weights, noise)
     candidates = np.r_[components, _additions(problem, components, weights, noise)]
     equation = Equation(series, features, candidates, problem.target)
     everything = equation.first_prior()

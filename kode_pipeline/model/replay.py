@@ -1,6 +1,7 @@
 """Free runs of many experiments at once, cheap and good to about a thousandth of the range."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -84,7 +85,7 @@ def _solve_together(
     edges = np.r_[0, np.flatnonzero(changes) + 1, len(gaps)]
     paths = np.full((len(steps), *starts.shape), np.nan)
     paths[0], state, done = starts, np.nan_to_num((starts - lower) / span, nan=2 * _DIVERGED), 1
-    for begin, end in zip(edges, edges[1:], strict=False):
+    for begin, end in pairwise(edges):
 
         def rates(time: float, flat: np.ndarray, gap: int = begin) -> np.ndarray:
             scaled = flat.reshape(starts.shape)

@@ -27,7 +27,8 @@ def equations(model: xr.Dataset, digits: int = 4) -> str:
         raise InputError(f"digits must be a whole number of 1 or more, not {digits!r}.")
     field = VectorField(model)
     symbols = _symbols(field)
-    lines, unnamed = [], False
+    lines: list[str] = []
+    unnamed = False
     for target in range(len(field.variables)):
         terms, functions = _expand(field, target, symbols)
         parts = [_signed(value, term, digits) for term, value in terms.items()]
