@@ -1,5 +1,6 @@
 """Where an equation's step from knot to knot is unreliable, and how that is told from noise."""
 
+from math import log, log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from kode_pipeline.inference.equation import Equation
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 # The relative error of the smoother's noise sd that more data would not remove.
 _SMOOTHER_DOUBT = 0.1
-# Allows for the sampling error of a median.
+# The relative error of `roughness`, and a margin for it.
+_ROUGHNESS_DOUBT = 0.2
 _ROUGHNESS_MARGIN = 1.25
 
 
@@ -49,28 +51,34 @@ def inherited(equation: Equation, coefficients: np.ndarray, retention: np.ndarra
 
 
 class NoisePrior(NamedTuple):
-    """The log prior of σ²: flat above the smoother's estimate, and falling below it.
+    """The log prior of σ², which falls below two estimates that need no equation.
 
     Under fast decay, drift looks much like noise and could take its place. The smoother tells the
     two apart by smoothness, as well as its degrees of freedom allow: not at all if it interpolates.
+    `roughness` is then all there is. It may be mostly signal, so its tail is heavy (Student's t
+    with 2 degrees of freedom) and clear evidence overrules it.
     """
 
-    least_sd: float
+    smoother_sd: float
     doubt: float
-    """The variance of the logarithm of `least_sd`."""
+    """The variance of the logarithm of `smoother_sd`."""
+    rough_sd: float
 
     @classmethod
     def of(cls, equation: Equation) -> "NoisePrior":
         """A smoother that took sharp peaks for noise is held to what `roughness` allows."""
         series = equation.series
-        bound = _ROUGHNESS_MARGIN * roughness(series) * np.sqrt(series.count.mean())
+        rough_sd = roughness(series) * np.sqrt(series.count.mean())
         freedom = len(series.knot) * (1 - series.leverage) + equation.replicates[1]
         doubt = _SMOOTHER_DOUBT**2 + 1 / max(2 * freedom, 1e-9)
-        return cls(min(series.noise_sd, bound or np.inf), doubt)
+        return cls(min(series.noise_sd, _ROUGHNESS_MARGIN * rough_sd or np.inf), doubt, rough_sd)
 
     def __call__(self, variance: float) -> float:
-        shortfall = np.log(max(self.least_sd**2 / variance, 1)) / 2
-        return -(shortfall**2) / (2 * self.doubt)
+        smoother, rough = (
+            log(max(sd**2 / variance, 1)) / 2 for sd in (self.smoother_sd, self.rough_sd)
+        )
+        heavy_tail = -1.5 * log1p((rough / _ROUGHNESS_DOUBT) ** 2 / 2)
+        return heavy_tail - smoother**2 / (2 * self.doubt)
 
 
 def roughness(series: Series) -> float:
