@@ -112,8 +112,8 @@ class _LinearModel:
         squares = max(fit.squares + equation.replicates[0], (1e-12 * equation.spread) ** 2)
         log_volume = np.log(penalty[1:]).sum() / 2 - np.log(fit.factor.diagonal()).sum()
         evidence = log_scales.sum() + log_volume - self.freedom / 2 * np.log(squares)
-        # Jeffreys' prior for the drift's share of the error, drift / (1 + drift).
-        log_prior = -np.logaddexp(logs / 2, -logs / 2).sum()
+        # Beta(½, 1) for the drift's share q / (1 + q): an error of unclear origin is rather noise.
+        log_prior = (logs / 2 - 1.5 * np.logaddexp(0, logs)).sum()
         log_prior += self.noise_prior(squares / self.freedom)
         return _Trial(chain, fit, squares / self.freedom, evidence + log_prior)
 

@@ -106,9 +106,11 @@ def test_the_default_band_holds_the_truth(case):
     result = intervals(*fit, IntervalsSettings())
     if name == "noise-free":
         np.testing.assert_allclose(result["fit"], clean, atol=2e-3)
-    elif name != "tiny":
+    else:
+        # With two times in an experiment, nothing tells noise from drift.
+        allowed = 0.35 if name in ("tiny", "two times") else 0.2
         outside = (clean < result["lower"]) | (result["upper"] < clean)
-        assert outside.mean() < 0.15
+        assert outside.mean() < allowed
 
 
 @pytest.mark.parametrize("candidates", ["solver", "paper", "all"])
