@@ -15,7 +15,6 @@ import pandas as pd
 import xarray as xr
 
 from kode_pipeline import InputError, KernelODE, KodeWarning, systems
-from kode_pipeline.dataset import names
 from kode_pipeline.model.simulation import simulate
 from kode_pipeline.stages.select import select
 
@@ -84,7 +83,7 @@ def _errors(name: str, case: Case, seed: int) -> dict[str, list[float]]:
 
 def _draw(values: xr.DataArray, rng: np.random.Generator) -> dict[str, float]:
     drawn = rng.uniform(values.values.min(axis=0), values.values.max(axis=0))
-    return dict(zip(names(values, values.dims[1]), drawn, strict=True))
+    return dict(zip(values[values.dims[1]].values.tolist(), drawn, strict=True))
 
 
 def _error(

@@ -244,7 +244,8 @@ class KernelODE(BaseEstimator):
     def _adopt(self, run: run_folder.Run) -> Self:
         self._run = run
         self.settings_, self.model_, self.kernel_choice_ = run.settings, run.model, run.choice
-        self.data_, self.smoothed_, self.gram_, self.estimates_ = run.stages or (None,) * 4
+        stages: Sequence[Any] = run.stages or [None] * 4
+        self.data_, self.smoothed_, self.gram_, self.estimates_ = stages
         self.edges_, self.components_ = tables.edges(run.model), tables.components(run.model)
         return self
 

@@ -68,8 +68,7 @@ class Equation:
         slowest = 1e-3 * self._spread / series.length.sum()
         typical = max(series.slope.std(), slowest) ** 2 * np.where(is_pair, _PAIR_SHARE, 1)
         error_variance = 2 * max(series.noise_sd, 0.05 * self._spread) ** 2
-        parameters = np.zeros(2 * len(self.components) + 1)
-        return Prior(self.owner, self._depth, typical, parameters, error_variance)
+        return Prior.of(self.owner, self._depth, typical, error_variance)
 
     def used_by(self, prior: Prior) -> np.ndarray:
         """(column,) whether the prior has the column's component."""
@@ -80,10 +79,13 @@ class Equation:
         regression, used = Regression(self.series, noise), self.used_by(prior)
         design = regression.without_constant(regression.columns(self.values[used]))
         response = regression.without_constant(regression.response)
+        feedback = np.zeros(len(design))
+        if self._has_target[used].any():
+            feedback = self._own_slopes(_feedback(regression))[used]
         products = Products(
             design @ design.T,
             design @ response,
-            self._own_slopes(_feedback(regression))[used],
+            feedback,
             response @ response,
             max(len(response) - 1, 1),
             regression.log_jacobian - np.log(regression.constant @ regression.constant) / 2,

@@ -1,6 +1,5 @@
 """The final equation of one target, on its selected regulators."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +63,8 @@ def refit_by_evidence(
     noise, posterior = equation.tune_decay(equation.tune_drift(trial))
     if not at_first.all():
         tuned = posterior.prior
-        prior = replace(
-            everything, parameters=tuned.parameters, error_variance=tuned.error_variance
+        prior = everything._replace(
+            parameters=tuned.parameters, error_variance=tuned.error_variance
         )
         posterior = equation.trial(noise, prior, 2).posterior
     trial = Trial(noise, _pruned(posterior, candidates, problem.target))

@@ -9,8 +9,6 @@ positive tilt favours rougher functions than the kernel does. Levels and tilts h
 about zero, which keep them sane when there are few rows.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,39 +46,39 @@ class Products(NamedTuple):
         return float(np.exp(2 * self.constant / (self.freedom + 1)))
 
 
-@dataclass(frozen=True)
-class Prior:
+class Prior(NamedTuple):
     """The columns in use, and the state of their tuning."""
 
     owner: np.ndarray
     """(column,) the component."""
-    depth: np.ndarray
-    """(column,)"""
     typical: np.ndarray
     """(column,)"""
+    design: np.ndarray
+    """(column, parameter) the derivative of log θ."""
+    precision: np.ndarray
+    """(parameter,)"""
     parameters: np.ndarray
-    """(2 component + 1,) each level, each component's own tilt, then the common tilt."""
+    """(parameter,) each component's level, each component's own tilt, then the common tilt."""
     error_variance: float
     """Of a row, as last estimated."""
 
-    @property
-    def design(self) -> np.ndarray:
-        """(column, parameter) the derivative of log θ."""
-        member = np.eye(len(self.parameters) // 2)[self.owner]
-        return np.column_stack([member, member * self.depth[:, None], self.depth])
-
-    @property
-    def precision(self) -> np.ndarray:
-        """(parameter,)"""
-        count = len(self.parameters) // 2
-        return np.repeat([_LEVEL_SD, _OWN_TILT_SD, _TILT_SD], [count, count, 1]) ** -2.0
+    @classmethod
+    def of(
+        cls, owner: np.ndarray, depth: np.ndarray, typical: np.ndarray, error_variance: float
+    ) -> "Prior":
+        """Untuned, from each column's component, depth and typical variance."""
+        count = owner.max() + 1
+        member = np.eye(count)[owner]
+        design = np.column_stack([member, member * depth[:, None], depth])
+        precision = np.repeat([_LEVEL_SD, _OWN_TILT_SD, _TILT_SD], [count, count, 1]) ** -2.0
+        return cls(owner, typical, design, precision, np.zeros(len(precision)), error_variance)
 
     def take(self, kept: np.ndarray) -> "Prior":
         """For some of the columns. A component that has none left starts afresh."""
         present = np.bincount(self.owner[kept], minlength=len(self.parameters) // 2) > 0
         parameters = self.parameters * np.concatenate([present, present, [True]])
-        columns = (self.owner[kept], self.depth[kept], self.typical[kept])
-        return Prior(*columns, parameters, self.error_variance)
+        columns = (self.owner[kept], self.typical[kept], self.design[kept])
+        return Prior(*columns, self.precision, parameters, self.error_variance)
 
 
 class Posterior:
@@ -90,8 +88,8 @@ class Posterior:
     """
 
     def __init__(self, products: Products, prior: Prior) -> None:
-        self.products, self._design = products, prior.design
-        weights = prior.typical * np.exp(self._design @ prior.parameters)
+        self.products = products
+        weights = prior.typical * np.exp(prior.design @ prior.parameters)
         weights /= prior.error_variance * products.unit
         self.weights = weights / np.maximum(weights * products.gram.diagonal() / _MOST_SIGNAL, 1)
         """(column,) θ"""
@@ -106,7 +104,7 @@ class Posterior:
         squares = max(products.total - explained, 1e-12 * products.total, np.finfo(float).tiny)
         self.variance = squares / products.freedom
         """σ²"""
-        self.prior = replace(prior, error_variance=self.variance / products.unit)
+        self.prior = prior._replace(error_variance=self.variance / products.unit)
         self.log_evidence = float(
             products.constant
             + np.log(self._inverse_factor.diagonal()).sum()
@@ -114,10 +112,6 @@ class Posterior:
             - feedback
             - prior.precision @ prior.parameters**2 / 2
         )
-
-    @cached_property
-    def _inverse(self) -> np.ndarray:
-        return self._inverse_factor.T @ self._inverse_factor
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -129,17 +123,21 @@ class Posterior:
         if steps == 0 or not len(self.weights):
             return self
         mean, pull = self._solved.T
-        resolved = np.eye(len(mean)) - self._inverse
+        resolved = np.eye(len(mean)) - self._inverse_factor.T @ self._inverse_factor
         slope = (mean**2 / self.variance - resolved.diagonal()) / 2 - mean * pull
         # Where a weight is far too small, Fisher's curvature alone would overshoot.
         curvature = resolved**2 / 2 + np.diag(np.maximum(slope, 0))
-        design, precision, parameters = self._design, self.prior.precision, self.prior.parameters
+        design, precision, parameters = (
+            self.prior.design,
+            self.prior.precision,
+            self.prior.parameters,
+        )
         step = np.linalg.solve(
             design.T @ curvature @ design + np.diag(precision),
             design.T @ slope - precision * parameters,
         )
         step /= max(1, np.abs(design @ step).max() / _LONGEST_STEP)
-        moved = replace(self.prior, parameters=parameters + step)
+        moved = self.prior._replace(parameters=parameters + step)
         return Posterior(self.products, moved).improved(steps - 1)
 
     def gain(self, component: int) -> float:

@@ -21,7 +21,7 @@ _MARGIN = 0.1
 _DIVERGED = 1e3
 _BRAKING_DISTANCE = 1e-6
 # The integrator is stuck if this many steps cover less than `_PROGRESS` of the whole time.
-_PATIENCE, _PROGRESS = 2000, 1e-4
+_PATIENCE, _PROGRESS = 10_000, 0.01
 
 
 def simulate(

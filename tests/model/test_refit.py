@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -44,7 +42,7 @@ def toy():
     products = Products(
         design @ design.T, design @ response, np.zeros(6), response @ response, 40, 0
     )
-    prior = Prior(np.repeat([0, 1, 2], 2), np.tile([0, 2.0], 3), np.ones(6), np.zeros(7), 1.0)
+    prior = Prior.of(np.repeat([0, 1, 2], 2), np.tile([0, 2.0], 3), np.ones(6), 1.0)
     return design, response, Posterior(products, prior)
 
 
@@ -64,7 +62,7 @@ def test_the_tuned_weights_are_a_maximum(toy):
     products = toy[2].products._replace(feedback=np.full(6, 0.2))
     best = Posterior(products, toy[2].prior).improved(40)
     for step in 0.05 * np.r_[np.eye(7), -np.eye(7)]:
-        moved = replace(best.prior, parameters=best.prior.parameters + step)
+        moved = best.prior._replace(parameters=best.prior.parameters + step)
         assert Posterior(products, moved).log_evidence < best.log_evidence
 
 
