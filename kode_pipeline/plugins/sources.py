@@ -5,10 +5,13 @@ import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
+from importlib.metadata import Distribution
 from importlib.util import find_spec
 from pathlib import Path
 
 from kode_pipeline.plugins.discovery import Plugin
+from kode_pipeline.plugins.hooks import Factory
 
 _CODE = (".py", ".so", ".pyd")
 
@@ -28,30 +31,41 @@ def source_hash(plugin: Plugin) -> str:
 
 def _roots(plugin: Plugin) -> set[Path]:
     """Top-level packages and modules."""
-    factory = plugin.registered
-    home = factory.partition(":")[0] if isinstance(factory, str) else factory.__module__
-    roots = {root for module in (plugin.entry_point.module, home) for root in _top_level(module)}
+    own = _top_level(plugin.entry_point.module)
     if plugin.is_built_in:
-        return roots
-    distribution = plugin.entry_point.dist
-    recorded = {
-        Path(str(distribution.locate_file(file.parts[0])))
-        for file in (distribution.files or [] if distribution else [])
-        if distribution and file.suffix in _CODE and file.parts[0] != ".."
-    }
+        return own
+    home, recorded = _top_level(_module_of(plugin.registered)), _recorded(plugin.entry_point.dist)
+    if own & recorded:
+        return own | home | recorded
     # An editable install records none of its source, so there the imports show the siblings.
-    return roots | recorded if roots & recorded else _with_imported_siblings(roots)
+    # They are not followed into a factory from another folder, which would lead to every library.
+    folders = {root.parent for root in own}
+    return home | _with_imported_siblings({root for root in own | home if root.parent in folders})
 
 
-def _top_level(module: str | None) -> list[Path]:
+def _module_of(factory: Factory) -> str:
+    if isinstance(factory, str):
+        return factory.partition(":")[0]
+    if isinstance(factory, partial):
+        return _module_of(factory.func)
+    return getattr(factory, "__module__", None) or ""
+
+
+def _recorded(distribution: Distribution | None) -> set[Path]:
+    if distribution is None:
+        return set()
+    tops = {file.parts[0] for file in distribution.files or [] if file.suffix in _CODE}
+    return {Path(str(distribution.locate_file(top))) for top in tops - {".."}}
+
+
+def _top_level(module: str) -> set[Path]:
     try:
-        spec = find_spec((module or "").partition(".")[0])
+        spec = find_spec(module.partition(".")[0])
     except (ImportError, ValueError):
-        return []
-    if spec is None:
-        return []
-    places = spec.submodule_search_locations or ([spec.origin] if spec.has_location else [])
-    return [Path(place) for place in places if place]
+        return set()
+    if spec and spec.submodule_search_locations:
+        return set(map(Path, spec.submodule_search_locations))
+    return {Path(spec.origin)} if spec and spec.origin and spec.has_location else set()
 
 
 def _with_imported_siblings(roots: set[Path]) -> set[Path]:

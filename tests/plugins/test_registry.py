@@ -10,6 +10,7 @@ import pytest
 
 from kode_pipeline import InputError, KodeWarning, PluginError
 from kode_pipeline.plugins import registry
+from kode_pipeline.plugins.sources import _roots
 
 X = np.array([0.0, 1.0])
 CAUCHY = "lambda scale=1: lambda x, y: 1 / (1 + np.subtract.outer(x, y) ** 2 / scale)"
@@ -124,6 +125,16 @@ def test_the_fingerprint_follows_source_and_version_only(site, layout, recorded)
     assert fingerprint("1.1") != first
     assert fingerprint(**{edited: files[edited] + "\n# edited"}) != first
     assert registry.fingerprint("kernel", "linear") == built_in
+
+
+def test_the_fingerprint_of_a_borrowed_factory_stops_at_its_library(site):
+    site.install(
+        "kode-p", "import functools, json\n" + module(factory="functools.partial(json.loads)")
+    )
+    assert {root.name for root in _roots(registry.find("kernel", "cauchy"))} == {
+        "kode_p.py",
+        "json",
+    }
 
 
 def test_looking_up_imports_no_numerics_and_building_no_scikit_learn():

@@ -101,7 +101,7 @@ def test_small_working_sets_change_nothing(wide, held, monkeypatch):
 def test_single_precision_never_understates_a_gradient(wide):
     design, residual, g, z = wide
     vectors = np.random.default_rng(0).normal(size=(50, len(z))) * np.logspace(-60, 60, 50)[:, None]
-    excess = Predictors(design, residual).ceilings(vectors) - vectors @ g
+    excess = Predictors(design, residual).ceilings(vectors[:, None]) - vectors @ g
     excess /= np.outer(np.linalg.norm(vectors, axis=1), np.linalg.norm(g, axis=0))
     assert 0 <= excess.min() <= excess.max() < 1e-5
 

@@ -15,6 +15,7 @@ from kode_pipeline.solvers.alternating.homotopy import Path, trace
 BATCH = 200
 """Predictors that join a working set at a time."""
 _NOTHING = np.zeros(0, int)
+_SHORTEST = 1e-300
 
 
 class Predictors:
@@ -39,37 +40,34 @@ class Predictors:
             return np.array([(each * self._loadings).sum(axis=1) for each in sums])
         return vectors @ self._held.T
 
-    def ceilings(self, vectors: np.ndarray) -> np.ndarray:
-        """At least `correlate(vectors)`, and close to it, in half the time.
+    def ceilings(self, groups: np.ndarray) -> np.ndarray:
+        """(group, vector, measurement) → (group, component) each group's largest correlation.
 
-        The product is taken in single precision and raised by the most that it can be wrong.
+        For speed the product is taken in single precision, and then raised by the most that it
+        can be wrong.
         """
-        if self._held is None or len(vectors) == 1:
-            return self.correlate(vectors)
-        (directions, lengths), (ours, our_lengths) = _single_precision(vectors), self._rough
-        cosines = directions @ ours.T
-        cosines += (vectors.shape[1] + 4) * np.finfo(np.float32).eps / 2
-        return cosines * lengths[:, None] * our_lengths
+        count, size, length = groups.shape
+        if self._held is None or count * size == 1:
+            return self.correlate(groups.reshape(-1, length)).reshape(count, size, -1).max(axis=1)
+        directions, lengths = self._rough
+        longest = np.linalg.norm(groups, axis=2).max(axis=1, initial=_SHORTEST)[:, None]
+        scaled = (groups / longest[..., None]).astype(np.float32).reshape(-1, length)
+        largest = (scaled @ directions.T).reshape(count, size, -1).max(axis=1)
+        return (largest + (length + 4) * np.finfo(np.float32).eps / 2) * longest * lengths
 
     @cached_property
     def _rough(self) -> tuple[np.ndarray, np.ndarray]:
+        """Unit rows, which single precision holds whatever the units, and their lengths."""
         assert self._held is not None
-        return _single_precision(self._held)
+        lengths = np.maximum(np.sqrt(np.vecdot(self._held, self._held)), _SHORTEST)
+        directions = np.empty(self._held.shape, np.float32)
+        np.multiply(self._held, 1 / lengths[:, None], out=directions, casting="same_kind")
+        return directions, lengths
 
     @cached_property
     def _held(self) -> np.ndarray | None:
         fits = len(self) * len(self._design) <= MOST_HELD
         return self._design.combine(self._loadings) if fits else None
-
-
-def _single_precision(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unit rows, which cannot overflow, and their lengths."""
-    lengths = np.sqrt(np.vecdot(rows, rows))
-    units = np.empty(rows.shape, np.float32)
-    np.multiply(
-        rows, 1 / np.where(lengths > 0, lengths, 1)[:, None], out=units, casting="same_kind"
-    )
-    return units, lengths
 
 
 class Lasso:
@@ -151,8 +149,7 @@ class Lasso:
         """
         if self._is_complete:
             return np.zeros(len(residuals), bool)
-        sums = self._predictors.ceilings(np.concatenate(residuals))
-        closeness = sums.reshape(len(residuals), -1, len(self.reach)).max(axis=1) * self.reach
+        closeness = self._predictors.ceilings(np.array(residuals)) * self.reach
         self._closeness = closeness.max(axis=0)
         closeness[:, self._working] = 0
         return closeness.max(axis=1) > 1 + 1e-9
