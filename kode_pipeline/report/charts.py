@@ -1,6 +1,7 @@
 """The report's charts as Altair objects."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from os import PathLike
 from typing import Any
 
@@ -25,8 +26,6 @@ from kode_pipeline.report.targets import no_invariance
 from kode_pipeline.report.thinning import Panels
 
 Experiments = str | Sequence[str] | None
-
-_CLASSES = {"layer": alt.LayerChart, "facet": alt.FacetChart, "concat": alt.ConcatChart}
 
 
 class Charts:
@@ -127,37 +126,43 @@ class Charts:
 
 def _chart(figures: list[Figure], title: str = "", remark: str = "") -> alt.TopLevelMixin:
     """The figure, or several side by side."""
-    datasets: dict[str, list] = {}
-    specs = []
-    for at, figure in enumerate(figures):
-        datasets |= {f"{name}_{at}": _records(table) for name, table in figure.tables.items()}
-        specs.append(_renamed(figure.draw(**figure.options), f"_{at}"))
-    spec = specs[0]
-    if len(specs) > 1 or (title and "title" in spec):
-        spec = {"concat": specs, "columns": 3, "resolve": {"scale": {"fill": "independent"}}}
+    datasets = {
+        f"{name}_{at}": _records(table)
+        for at, figure in enumerate(figures)
+        for name, table in figure.tables.items()
+    }
+    parts = [_part(each.draw(**each.options), f"_{at}") for at, each in enumerate(figures)]
+    chart = parts[0]
+    if len(parts) > 1 or chart.title is not alt.Undefined:
+        chart = alt.ConcatChart(concat=parts, columns=3, resolve={"scale": {"fill": "independent"}})
     if title:
-        spec["title"] = {"text": visible(title), "subtitle": remark, "fontSize": 14, "limit": 0}
-    kind = next((_CLASSES[key] for key in _CLASSES if key in spec), alt.Chart)
-    chart = kind.from_dict(spec | STYLE, validate=False)
-    # Added afterwards, or Altair would wrap every row in a schema object.
-    chart.datasets = datasets
+        chart.title = {"text": visible(title), "subtitle": remark, "fontSize": 14, "limit": 0}
+    chart.datasets, chart.background = datasets, STYLE["background"]
+    chart.config = alt.Config(**deepcopy(STYLE["config"]))
     return chart
 
 
-def _renamed(spec: Any, suffix: str) -> Spec:
-    """A copy in which the names of tables have the suffix."""
+def _part(spec: Spec, suffix: str) -> Any:
+    """The Altair object of a specification, with a suffix on the names of its tables.
+
+    Altair's `from_dict` cannot read a facet of layers.
+    """
+    spec = deepcopy(spec)
     if "name" in spec.get("data", {}):
-        spec = spec | {"data": {"name": spec["data"]["name"] + suffix}}
+        spec["data"] = alt.NamedData(spec["data"]["name"] + suffix)
+    if "params" in spec:
+        spec["params"] = [alt.VariableParameter(**each) for each in spec["params"]]
+    if "encoding" in spec:
+        kind = alt.SharedEncoding if "layer" in spec else alt.FacetedEncoding
+        spec["encoding"] = kind(**spec["encoding"])
+    if "facet" in spec:
+        return alt.FacetChart(**spec | {"spec": _part(spec["spec"], suffix)})
     if "layer" in spec:
-        spec = spec | {"layer": [_renamed(each, suffix) for each in spec["layer"]]}
-    return spec
+        return alt.LayerChart(**spec | {"layer": [_part(each, suffix) for each in spec["layer"]]})
+    return alt.Chart(**spec)
 
 
 def _records(table: Table) -> list[dict[str, Any]]:
     """Rows for JSON, which has no NaN."""
-    columns = [
-        np.where(np.isfinite(each), each.astype(object), None) if each.dtype.kind == "f" else each
-        for each in table.values()
-    ]
-    rows = zip(*(each.tolist() for each in columns), strict=True)
-    return [dict(zip(table, row, strict=True)) for row in rows]
+    rows = pd.DataFrame(table).replace([np.inf, -np.inf], np.nan)
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")

@@ -19,6 +19,7 @@ POOR = 0.5
 _FEWEST_STEPS, _STEPS_PER_COMPONENT = 30, 8
 _EXACT = 0.99999
 _DOUBTFUL = 0.8
+_DENSE, _FEWEST_FOR_DENSE = 0.7, 9
 
 
 class Caution(NamedTuple):
@@ -132,10 +133,12 @@ def _poor_fits(results: Results) -> Iterator[Caution]:
 def _failed_runs(results: Results, run: FreeRun) -> Iterator[Caution]:
     explained = run.explained(results)
     if run.diverged.any():
+        tried = len(run.diverged)
+        where = f" in {run.diverged.sum()} of {tried} experiments tried" if tried > 1 else ""
         yield Caution(
             "The simulation diverges",
-            f"Left to run from the first state, the equations blow up in {run.diverged.sum()} of "
-            f"{count(len(run.diverged), 'experiment')} tried. Do not use them for long forecasts.",
+            f"Left to run from the first state, the equations blow up{where}. "
+            "Do not use them for long forecasts.",
         )
     elif (poor := explained < POOR).any():
         yield Caution(
@@ -162,6 +165,12 @@ def _collinear(results: Results) -> Iterator[Caution]:
 
 def _doubtful_edges(results: Results) -> Iterator[Caution]:
     probability = results.selected["probability"]
+    if len(results.edges) >= _FEWEST_FOR_DENSE and len(probability) > _DENSE * len(results.edges):
+        yield Caution(
+            "Dense network",
+            "Most candidates were selected. That also happens when the equations lack the right "
+            "form and other variables make up for it.",
+        )
     if doubtful := int((probability < _DOUBTFUL).sum()):
         yield Caution(
             "Doubtful edges",

@@ -15,6 +15,7 @@ from kode_pipeline import scoring
 from kode_pipeline.errors import KodeWarning
 from kode_pipeline.export import visible
 from kode_pipeline.model.text import equations
+from kode_pipeline.reading import describe
 from kode_pipeline.report import findings, provenance, wording
 from kode_pipeline.report.figures import effects, network, rankings
 from kode_pipeline.report.figures.figure import STYLE, Table
@@ -69,7 +70,7 @@ def _render(results: Results, settings: Settings) -> str:
     best = results.selected if len(results.selected) else results.edges
     return environment.from_string(_asset("page.html")).render(
         content,
-        files=wording.some(provenance.file_names(results), 4),
+        files=visible(wording.some(results.record.sources, 4)),
         read=findings.what_was_read(results),
         found=findings.what_was_found(results),
         best=best.head(_BEST).to_dict("records"),
@@ -84,7 +85,7 @@ def _render(results: Results, settings: Settings) -> str:
         if len(results.targets) <= MOST_TARGETS
         else None,
         thinning=panels.remark,
-        reading=provenance.reading(results),
+        reading=visible(describe(results.data)),
         settings=provenance.setting_rows(settings),
         versions=[*provenance.versions(results), ("Vega, Vega-Lite", f"{VEGA}, {VEGA_LITE}")],
         css=_asset("page.css"),

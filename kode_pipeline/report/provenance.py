@@ -1,4 +1,4 @@
-"""Where a report comes from: the files, settings, versions and plugins. No folder is named."""
+"""Where a report comes from: the settings, versions and plugins. No folder is named."""
 
 import json
 from importlib.metadata import version
@@ -7,25 +7,10 @@ from typing import Any
 
 from kode_pipeline import __version__
 from kode_pipeline.export import visible
-from kode_pipeline.reading.summary import describe
 from kode_pipeline.report.results import Results
 from kode_pipeline.settings import Settings, resolve
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
-
-
-def file_names(results: Results) -> list[str]:
-    """The data files."""
-    return [visible(PurePath(source).name) for source in results.record.sources]
-
-
-def reading(results: Results) -> str:
-    """What `kode check` says of the data."""
-    text = describe(results.data)
-    folders = {str(PurePath(each).parent) for each in results.record.sources if "/" in each}
-    for folder in sorted(folders - {"/", "."}, key=len, reverse=True):
-        text = text.replace(folder + "/", "")
-    return visible(text)
 
 
 def setting_rows(settings: Settings) -> list[tuple[str, str, bool]]:
@@ -53,7 +38,7 @@ def versions(results: Results) -> list[tuple[str, str]]:
 
 
 def _flat(settings: Settings) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in settings.model_dump(mode="json").items():
         section = value if isinstance(value, dict) else {"": value}
         flat |= {f"{name}.{key}".rstrip("."): each for key, each in section.items()}

@@ -49,7 +49,7 @@ class Effects:
         """The `most` largest components: curves on a common scale, then heat maps."""
         components = self.components(target)[:most]
         grids = {
-            first: np.linspace(*self._ends[first], _CURVE_POINTS)
+            first: np.linspace(self._field.lower[first], self._field.upper[first], _CURVE_POINTS)
             for first, second in components
             if second == NONE
         }
@@ -117,7 +117,8 @@ class Effects:
         return Figure(_curve, tables, options)
 
     def _heat_map(self, target: int, first: int, second: int) -> Figure:
-        x, y = (np.linspace(*limits(self._ends[each], 0), _CELLS + 1) for each in (first, second))
+        low, high = np.transpose([limits(self._ends[each], 0) for each in (first, second)])
+        x, y = np.linspace(low, high, _CELLS + 1).T
         across, up = np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, indexing="ij")
         effect = self._effect(target, {first: across, second: up})
         near = _near_data(self._results.states[:, first], self._results.states[:, second], x, y)

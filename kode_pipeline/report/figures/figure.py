@@ -21,7 +21,7 @@ EFFECT_COLOURS = {"raises": BLUE, "lowers": VERMILLION, "mixed": INK, "not selec
 # Years and concentrations both read badly with a thousands separator or an SI prefix.
 _TICK = (
     "!isNumber(datum.value) ? datum.label : format(datum.value, "
-    "datum.value && (abs(datum.value) >= 1e6 || abs(datum.value) < 1e-3) ? '.9~e' : '.10~r')"
+    "datum.value && (abs(datum.value) >= 1e6 || abs(datum.value) < 1e-4) ? '.9~e' : '.10~r')"
 )
 STYLE: Spec = {
     "background": "white",
@@ -42,12 +42,7 @@ STYLE: Spec = {
             "titleLimit": 260,
         },
         "axisQuantitative": {"labelExpr": _TICK, "tickCount": 4, "labelSeparation": 6},
-        "legend": {
-            "labelFontSize": 11,
-            "titleFontSize": 11,
-            "titleFontWeight": "normal",
-            "layout": {"bottom": {"direction": "vertical", "margin": 6}},
-        },
+        "legend": {"labelFontSize": 11, "titleFontSize": 11, "titleFontWeight": "normal"},
         "title": {
             "anchor": "start",
             "frame": "group",

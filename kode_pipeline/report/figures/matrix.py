@@ -18,8 +18,8 @@ from kode_pipeline.report.results import Results
 
 _KEY = {
     "title": "probability",
-    "titleOrient": "left",
-    "orient": "bottom",
+    "orient": "right",
+    "offset": 12,
     "values": [0.2, 0.5, 1],
     "symbolType": "square",
     "symbolFillColor": INK,

@@ -109,10 +109,11 @@ def _panels(layers: list[Spec], colour: str, options: dict[str, Any]) -> Spec:
     key = {"title": None, "orient": "top", "symbolOpacity": 1, "labelLimit": 300, "offset": 8}
     scale = {"domain": options["legend"], "range": [INK, colour]}
     dots = {
+        "transform": [{"calculate": "'data'", "as": "series"}],
         "mark": {"type": "circle", "size": options["dot"], "opacity": 0.85},
         "encoding": {
             "y": number("data", scale=options["y_scale"], axis=options["y_axis"]),
-            "color": {"datum": "data", "scale": scale, "legend": key},
+            "color": {"field": "series", "type": "nominal", "scale": scale, "legend": key},
             "tooltip": tips(numbers=("time", "data")),
         },
     }

@@ -1,0 +1,44 @@
+import os
+import shutil
+
+import pytest
+
+from kode_pipeline.report import write_report
+from tests.report.pages import Page
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium. Without it a test skips, except in CI."""
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Write a fit's report and open it. The test fails if the page complains or fetches."""
+    pages = []
+
+    def open_one(fitted):
+        path = tmp_path / f"report{len(pages)}.html"
+        write_report(path, **fitted)
+        pages.append(Page(browser, path))
+        return pages[-1]
+
+    yield open_one
+    for page in pages:
+        page.tab.close()
+        assert page.complaints == []
+        assert page.requests == [page.path.as_uri()]
