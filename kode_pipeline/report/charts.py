@@ -156,9 +156,11 @@ def _part(spec: Spec, suffix: str) -> Any:
         kind = alt.SharedEncoding if "layer" in spec else alt.FacetedEncoding
         spec["encoding"] = kind(**spec["encoding"])
     if "facet" in spec:
-        return alt.FacetChart(**spec | {"spec": _part(spec["spec"], suffix)})
+        spec["spec"] = _part(spec["spec"], suffix)
+        return alt.FacetChart(**spec)
     if "layer" in spec:
-        return alt.LayerChart(**spec | {"layer": [_part(each, suffix) for each in spec["layer"]]})
+        spec["layer"] = [_part(each, suffix) for each in spec["layer"]]
+        return alt.LayerChart(**spec)
     return alt.Chart(**spec)
 
 

@@ -133,9 +133,10 @@ class Effects:
         }
         # Far from the data an effect can be huge, and would take up all the colours.
         top = float(np.abs(limits(effect[near], 0)).max())
+        remark = self._remark(target, first, second) or "pair, with both main effects"
         options = {
             "title": " × ".join(self._results.short[[first, second]]),
-            "remark": self._remark(target, first, second) or "pair, with both main effects",
+            "remark": remark if near.any() else "never measured together",
             "colour_title": self._results.rate_title(target),
             "colour_domain": [-top, 0, top],
             **self._axis("x", first, 0),

@@ -24,6 +24,7 @@ _KEY = {
     "symbolType": "square",
     "symbolFillColor": INK,
 }
+_IS_DARK = "datum.strength > (datum.effect == 'mixed' ? 0.4 : 0.7)"
 _GLYPHS = {"raises": "+", "lowers": "−", "mixed": "±", "not selected": ""}
 
 
@@ -45,7 +46,7 @@ def matrix(results: Results, shown: int) -> Figure:
         columns = np.argsort(first, kind="stable")
     # A large matrix is sized for the columns that it has at first.
     across = len(np.unique(target[:shown])) or 1
-    step = int(np.clip(390 // count, 16, 56) if small else np.clip(1000 // across, 12, 20))
+    step = int(np.clip(390 // count, 16, 56) if small else np.clip(1000 // across, 12, 16))
     cells = edge_columns(edges) | {
         "row": np.argsort(rows)[regulator],
         "column": np.argsort(columns)[target],
@@ -98,7 +99,7 @@ def _matrix(
             "fontSize": 10.5,
             "lineBreak": " ",
             "dy": {"expr": "indexof(datum.mark, ' ') < 0 ? 0 : -6"},
-            "color": {"expr": "datum.strength > 0.7 ? 'white' : 'black'"},
+            "color": {"expr": f"{_IS_DARK} ? 'white' : 'black'"},
             "cursor": "pointer",
         },
         "encoding": {"text": {"field": "mark", "type": "nominal"}, "tooltip": TIPS},

@@ -13,7 +13,7 @@ from kode_pipeline.report.wording import probability_text
 
 MOST_GRAPH_NODES = 24
 """A graph of more nodes would be a hairball."""
-_MOST_MATRIX_NAMES = 150
+_MOST_MATRIX_NAMES = 120
 _MOST_EDGES = 3000
 _BEST_CANDIDATES = 5
 

@@ -34,22 +34,19 @@ def fit(results: Results, panels: Panels, target: int) -> Figure:
     rows = {name: _in_units(results, each[samples, target], ends) for name, each in lines.items()}
     level = results.intervals.attrs.get("level")
     band = f"{100 * level:g}% band" if level else "band"
-    return Figure(
-        _fit,
-        {"rows": _measured(results, target, panels.panel, samples, results.time[samples], rows)},
-        _options(results, panels, target, ends, f"fit and {band}"),
-    )
+    rows = _measured(results, target, panels.panel, samples, results.time[samples], rows)
+    options = _options(results, panels, target, ends, len(np.unique(rows["panel"])))
+    return Figure(_fit, {"rows": rows}, options | {"legend": ["data", f"fit and {band}"]})
 
 
 def simulation(results: Results, panels: Panels, run: FreeRun, target: int) -> Figure:
     """The data and the free-running simulation."""
     ends = _ends(results, panels, target, [run.path[:, target]])
     rows = {"simulation": _in_units(results, run.path[:, target], ends)}
-    return Figure(
-        _simulation,
-        {"rows": _measured(results, target, run.panel, run.sample, run.time, rows)},
-        _options(results, panels, target, ends, "free-running simulation"),
-    )
+    rows = _measured(results, target, run.panel, run.sample, run.time, rows)
+    options = _options(results, panels, target, ends, len(np.unique(rows["panel"])))
+    legend = ["data", "free-running simulation"]
+    return Figure(_simulation, {"rows": rows}, options | {"legend": legend})
 
 
 def _ends(results: Results, panels: Panels, target: int, lines: list[np.ndarray]) -> np.ndarray:
@@ -84,9 +81,9 @@ def _headings(panels: Panels) -> list[str]:
 
 
 def _options(
-    results: Results, panels: Panels, target: int, ends: np.ndarray, line: str
+    results: Results, panels: Panels, target: int, ends: np.ndarray, count: int
 ) -> dict[str, Any]:
-    count = len(panels.names)
+    """Sizes and axes for `count` panels."""
     columns = 1 if count == 1 else 2 if count <= 4 else 3
     width = (_WIDTH - 18 * (columns - 1)) // columns
     scale, y_axis = axis("y", results.symbol(target), ends, results.transform).values()
@@ -95,8 +92,7 @@ def _options(
         "columns": columns,
         "width": width,
         "height": {1: 230, 2: 140, 3: 105}[columns],
-        "dot": dot_area(len(panels.samples) / count * columns),
-        "legend": ["data", line],
+        "dot": dot_area(len(panels.samples) / len(panels.names) * columns),
         "time_title": results.time_title,
         "x_axis": {"title": None, "tickCount": {1: 6, 2: 4, 3: 3}[columns]},
         "y_axis": y_axis | {"titleLimit": {1: 230, 2: 150, 3: 130}[columns]},
