@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from kode_pipeline.dataset import to_model_scale, to_user_scale
+from kode_pipeline.report.figures.figure import Spec, number
 
 _SCALE_TYPES = {"none": "linear", "log": "log", "log1p": "symlog"}
 _MOST_TICKS = 9
@@ -29,6 +30,14 @@ def axis(channel: str, title: str, ends: np.ndarray, transform: str = "none") ->
     # Vega drops some of the given ticks if there are more than its count.
     ticks = {"values": _ticks(ends, transform), "tickCount": _MOST_TICKS + 1}
     return {f"{channel}_scale": scale, f"{channel}_axis": {"title": title, **ticks}}
+
+
+def plane(x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
+    """The encoding of the columns `x` and `y`, from the options that `axis` gives."""
+    return {
+        "x": number("x", scale=x_scale, axis=x_axis),
+        "y": number("y", scale=y_scale, axis=y_axis),
+    }
 
 
 def _ticks(ends: np.ndarray, transform: str) -> list[float]:

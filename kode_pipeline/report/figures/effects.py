@@ -6,7 +6,7 @@ import numpy as np
 
 from kode_pipeline.core.components import NONE
 from kode_pipeline.dataset import to_user_scale
-from kode_pipeline.report.figures.axes import axis, limits
+from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import (
     BLUE,
     INK,
@@ -221,10 +221,7 @@ def _heat_map(
 
     return _SIZE | {
         "title": {"text": title, "subtitle": remark},
-        "encoding": {
-            "x": number("x", scale=x_scale, axis=x_axis),
-            "y": number("y", scale=y_scale, axis=y_axis),
-        },
+        "encoding": plane(x_scale, x_axis, y_scale, y_axis),
         "layer": [
             # Cells far from the data shrink to dots: paling them would read as a weaker effect.
             cells("!datum.near", {"stroke": "white", "strokeWidth": 4}),

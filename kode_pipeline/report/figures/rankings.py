@@ -7,7 +7,7 @@ import pandas as pd
 
 from kode_pipeline import scoring
 from kode_pipeline.model import tables
-from kode_pipeline.report.figures.axes import axis, limits
+from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import BLUE, GREY, INK, Figure, Spec, number, tips
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.wording import decimal
@@ -111,10 +111,7 @@ def _accuracy(title: Any, join: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_
         "title": {"text": title},
         "width": 280,
         "height": 260,
-        "encoding": {
-            "x": number("x", scale=x_scale, axis=x_axis),
-            "y": number("y", scale=y_scale, axis=y_axis),
-        },
+        "encoding": plane(x_scale, x_axis, y_scale, y_axis),
         "layer": [
             {
                 "data": {"name": "chance"},

@@ -6,8 +6,8 @@ import numpy as np
 
 from kode_pipeline.dataset import to_user_scale
 from kode_pipeline.export import visible
-from kode_pipeline.report.figures.axes import axis, limits
-from kode_pipeline.report.figures.figure import GREY, INK, Figure, Spec, dot_area, number, tips
+from kode_pipeline.report.figures.axes import axis, limits, plane
+from kode_pipeline.report.figures.figure import GREY, INK, Figure, Spec, dot_area, tips
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.thinning import Panels
 from kode_pipeline.stages.smooth import timeline_of
@@ -86,10 +86,7 @@ def _scatter(dot: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> 
     return {
         "width": 180,
         "height": 175,
-        "encoding": {
-            "x": number("x", scale=x_scale, axis=x_axis),
-            "y": number("y", scale=y_scale, axis=y_axis),
-        },
+        "encoding": plane(x_scale, x_axis, y_scale, y_axis),
         "layer": [
             {"data": {"name": "ideal"}, "mark": {"type": "line", "color": GREY, "strokeWidth": 1}},
             {
