@@ -1,5 +1,7 @@
 """The `kode` command. A command imports the numerical libraries only once it needs them."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -59,6 +61,7 @@ def _kode(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit with its status."""
+    atexit.register(gc.freeze)  # Spares a last, slow collection of the libraries' objects.
     own, passed_on = _split(list(sys.argv[1:] if arguments is None else arguments))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -113,7 +113,7 @@ def _preview(snakemake: "Snakemake", place: Path, plan: Plan, shared: list[Job])
     if rows:
         terminal.say("Would run:\n" + terminal.table(rows, indent="  "))
     elif not shared:
-        terminal.say(summary.UP_TO_DATE)
+        terminal.say("Nothing that was asked for would run." if reasons else summary.UP_TO_DATE)
 
 
 def _execute(snakemake: "Snakemake", place: Path, plan: Plan) -> None:

@@ -52,7 +52,7 @@ def _network(candidates: int, selected: int, strongest: list[dict[str, Any]]) ->
         effect = _EFFECTS[edge["sign"]] if selected else "->"
         probability = "" if math.isnan(edge["probability"]) else f"{edge['probability']:.2f}"
         rows.append(
-            [edge["regulator"], effect, edge["target"], f"{edge['score']:.1f}", probability]
+            [edge["regulator"], effect, edge["target"], f"{edge['score']:.4g}", probability]
         )
     if not any(row[-1] for row in rows[1:]):
         rows = [row[:-1] for row in rows]

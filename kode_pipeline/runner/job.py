@@ -1,6 +1,8 @@
 """One job of the workflow: `python -m kode_pipeline.runner.job FOLDER NAME THREADS`."""
 
+import atexit
 import ctypes
+import gc
 import os
 import resource
 import signal
@@ -105,4 +107,6 @@ def _peak_mb() -> int:
 
 
 if __name__ == "__main__":
+    # Collecting the libraries' objects on the way out would be a quarter of a small job's time.
+    atexit.register(gc.freeze)
     sys.exit(main(*sys.argv[1:]))

@@ -121,6 +121,8 @@ class Snakemake:
         arguments = self._arguments
         arguments.config = [f"plan={plan}"]
         arguments.forcerun = {*arguments.forcerun, *(job.output for job in outdated)}
+        # Snakemake adds what is forced to the targets, so the user's own must limit the run.
+        arguments.until = {*arguments.until, *arguments.targets}
         if paths := os.environ.get("PYTHONPATH"):
             absolute = (str(Path(path).absolute()) for path in paths.split(os.pathsep))
             os.environ["PYTHONPATH"] = os.pathsep.join(absolute)

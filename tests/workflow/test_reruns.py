@@ -99,6 +99,11 @@ def test_a_dry_run_makes_no_folder(finished, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+def test_a_target_limits_the_run(project):
+    found = reasons(project.run("--set", "select.threshold=0.9", "-n", "--", "intervals.nc"))
+    assert set(found) == {"select", "intervals"}
+
+
 def test_a_deleted_file_is_made_again(project):
     (project.results / "invariance.nc").unlink()
     assert reasons(project.run("-n")) == {

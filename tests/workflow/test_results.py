@@ -8,7 +8,9 @@ from kode_pipeline.settings import resolve
 from tests.workflow.harness import (
     NAMES,
     assert_same_results,
+    environment,
     from_stage,
+    python,
     stages_of,
     succeeds,
 )
@@ -88,3 +90,16 @@ def test_a_folder_is_refused_if_a_file_of_its_owner_would_be_overwritten(finishe
     result = finished.run("-o", tmp_path)
     assert result.returncode == 2 and name in result.stderr
     assert [path.read_text() for path in tmp_path.rglob("*") if path.is_file()] == ["mine"]
+
+
+def test_blas_and_joblib_stay_within_a_jobs_threads(project):
+    script = """
+import sys
+from kode_pipeline.runner.job import main
+main(sys.argv[1], "gram", "1")
+import joblib, threadpoolctl
+print(joblib.cpu_count(), max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
+"""
+    env = environment(OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2")
+    printed = succeeds(python("-c", script, project.results, env=env)).stdout
+    assert "gram: finished" in printed and printed.endswith("\n1 1\n")
