@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from kode_pipeline.errors import InputError
 from kode_pipeline.settings import Settings
+from kode_pipeline.settings.fitting import EstimateSettings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +26,8 @@ class Size(NamedTuple):
     """Candidate main effects and pairs of one target."""
     nodes: int
     rank: int
+    dense: bool = False
+    """Whether the solver is another than the default, and so may form square matrices."""
 
     @classmethod
     def of(cls, data: "xr.Dataset", settings: Settings) -> "Size":
@@ -40,7 +43,8 @@ class Size(NamedTuple):
         }[gram.interactions]
         rank = max(gram.rank, gram.pair_rank, gram.refit_rank, len(gram.basis))
         nodes = samples * settings.smooth.nodes
-        return cls(samples, variables, states + inputs, states + inputs + pairs, nodes, rank)
+        dense = settings.estimate.solver != EstimateSettings().solver
+        return cls(samples, variables, states + inputs, states + inputs + pairs, nodes, rank, dense)
 
 
 def memory_mb(stage: str, size: Size, shards: int = 1) -> int:
@@ -50,6 +54,8 @@ def memory_mb(stage: str, size: Size, shards: int = 1) -> int:
     features = 5 * size.nodes * size.variables * size.rank
     edges = size.variables * size.regulators
     one_target = 40 * size.components + 4000 * size.nodes
+    if size.dense:
+        one_target += 100_000_000 + 8 * min(size.samples, size.rank * size.components) ** 2
     doubles = {
         "data": 20 * table,
         "smooth": 4 * table + trajectories + 60e6,
@@ -61,8 +67,9 @@ def memory_mb(stage: str, size: Size, shards: int = 1) -> int:
 
 
 def minutes(stage: str, size: Size, shards: int = 1) -> int:
-    """A generous estimate of one job's run time on one core, with the default solver."""
+    """A generous estimate of one job's run time on one core."""
     per_target = size.nodes * (3e-4 + 2e-6 * size.regulators + 1e-8 * size.components)
+    per_target *= 10 if size.dense else 1
     heavy = stage in ("estimate", "kernel_choice", "intervals", "invariance")
     seconds = size.variables * (per_target / shards if heavy else 5e-5 * size.nodes)
     return math.ceil(10 + seconds / 60 * (30 if stage == "kernel_choice" else 1))

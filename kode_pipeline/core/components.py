@@ -4,8 +4,10 @@ A component is a row (first, second) of regulator numbers: first < second for a 
 is NONE for a main effect. Regulators are the variables followed by the inputs.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +68,8 @@ class NodeFeatures:
     """(regulator, feature, node) the derivative by the regulator."""
     rank: int
     pair_rank: int
-    _sketches: dict[int, "NodeFeatures"] = field(default_factory=dict, init=False, repr=False)
+    derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    """A place for what a solver works out from the features once and uses for every target."""
 
     @property
     def width(self) -> int:
@@ -88,14 +91,6 @@ class NodeFeatures:
 
     def _blocks(self, left: np.ndarray, right: np.ndarray, second: np.ndarray) -> np.ndarray:
         return blocks(left, right, second != NONE, self.rank, self.pair_rank)
-
-    def sketch(self, nodes_per_gap: int) -> "NodeFeatures":
-        """The values averaged over each gap, in single precision: cheap, and enough to screen."""
-        if nodes_per_gap not in self._sketches:
-            used = self.value[:, : max(self.rank, self.pair_rank)]
-            value = used.reshape(*used.shape[:2], -1, nodes_per_gap).mean(axis=-1, dtype=np.float32)
-            self._sketches[nodes_per_gap] = replace(self, value=value, slope=value[..., :0])
-        return self._sketches[nodes_per_gap]
 
     @cached_property
     def sides(self) -> np.ndarray:

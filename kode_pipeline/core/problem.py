@@ -1,7 +1,7 @@
 """What a solver is given and what it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -46,7 +46,7 @@ class Solution:
     paper's θ divided by n η. Zero leaves a component out."""
     scores: np.ndarray
     """(component,) higher is stronger, and comparable between targets."""
-    noise: Noise = Noise()
+    noise: Noise = field(default_factory=Noise)
     log_odds: np.ndarray | None = None
     """(regulator,) the posterior log odds of each edge, if the solver gives probabilities."""
     prior_log_odds: np.ndarray | None = None

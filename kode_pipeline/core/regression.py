@@ -94,8 +94,10 @@ class Regression:
         """(row,) ρ."""
         self.measurement_variance = 1 / series.count
         """(measurement,) relative to σ²."""
-        spans = faded_length(series.length, 2 * noise.decay) / faded_length(unit, 2 * noise.decay)
-        self.drift_variance = noise.drift * spans
+        fading = 2 * noise.decay
+        self.spans = faded_length(series.length, fading) / faded_length(unit, fading)
+        """(row,) the drift that builds up in each row, relative to a typical gap's."""
+        self.drift_variance = noise.drift * self.spans
         """(row,) relative to σ²."""
 
         before, after = self.measurement_variance[start], self.measurement_variance[start + 1]

@@ -1,7 +1,6 @@
 """Rules that choose the smoother's bandwidth and penalty.
 
-Both take standardised means and counts (knot, variable), with time in typical gaps, and return
-the bandwidth and the penalty, each (experiment, variable).
+Both take panels of standardised values, with time in typical gaps.
 """
 
 from dataclasses import replace
@@ -44,8 +43,8 @@ def restricted_likelihood(
     return freedom * np.log(np.maximum(squares, 1e-12)) + log_determinant
 
 
-def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One tuning per variable by restricted likelihood: a coarse grid, then two finer ones."""
+def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(variable,) the bandwidth, the penalty and their loss: a coarse grid, then finer ones."""
     low, high = np.transpose([_log_bandwidth_range(panels), _LOG_PENALTY])
     cell = (high - low) / (5, 6)
     trials = (low + cell * np.mgrid[:6, :7].reshape(2, -1).T)[None]
@@ -57,7 +56,7 @@ def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.nda
         choice = np.round(loss - loss.min(axis=1, keepdims=True), 4).argmin(axis=1)
         best = np.broadcast_to(trials, (*loss.shape, 2))[variables, choice]
         trials = np.clip(best[:, None] + around * cell / shrink, low, high)
-    return np.exp(best[None, :, 0]), np.exp(best[None, :, 1])
+    return np.exp(best[:, 0]), np.exp(best[:, 1]), loss[variables, choice]
 
 
 def gcv(panel: Panel, bandwidth: np.ndarray, penalty: np.ndarray) -> np.ndarray:
@@ -70,7 +69,7 @@ def gcv(panel: Panel, bandwidth: np.ndarray, penalty: np.ndarray) -> np.ndarray:
 
 
 def separate(panels: list[Panel], seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The paper's rule for each series: the penalty by GCV, the bandwidth by cross-validation."""
+    """(experiment, variable) the bandwidth by cross-validation and the penalty by GCV."""
     shape = (sum(len(panel.experiments) for panel in panels), panels[0].values.shape[2])
     bandwidths, penalties = np.empty((2, *shape))
     widths = np.exp(np.linspace(*_log_bandwidth_range(panels), 10))

@@ -13,6 +13,9 @@ class SmoothSettings(Section):
     tuning: Literal["pooled", "separate"] = "pooled"
     """`pooled`: one penalty and bandwidth per variable, by restricted likelihood. `separate`: the
     paper's rule for each experiment alone, GCV and ten-fold cross-validation."""
+    settling: bool = True
+    """Let the pooled smoother follow fast changes early in an experiment and average more later,
+    where the data call for it."""
     nodes: int = Field(2, ge=1, le=16)
     """Gauss-Legendre nodes in each gap between samples."""
 

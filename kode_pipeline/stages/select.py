@@ -53,11 +53,13 @@ def select(
     It also holds the gram stage's `MAP_FIELDS`. All is on the modelling scale.
     """
     problems = Problems(data, smoothed, gram)
-    score, probability = edge_scores(estimates, problems.is_input, settings.hubs)
+    together = _measured_together(smoothed, problems.is_input)
+    score, probability = edge_scores(estimates, problems.is_input, together, settings.hubs)
     selected = probability > settings.threshold
     for target in np.flatnonzero(np.isnan(probability).all(axis=1)):
         choice = supports_of(estimates, target)[0]
         selected[target] = np.isin(np.arange(score.shape[1]), choice) & ~np.isnan(score[target])
+    selected &= together
 
     def equation(target: int) -> dict[str, np.ndarray]:
         return _equation(problems, estimates, target, selected[target], settings.refit)
@@ -89,17 +91,28 @@ def select(
 
 
 def edge_scores(
-    estimates: xr.Dataset, is_input: np.ndarray, hubs: bool
+    estimates: xr.Dataset, is_input: np.ndarray, together: np.ndarray, hubs: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Scores and probabilities (target, regulator). A score is the log odds if there are any."""
     score = estimates["score"].values.copy()
     np.fill_diagonal(score, np.nan)
     log_odds = np.where(np.isnan(score), np.nan, estimates["log_odds"].values)
     prior = estimates["prior_log_odds"].values
-    if hubs and np.isfinite(prior[np.isfinite(log_odds)]).all():
-        for kind in (is_input, ~is_input):
-            log_odds[:, kind] = with_hubs(log_odds[:, kind], prior[:, kind])
+    if np.isfinite(prior[np.isfinite(log_odds)]).all():
+        # The data cannot speak of an edge whose ends were never measured together.
+        log_odds = np.where(together | np.isnan(log_odds), log_odds, prior)
+        for kind in (is_input, ~is_input) if hubs else ():
+            informed = together[:, kind] & np.isfinite(log_odds[:, kind])
+            shared = with_hubs(np.where(informed, log_odds[:, kind], np.nan), prior[:, kind])
+            log_odds[:, kind] = np.where(informed, shared, log_odds[:, kind])
     return np.where(np.isnan(log_odds), score, log_odds), expit(log_odds)
+
+
+def _measured_together(smoothed: xr.Dataset, is_input: np.ndarray) -> np.ndarray:
+    """(target, regulator) whether some experiment has both."""
+    first_samples = np.unique(smoothed["experiment"].values, return_index=True)[1]
+    known = np.isfinite(smoothed["fit"].values[first_samples]).astype(np.float32)
+    return np.c_[known.T @ known > 0, np.ones((known.shape[1], is_input.sum()), bool)]
 
 
 def _support_for(supports: list[np.ndarray], parents: np.ndarray, target: int) -> np.ndarray:

@@ -1,9 +1,11 @@
 """The smooth stage: each variable's trajectory in each experiment."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.smoothing import Trajectories, smooth_samples
+from kode_pipeline.core.smoothing import Smoother, Trajectories, Tuning
 from kode_pipeline.core.timeline import Timeline
 from kode_pipeline.dataset import FORMAT_VERSION, modelled_values
 from kode_pipeline.settings.fitting import SmoothSettings
@@ -18,24 +20,30 @@ def smooth(data: xr.Dataset, settings: SmoothSettings, seed: int = 0) -> xr.Data
     fit, slope (sample, variable)           the trajectory and its derivative at the samples
     state, state_slope (node, variable)     the same at the quadrature nodes
     bandwidth, penalty (series, variable)   the tuning; a series is an experiment
+    slowing (variable)                      how fast the smoother's clock slows; 0 if it does not
     noise, leverage (variable)              the noise sd, and the mean weight of a sample on itself
     """
     timeline = Timeline.of(data["time"].values, data["experiment"].values, settings.nodes)
     values = modelled_values(data)
     width = max(1, _BATCH_VALUES // len(values))
-    batches = [
-        smooth_samples(timeline, values[:, at : at + width], settings.tuning == "pooled", seed)
-        for at in range(0, values.shape[1], width)
-    ]
-    paths = Trajectories(*(np.concatenate(part, axis=-1) for part in zip(*batches, strict=True)))
+    tunings, batches = [], []
+    for at in range(0, values.shape[1], width):
+        smoother = Smoother(timeline, values[:, at : at + width])
+        pooled = settings.tuning == "pooled"
+        tuned = smoother.tune_pooled(settings.settling) if pooled else smoother.tune_separately(seed)
+        tunings.append(tuned)
+        batches.append(smoother.trajectories(tuned))
+    tuned, paths = Tuning(*_side_by_side(tunings)), Trajectories(*_side_by_side(batches))
+    samples, nodes = timeline.knot_of_sample, slice(len(timeline.time), None)
     return xr.Dataset(
         {
-            "fit": (("sample", "variable"), paths.knot_value[timeline.knot_of_sample]),
-            "slope": (("sample", "variable"), paths.knot_slope[timeline.knot_of_sample]),
-            "state": (("node", "variable"), paths.node_value),
-            "state_slope": (("node", "variable"), paths.node_slope),
-            "bandwidth": (("series", "variable"), paths.bandwidth),
-            "penalty": (("series", "variable"), paths.penalty),
+            "fit": (("sample", "variable"), paths.value[samples]),
+            "slope": (("sample", "variable"), paths.slope[samples]),
+            "state": (("node", "variable"), paths.value[nodes]),
+            "state_slope": (("node", "variable"), paths.slope[nodes]),
+            "bandwidth": (("series", "variable"), tuned.bandwidth * timeline.typical_gap),
+            "penalty": (("series", "variable"), tuned.penalty),
+            "slowing": ("variable", tuned.slowing),
             "noise": ("variable", paths.noise),
             "leverage": ("variable", paths.leverage),
         },
@@ -49,3 +57,7 @@ def timeline_of(smoothed: xr.Dataset) -> Timeline:
     return Timeline.of(
         smoothed["time"].values, smoothed["experiment"].values, int(smoothed.attrs["nodes"])
     )
+
+
+def _side_by_side(batches: Sequence[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    return [np.concatenate(part, axis=-1) for part in zip(*batches, strict=True)]

@@ -1,13 +1,12 @@
-"""The marginal likelihood of a support and of all its neighbours, under several noise models.
+"""The marginal likelihood of a support and of all its neighbours.
 
 With β ~ N(0, σ² s² I), A = I + s² ΨᵀΨ, c = s Ψᵀy and n rows, and b and σ integrated out:
 
-    log evidence = constant - ½ log det A - (n-1)/2 log(yᵀy - cᵀA⁻¹c) - gᵀA⁻¹c + σ̂²/2 gᵀA⁻¹g
-
-The terms in g are zero unless a component contains the target; see `View.feedback`.
+    log evidence = constant - ½ log det A - (n-1)/2 log(yᵀy - cᵀA⁻¹c)
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,99 +17,118 @@ _LARGE = 1e200
 
 @dataclass(frozen=True)
 class View:
-    """One noise model's regression, with the prior sd `scale` of a coefficient relative to σ."""
+    """The regression under one noise model, with the prior sd s of a coefficient."""
 
     regression: Regression
     scale: float
-    feedback: np.ndarray
-    """(node,) weights u such that the Jacobian from data to errors is exp(-u · ∂F/∂x_target)."""
 
-    def design(self, features: np.ndarray, own_slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """s Ψᵀ (component, width, row) and the right-hand sides c and g (component, width, 2)."""
-        regression = self.regression
-        columns = regression.without_constant(regression.columns(features)) * self.scale
-        sides = columns @ regression.response, own_slopes @ self.feedback * self.scale
-        return columns, np.stack(sides, axis=-1)
+    @cached_property
+    def response(self) -> np.ndarray:
+        """(row,) y, without the intercept."""
+        return self.regression.without_constant(self.regression.response)
 
-    def null_model(self) -> tuple[float, float]:
-        """yᵀy and the constant of the log evidence."""
+    @property
+    def constant(self) -> float:
+        """The part of the log evidence that no support changes."""
         regression = self.regression
-        response = regression.without_constant(regression.response)
-        intercept = np.log(regression.constant @ regression.constant) / 2
-        return response @ response, regression.log_jacobian - intercept
+        return regression.log_jacobian - np.log(regression.constant @ regression.constant) / 2
+
+    def design(self, features: np.ndarray) -> np.ndarray:
+        """s Ψᵀ (component × width, row) without the intercept, from (component, width, node)."""
+        flat = features.reshape(-1, features.shape[-1])
+        return self.regression.without_constant(self.regression.columns(flat)) * self.scale
 
 
 def log_evidence(
-    total: np.ndarray, explained: np.ndarray, log_determinant: np.ndarray, freedom: int
+    total: np.ndarray, explained: np.ndarray, log_determinant: np.ndarray | float, freedom: int
 ) -> np.ndarray:
-    """The formula above without its constant; `explained` (..., 2, 2) is [c g]ᵀ A⁻¹ [c g]."""
-    squares = np.maximum(total - explained[..., 0, 0], 1e-12 * total + np.finfo(float).tiny)
-    feedback = squares / (2 * freedom) * explained[..., 1, 1] - explained[..., 0, 1]
-    return feedback - log_determinant / 2 - freedom / 2 * np.log(squares)
+    """The formula above without its constant."""
+    squares = np.maximum(total - explained, 1e-12 * total + np.finfo(float).tiny)
+    return -log_determinant / 2 - freedom / 2 * np.log(squares)
 
 
 def block_gains(blocks: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """sidesᵀ blocks⁻¹ sides and log det blocks, for stacks (..., w, w) and (..., w, 2)."""
+    """sidesᵀ blocks⁻¹ sides and log det blocks, for stacks (..., w, w) and (..., w)."""
     # One Cholesky factor of the bordered matrix does the solve as well, at half the cost.
     width = blocks.shape[-1]
-    bordered = np.zeros((*blocks.shape[:-2], width + 2, width + 2))
+    bordered = np.empty((*blocks.shape[:-2], width + 1, width + 1))
     bordered[..., :width, :width] = blocks
-    bordered[..., width:, :width] = sides.swapaxes(-1, -2)
-    bordered[..., width, width] = bordered[..., width + 1, width + 1] = _LARGE
+    bordered[..., width, :width] = bordered[..., :width, width] = sides
+    bordered[..., width, width] = _LARGE
     factor = np.linalg.cholesky(bordered)
-    solved = factor[..., width:, :width]
-    pivots = np.einsum("...ii->...i", factor)[..., :width]
-    return solved @ solved.swapaxes(-1, -2), 2 * np.log(pivots.prod(axis=-1))
+    solved, pivots = factor[..., width, :width], np.einsum("...ii->...i", factor)[..., :width]
+    return np.einsum("...i,...i", solved, solved), 2 * np.log(pivots).sum(axis=-1)
+
+
+class Fit:
+    """One support under one view."""
+
+    def __init__(self, view: View, features: np.ndarray) -> None:
+        self.view = view
+        design, response = view.design(features), view.response
+        factor = np.linalg.cholesky(design @ design.T + np.eye(len(design)))
+        self._basis = np.linalg.inv(factor) @ design
+        fitted = self._basis @ response
+        self.residual = response - fitted @ self._basis
+        self.squares = max(self.residual @ response, np.finfo(float).tiny)
+        volume = 2 * np.log(np.diag(factor)).sum()
+        self.log_evidence = view.constant + float(
+            log_evidence(response @ response, fitted @ fitted, volume, len(response) - 1)
+        )
+
+    def gains(self, features: np.ndarray) -> np.ndarray:
+        """(component,) the log evidence that each would add to the support."""
+        count, width = features.shape[:2]
+        design = self.view.design(features)
+        shared = (design @ self._basis.T).reshape(count, width, len(self._basis))
+        columns = design.reshape(count, width, -1)
+        blocks = columns @ columns.swapaxes(1, 2) - shared @ shared.swapaxes(1, 2) + np.eye(width)
+        gain, growth = block_gains(blocks, columns @ self.residual)
+        freedom = len(self.residual) - 1
+        return log_evidence(np.ones(1), gain / self.squares, growth, freedom)
 
 
 class Pool:
     """The cross-products of a few components under each view."""
 
-    def __init__(self, views: list[View], features: np.ndarray, own_slopes: np.ndarray) -> None:
+    def __init__(self, views: list[View], features: np.ndarray) -> None:
         self.size, self.width = features.shape[:2]
         span = self.size * self.width
-        self.products = np.empty((len(views), span, span + 2))
-        """(view, column, column + 2): A, then c and g."""
-        for products, view in zip(self.products, views, strict=True):
-            columns, sides = view.design(features, own_slopes)
-            flat = columns.reshape(span, columns.shape[-1])
-            products[:, :span] = flat @ flat.T + np.eye(span)
-            products[:, span:] = sides.reshape(span, 2)
-        self.total, self.constant = np.transpose([view.null_model() for view in views])
-        self.freedom = max(len(views[0].regression.response) - 1, 1)
+        self._products = np.empty((len(views), span, span + 1))
+        for products, view in zip(self._products, views, strict=True):
+            design = view.design(features)
+            products[:, :span] = design @ design.T + np.eye(span)
+            products[:, span] = design @ view.response
+        self._total = np.array([[view.response @ view.response] for view in views])
+        self._constant = np.array([[view.constant] for view in views])
+        self._freedom = len(views[0].response) - 1
         shape = (len(views), self.size, self.width)
-        square = self.products[..., :span].reshape(*shape, *shape[1:])
+        square = self._products[..., :span].reshape(*shape, *shape[1:])
         self._blocks = np.einsum("gmimj->gmij", square).copy()
-        self._sides = self.products[..., span:].reshape(*shape, 2).copy()
+        self._sides = self._products[..., span].reshape(shape)
 
-    def neighbourhood(self, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log evidence of a support (view,), and with each component added to it or
-        removed from it (view, component)."""
-        views, width = len(self.total), self.width
+    def neighbourhood(self, support: np.ndarray) -> np.ndarray:
+        """(view, component + 1) the log evidence with each component added to the
+        support or removed from it, and last that of the support itself."""
+        count, width = len(self._products), self.width
         columns = (support[:, None] * width + np.arange(width)).ravel()
-        rows = self.products[:, columns]
+        rows = self._products[:, columns]
         factor = np.linalg.cholesky(rows[:, :, columns])
         inverse = np.linalg.inv(factor)
         reduced = inverse @ rows
-        fitted = reduced[..., -2:]
-        explained = fitted.swapaxes(1, 2) @ fitted
-        log_determinant = 2 * np.log(np.einsum("gii->gi", factor)).sum(axis=1)
+        fitted = reduced[:, None, :, -1:]
 
         # An addition is judged by its Schur complement, and a removal by its block of A⁻¹.
-        others = reduced[..., :-2].reshape(views, len(columns), self.size, width)
-        others = others.transpose(0, 2, 3, 1)
+        others = reduced[..., :-1].reshape(count, len(columns), self.size, width)
+        others = np.ascontiguousarray(others.transpose(0, 2, 3, 1))
         blocks = self._blocks - others @ others.swapaxes(2, 3)
-        sides = self._sides - others @ fitted[:, None]
-        own = inverse.reshape(views, len(columns), len(support), width).transpose(0, 2, 3, 1)
-        blocks[:, support], sides[:, support] = own @ own.swapaxes(2, 3), own @ fitted[:, None]
-        gain, growth = block_gains(blocks, sides)
+        sides = self._sides - (others @ fitted)[..., 0]
+        own = inverse.reshape(count, len(columns), len(support), width).transpose(0, 2, 3, 1)
+        blocks[:, support], sides[:, support] = own @ own.swapaxes(2, 3), (own @ fitted)[..., 0]
+        gain, growth = np.zeros((2, count, self.size + 1))
+        gain[:, :-1], growth[:, :-1] = block_gains(blocks, sides)
         gain[:, support] *= -1
 
-        here = log_evidence(self.total, explained, log_determinant, self.freedom)
-        near = log_evidence(
-            self.total[:, None],
-            explained[:, None] + gain,
-            log_determinant[:, None] + growth,
-            self.freedom,
-        )
-        return here + self.constant, near + self.constant[:, None]
+        gain += (fitted**2).sum(axis=(2, 3))
+        growth += 2 * np.log(np.einsum("gii->gi", factor)).sum(axis=1, keepdims=True)
+        return self._constant + log_evidence(self._total, gain, growth, self._freedom)

@@ -44,34 +44,39 @@ class Search:
         if mask.tobytes() in self._expanded:
             return
         self._expanded.add(mask.tobytes())
-        here, near = self._pool.neighbourhood(np.flatnonzero(mask))
+        evidence = self._pool.neighbourhood(np.flatnonzero(mask))
         masks = mask ^ self._flips
-        values = log_sum(self._temper * np.column_stack([near, here])) + self._prior(masks)
+        values = log_sum(self._temper * evidence) + self._prior(masks)
         self._masks.append(masks)
         self._values.append(values)
         self._open = np.concatenate([self._open, values])
 
-    def advance(self) -> bool:
-        """Expand the best support that is still open; False if there is none."""
+    def advance(self) -> None:
+        """Expand the best support that is still open, if there is one."""
         while self._open[best := int(self._open.argmax())] > -np.inf:
             self._open[best] = -np.inf
             batch, place = divmod(best, len(self._flips))
             if (mask := self._masks[batch][place]).tobytes() not in self._expanded:
                 self.expand(mask)
-                return True
-        return False
+                return
 
     def best(self) -> np.ndarray:
         """The mask of the best support so far."""
         batch, place = divmod(int(np.concatenate(self._values).argmax()), len(self._flips))
         return self._masks[batch][place]
 
-    def climb(self, most: int) -> None:
-        """Go uphill until the best support's neighbours are all worse."""
-        for _ in range(most):
-            if (best := self.best()).tobytes() in self._expanded:
-                return
+    def settle(self) -> None:
+        """Go uphill until no neighbour is better, nor any swap of one regulator for a component.
+
+        A regulator is only as sure as its best replacement is poor.
+        """
+        contains, before = self._prior.contains > 0, -1
+        while before < len(self._expanded):
+            before, best = len(self._expanded), self.best()
             self.expand(best)
+            if len(self._expanded) == before:
+                for has in contains.T[contains[best].any(axis=0)]:
+                    self.expand(best & ~has)
 
     def visited(self) -> tuple[np.ndarray, np.ndarray]:
         """Each scored support once, best first: masks (support, component), log posteriors."""

@@ -1,87 +1,136 @@
-"""Screen the components, search the supports, and average over them."""
+"""Screen the components, search their supports, tune the noise, and go round again."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from kode_pipeline.core.components import NONE
 from kode_pipeline.core.problem import Problem, Solution
 from kode_pipeline.core.regression import Noise
-from kode_pipeline.core.ridge import ridge
-from kode_pipeline.solvers.evidence.likelihood import Pool, View
-from kode_pipeline.solvers.evidence.search import Prior, Search, log_sum
+from kode_pipeline.solvers.evidence.candidates import Candidates
+from kode_pipeline.solvers.evidence.errors import LastingRegression
+from kode_pipeline.solvers.evidence.likelihood import Fit, Pool, View
+from kode_pipeline.solvers.evidence.noise import NoiseModels
+from kode_pipeline.solvers.evidence.options import Options
+from kode_pipeline.solvers.evidence.screening import Screen
+from kode_pipeline.solvers.evidence.search import Search, log_sum
+
+_MOST_ROUNDS = 5
+_SUPPORTS_KEPT = 30
+# A component stays in the pool for the next round while it is at least this probable.
+_STILL_PLAUSIBLE = 0.03
+_BATCH_VALUES = 200_000
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Visited:
+    """The supports that a search has scored, best first."""
+
+    pool: np.ndarray
+    """(member,) the components from which they were formed."""
+    masks: np.ndarray
+    """(support, member)"""
+    log_posterior: np.ndarray
+    """(support,)"""
+
+    @property
+    def best(self) -> np.ndarray:
+        """The components of the best support."""
+        return self.pool[self.masks[0]]
+
+    def log_odds(self, has: np.ndarray) -> np.ndarray:
+        """(k,) the posterior log odds of properties, given as (support, k) booleans."""
+        values = self.log_posterior[:, None]
+        return log_sum(np.where(has, values, -np.inf)) - log_sum(np.where(has, -np.inf, values))
+
+
+@dataclass(frozen=True)
+class Evidence(Options):
     """Each component is in or out, and supports are compared by marginal likelihood."""
 
-    decays: tuple[float, ...] = (0.0, 0.1, 0.25, 0.5, 1.0)
-    drifts: tuple[float, ...] = (0.3, 3.0)
-    temper: float = 0.6
-    regulators_per_target: float = 2.0
-    pair_cost: float = 2.0
-    own_cost: float = 3.0
-    feedback: float = 1.0
-    expansions: int = 15
-    pairs: int = 20
-
     def __call__(self, problem: Problem) -> Solution:
-        series, components = problem.series, problem.components
-        h = series.timeline.typical_gap
-        views = []
-        for a in self.decays:
-            for q in self.drifts:
-                regression = problem.regression(Noise(a / h, q))
-                sd = series.state.std()
-                scale = 0.3**0.5 * sd * max(a, 0.25) / h / max(series.noise_sd, 0.2 * sd)
-                c = 0.5 / (1 + a * (1 / series.leverage - 1) / 2)
-                feedback = self.feedback * c * regression.spread(np.ones(len(series.start)))
-                views.append(View(regression, scale, feedback))
-        is_pair = components[:, 1] != NONE
-        own = (components == problem.target).any(axis=1)
-        cost = -self.pair_cost * is_pair - self.own_cost * own
-        count = (~is_pair & ~problem.is_input[components[:, 0]]).sum()
-        rate = min(0.4, self.regulators_per_target / count)
-        odds = np.where(problem.is_input, np.log(0.5), np.log(rate / (1 - rate)))
-        odds[problem.target] = 0
-        support = np.zeros(0, int)
-        view = views[len(views) // 2]
-        for _ in range(2):
-            fit = ridge(
-                view.regression,
-                problem.columns(view.regression, support),
-                np.full(len(support), view.scale**2),
-            )
-            sums = problem.correlate(view.regression, fit.residual)
-            norms = problem.features.mean_squares(components, series.timeline.node_share)
-            stat = (sums**2 / (norms + 0.02)).sum(axis=1)
-            top = np.argsort(-np.where(is_pair, stat, np.inf))[: (~is_pair).sum() + self.pairs]
-            chosen = np.union1d(top, support)
-            members = components[chosen]
-            pool = Pool(
-                views,
-                problem.features.of(members),
-                problem.features.slopes(members, problem.target),
-            )
-            contains = (members[:, :, None] == np.arange(len(odds))).any(axis=1).astype(float)
-            search = Search(pool, Prior(cost[chosen], odds, contains), self.temper)
-            search.expand(np.isin(chosen, support))
-            for _ in range(self.expansions):
-                search.advance()
-            best = search.best()
-            view = views[pool.neighbourhood(np.flatnonzero(best))[0].argmax()]
-            support = chosen[best]
-        masks, posterior = search.visited()
-        weights = np.zeros(len(components))
-        weights[support] = view.scale**2
-        has = masks @ contains > 0
-        log_odds = log_sum(np.where(has, posterior[:, None], -np.inf)) - log_sum(
-            np.where(has, -np.inf, posterior[:, None])
-        )
-        scores = np.full(len(components), -np.inf)
-        scores[chosen] = log_sum(np.where(masks, posterior[:, None], -np.inf))
-        supports = [(chosen[m].tolist(), v) for m, v in zip(masks[:30], posterior, strict=False)]
-        return Solution(
-            weights, scores, view.regression.noise, np.clip(log_odds, -1e3, 1e3), odds, supports
-        )
+        candidates, models = Candidates(problem, self), NoiseModels(problem.series, self)
+        screen = Screen(problem)
+        support = plausible = np.zeros(0, int)
+        features = candidates.features(support)
+        place, views = models.survey(features)
+        for turn in range(_MOST_ROUNDS):
+            fit = Fit(views[0], features)
+            gains = screen.gains(fit)
+            if turn:
+                gains[: candidates.n_mains] = _main_gains(candidates, fit)
+            scores = self.temper * gains + candidates.prior_gains(support)
+            pool = self._promising(candidates, scores, support, plausible)
+            visited = self._search(candidates, views, pool, support)
+            if turn and np.array_equal(visited.best, support):
+                break
+            support = visited.best
+            plausible = pool[np.exp(visited.log_posterior) @ visited.masks > _STILL_PLAUSIBLE]
+            features = candidates.features(support)
+            place, views = models.tune(place, features)
+        return _solution(problem, candidates, visited, scores, fit)
+
+    def _promising(
+        self, candidates: Candidates, scores: np.ndarray, support: np.ndarray, kept: np.ndarray
+    ) -> np.ndarray:
+        """The pool: what is plausible so far, and the best new components of each kind."""
+        kept = np.union1d(support, kept)
+        new = np.ones(len(scores), bool)
+        new[kept] = False
+        is_main = np.arange(len(scores)) < candidates.n_mains
+        inner = candidates.within(support)
+        chosen = [kept]
+        for kind in (inner, is_main & ~inner, ~is_main & ~inner):
+            numbers = np.flatnonzero(kind & new)
+            if len(numbers) > self.pool:
+                numbers = numbers[np.argpartition(-scores[numbers], self.pool)[: self.pool]]
+            chosen.append(numbers)
+        return np.sort(np.concatenate(chosen))
+
+    def _search(
+        self, candidates: Candidates, views: list[View], pool: np.ndarray, start: np.ndarray
+    ) -> Visited:
+        prior, _ = candidates.prior(pool)
+        search = Search(Pool(views, candidates.features(pool)), prior, self.temper)
+        search.expand(np.isin(pool, start))
+        search.settle()
+        for _ in range(self.expansions):
+            search.advance()
+        search.settle()
+        return Visited(pool, *search.visited())
+
+
+def _main_gains(candidates: Candidates, fit: Fit) -> np.ndarray:
+    """The exact gain of every main effect, in batches that fit the processor's cache."""
+    size = max(1, _BATCH_VALUES // (8 * len(fit.residual)))
+    mains = np.arange(candidates.n_mains)
+    batches = (mains[at : at + size] for at in range(0, len(mains), size))
+    return np.concatenate([fit.gains(candidates.features(batch)) for batch in batches])
+
+
+def _solution(
+    problem: Problem, candidates: Candidates, visited: Visited, scores: np.ndarray, fit: Fit
+) -> Solution:
+    """Average over the visited supports. A main effect that never made the pool is judged by
+    `scores`, its log odds as an addition to the best support."""
+    prior, regulators = candidates.prior(visited.pool)
+    outside = np.setdiff1d(np.arange(candidates.n_mains), visited.pool)
+    log_odds = np.full(len(problem.is_input), -np.inf)
+    log_odds[candidates.members[outside, 0]] = scores[outside]
+    inside = visited.log_odds(visited.masks @ prior.contains > 0)
+    log_odds[regulators] = np.logaddexp(log_odds[regulators], inside)
+    scores[visited.pool] = visited.log_odds(visited.masks)
+
+    regression = fit.view.regression
+    assert isinstance(regression, LastingRegression)
+    decay, drift = regression.noise
+    weights = np.zeros(len(scores))
+    weights[visited.best] = fit.view.scale**2
+    if decay < 0:
+        # Later stages know no negative decay; there the target's own main effect does the growing.
+        weights[np.flatnonzero(candidates.members[:, 0] == problem.target)[0]] = fit.view.scale**2
+    supports = [
+        (visited.pool[mask].tolist(), float(value))
+        for mask, value in zip(visited.masks[:_SUPPORTS_KEPT], visited.log_posterior, strict=False)
+    ]
+    noise = Noise(max(decay, 0.0), drift + regression.lasting)
+    return Solution(weights, scores, noise, log_odds, candidates.prior_log_odds, supports)

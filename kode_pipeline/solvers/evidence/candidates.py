@@ -1,0 +1,101 @@
+"""One target's candidate components as this solver sees them: their priors and features."""
+
+import numpy as np
+
+from kode_pipeline.core.components import NONE, NodeFeatures, blocks
+from kode_pipeline.core.problem import Problem
+from kode_pipeline.core.timeline import Timeline
+from kode_pipeline.solvers.evidence.options import Options
+from kode_pipeline.solvers.evidence.search import Prior
+
+
+class Candidates:
+    """Components are numbered as in the problem, so the first `n_mains` are the main effects."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem = problem
+        self._options = options
+        self.members = problem.components
+        first, second = self.members.T
+        is_pair = second != NONE
+        self.n_mains = int((~is_pair).sum())
+        self._is_own = (first == problem.target) | (second == problem.target)
+        self._cost = -options.pair_cost * is_pair - options.own_cost * self._is_own + options.ownpair * (is_pair & self._is_own)
+        states = (~problem.is_input[first[: self.n_mains]]).sum()
+        rate = min(options.maxrate, options.regulators_per_target / states)
+        odds = np.where(problem.is_input, options.input_odds, rate / (1 - rate))
+        odds[problem.target] = 1
+        self.prior_log_odds = np.log(odds)
+        """(regulator,)"""
+        features, key = problem.features, ("delayed", options.delay)
+        if key not in features.derived:
+            timeline = problem.series.timeline
+            features.derived[key] = _delayed(features, timeline, problem.is_input, options.delay)
+        self._delayed: np.ndarray = features.derived[key]
+
+    def features(self, chosen: np.ndarray) -> np.ndarray:
+        """(chosen, width, node), each without its mean slope in the target.
+
+        That slope is the decay's part. A component that could cancel the decay would regress the
+        measurements on their own smoothed values, which fits well and says nothing.
+        """
+        problem, members, own = self._problem, self.members[chosen], self._is_own[chosen]
+        plain, series = problem.features, problem.series
+        is_pair = members[:, 1] != NONE
+        left = self._side(members[:, 0])
+        right = self._side(members[:, 1]) if is_pair.any() else left
+        features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
+        o = self._options
+        if own.any():
+            slopes = plain.slopes(members[own], problem.target) @ series.timeline.node_share
+            line = slopes[..., None] * (series.state - series.state.mean())
+            features[own] = (features[own] - line * (1 - o.tau)) * o.ownscale
+        features[is_pair] *= o.pairscale
+        features[np.append(problem.is_input, False)[members].any(axis=1)] *= o.inscale
+        return features
+
+    def _side(self, regulators: np.ndarray) -> np.ndarray:
+        side, target = self._delayed[regulators], self._problem.target
+        side[regulators == target] = self._problem.features.value[target, : side.shape[1]]
+        return side
+
+    def prior(self, chosen: np.ndarray) -> tuple[Prior, np.ndarray]:
+        """The prior over supports among some components, and the regulators that it counts."""
+        members = self.members[chosen]
+        regulators = np.unique(members[members != NONE])
+        contains = (members[:, :, None] == regulators).any(axis=1).astype(float)
+        return Prior(self._cost[chosen], self.prior_log_odds[regulators], contains), regulators
+
+    def prior_gains(self, support: np.ndarray) -> np.ndarray:
+        """(component,) the log prior that each would add to a support."""
+        price = np.append(self.prior_log_odds, 0)
+        price[self.members[support].ravel()] = 0
+        return self._cost + price[self.members[:, 0]] + price[self.members[:, 1]]
+
+    def within(self, support: np.ndarray) -> np.ndarray:
+        """(component,) whether all its regulators are the target or already in the support."""
+        present = np.zeros(len(self.prior_log_odds) + 1, bool)
+        present[[*self.members[support].ravel(), self._problem.target, NONE]] = True
+        return present[self.members[:, 0]] & present[self.members[:, 1]]
+
+
+def _delayed(
+    features: NodeFeatures, timeline: Timeline, is_input: np.ndarray, delay: float
+) -> np.ndarray:
+    """(regulator, feature, node) the variables' features `delay` gaps earlier; inputs' as they are.
+
+    A variable that the target drives mirrors it at the same moment, but not beforehand.
+    """
+    time, experiment = timeline.node_time, timeline.experiment[timeline.node_knot]
+    lag = delay * np.minimum(timeline.gap, timeline.typical_gap).repeat(timeline.nodes_per_gap)
+    place = np.concatenate(
+        [
+            np.interp(time[nodes] - lag[nodes], time[nodes], nodes)
+            for nodes in np.split(np.arange(len(time)), np.flatnonzero(np.diff(experiment)) + 1)
+        ]
+    )
+    before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
+    result = features.value[:, : max(features.rank, features.pair_rank)].copy()
+    for value in (result[k] for k in np.flatnonzero(~is_input)):
+        value[:] = value[:, before] + (place - before) * (value[:, after] - value[:, before])
+    return result
