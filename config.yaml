@@ -61,6 +61,9 @@ smooth:
   ## `pooled`: one penalty and bandwidth per variable, by restricted likelihood. `separate`: the
   ## paper's rule for each experiment alone, GCV and ten-fold cross-validation.
   # tuning: pooled
+  ## Let the pooled smoother follow fast changes early in an experiment and average more later,
+  ## where the data call for it.
+  # settling: true
   ## Gauss-Legendre nodes in each gap between samples.
   # nodes: 2
 

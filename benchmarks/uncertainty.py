@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import cases
 from benchmarks.harness.tables import markdown, mean_and_error
-from benchmarks.harness.trials import _peak_megabytes
+from benchmarks.harness.trials import peak_megabytes
 from benchmarks.tracking import tracking
 from kode_pipeline import KernelODE
 from kode_pipeline.settings.intervals import IntervalsSettings
@@ -111,7 +111,7 @@ def cost(case: str) -> list[Row]:
     return [
         *((case, name, 1, "CPU s", f"{spent:.2f}") for name, spent in seconds.items()),
         (case, "intervals and invariance", 1, "CPU time over the fit's", f"{ratio:.2f}"),
-        (case, "all three", 1, "peak MB", f"{_peak_megabytes():.0f}"),
+        (case, "all three", 1, "peak MB", f"{peak_megabytes():.0f}"),
     ]
 
 

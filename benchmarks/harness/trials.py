@@ -99,7 +99,7 @@ def outcome(trial: Trial) -> dict[str, float]:
             row = {
                 "cpu_seconds": time.process_time() - cpu,
                 "wall_seconds": time.perf_counter() - wall,
-                "peak_mb": _peak_megabytes() if trial.alone else np.nan,
+                "peak_mb": peak_megabytes() if trial.alone else np.nan,
             }
             if trial.predict:
                 example = cases.simulate(trial.case, trial.seed, **trial.options)
@@ -136,7 +136,8 @@ def _invariant_edges(invariance: xr.Dataset) -> pd.DataFrame:
     return table.to_dataframe().reset_index().assign(probability=np.nan)
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
     # On Linux, getrusage would give the parent's peak if that was higher.
     if (status := Path("/proc/self/status")).exists():
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024

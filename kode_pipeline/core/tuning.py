@@ -51,7 +51,8 @@ def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.nda
     around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
     variables = np.arange(len(scatter))
     for shrink in (2, 4, 8, 16):
-        loss = restricted_likelihood(panels, *np.exp(np.moveaxis(trials, -1, 0)), scatter)
+        bandwidth, penalty = np.exp(np.moveaxis(trials, -1, 0))
+        loss = restricted_likelihood(panels, bandwidth, penalty, scatter)
         # Rounding settles ties, as among the tunings that all interpolate, in any units alike.
         choice = np.round(loss - loss.min(axis=1, keepdims=True), 4).argmin(axis=1)
         best = np.broadcast_to(trials, (*loss.shape, 2))[variables, choice]

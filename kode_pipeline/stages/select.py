@@ -56,7 +56,7 @@ def select(
     together = _measured_together(smoothed, problems.is_input)
     score, probability = edge_scores(estimates, problems.is_input, together, settings.hubs)
     selected = probability > settings.threshold
-    for target in np.flatnonzero(np.isnan(probability).all(axis=1)):
+    for target in np.flatnonzero(np.isnan(probability).all(axis=1)).tolist():
         choice = supports_of(estimates, target)[0]
         selected[target] = np.isin(np.arange(score.shape[1]), choice) & ~np.isnan(score[target])
     selected &= together
@@ -135,12 +135,14 @@ def _equation(
     weights = np.array([known.get(tuple(each), usual) for each in components], dtype=float)
     start = series, features, components, weights, Noise(*estimates["noise"].values[target])
     components, weights, noise, fit = (
-        refit_by_evidence(*start, problems[target]) if rule == "evidence" else refit_by_ridge(*start)
+        refit_by_evidence(*start, problems[target])
+        if rule == "evidence"
+        else refit_by_ridge(*start)
     )
 
     share = problems.timeline.node_share
     sign = np.zeros(len(selected), np.int8)
-    for parent in parents:
+    for parent in parents.tolist():
         slope = np.tensordot(fit.coefficients, features.slopes(components, parent))
         sign[parent] = sign_of_slope(slope, share)
     effects = np.einsum("mw,mwn->mn", fit.coefficients, features.of(components))

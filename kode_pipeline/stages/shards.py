@@ -19,7 +19,7 @@ def stack(arrays: Sequence[np.ndarray]) -> np.ndarray:
     kind = np.result_type(*{array.dtype for array in arrays})
     result = np.full((len(arrays), *shape), _PADDING[kind.kind], dtype=kind)
     for place, array in enumerate(arrays):
-        result[(place, *map(slice, array.shape))] = array
+        result[place, ...][tuple(slice(length) for length in array.shape)] = array
     return result
 
 

@@ -30,7 +30,9 @@ def smooth(data: xr.Dataset, settings: SmoothSettings, seed: int = 0) -> xr.Data
     for at in range(0, values.shape[1], width):
         smoother = Smoother(timeline, values[:, at : at + width])
         pooled = settings.tuning == "pooled"
-        tuned = smoother.tune_pooled(settings.settling) if pooled else smoother.tune_separately(seed)
+        tuned = (
+            smoother.tune_pooled(settings.settling) if pooled else smoother.tune_separately(seed)
+        )
         tunings.append(tuned)
         batches.append(smoother.trajectories(tuned))
     tuned, paths = Tuning(*_side_by_side(tunings)), Trajectories(*_side_by_side(batches))

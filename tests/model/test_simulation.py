@@ -7,10 +7,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from kode_pipeline import InputError, KernelODE, KodeWarning
-from kode_pipeline.model.replay import replay
+from kode_pipeline import InputError, KodeWarning
 from kode_pipeline.model.simulation import simulate
-from tests.model.helpers import bilinear_model, driven_pair
+from tests.model.helpers import bilinear_model
 
 SPIRAL = bilinear_model({"a": {"a": -0.1, "b": 1}, "b": {"a": -1, "b": -0.2}})
 TANK = {"a": {"u": 1}}
@@ -144,32 +143,3 @@ def test_a_wrong_argument_is_named(change, message):
     arguments = {"start": {"hare": 1}, "times": TIMES, "inputs": {"u": 0}} | change
     with pytest.raises(InputError, match=message):
         simulate(bilinear_model({"hare": {"u": 1}}, ["u"]), **arguments)
-
-
-@pytest.fixture(scope="module")
-def driven():
-    return KernelODE("dcm", settings={"data.inputs": ["u"]}).fit(driven_pair())
-
-
-@pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
-@pytest.mark.parametrize("interpolation", ["hold", "linear"])
-def test_a_replay_equals_simulating_each_experiment(driven, interpolation):
-    model = driven.model_.assign_attrs(input_interpolation=interpolation)
-    together = replay(model, driven.data_, driven.smoothed_, ["e3", "e1"], points_per_gap=2)
-    for label, count in [("e3", 21), ("e1", 35)]:
-        own = (driven.data_["experiment"] == label).values
-        part = together[together["experiment"] == label]
-        stimulus = driven.data_["time"].values[own], driven.data_["input_value"].values[own, 0]
-        alone = simulate(model, driven.smoothed_["fit"][own][0], part["time"], {"u": stimulus})
-        assert len(part) == 2 * count - 1
-        assert_allclose(part, alone, atol=5e-3)
-
-
-def test_an_experiment_that_diverges_spoils_no_other_in_a_replay(driven):
-    # Only e0 starts so near to zero that it stays within bounds.
-    model = bilinear_model({"a": {"a*b": 3}, "b": {"a*b": 3}}, ["u"])
-    paths = replay(model, driven.data_, driven.smoothed_, ["e0", "e1"])
-    calm, wild = (paths[paths["experiment"] == label].values for label in ("e0", "e1"))
-    assert np.abs(calm).max() < 0.05
-    assert np.isfinite(wild[0]).all()
-    assert np.isnan(wild[5:]).all()

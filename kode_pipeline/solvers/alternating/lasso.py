@@ -120,7 +120,7 @@ class Lasso:
         errors, waiting = np.zeros((len(folds), len(levels))), np.arange(len(folds))
         while True:
             trained = []
-            for number in waiting:
+            for number in waiting.tolist():
                 # The paper's penalty is nκ, so it shrinks with the number of measurements.
                 scaled = levels * (1 - len(folds[number]) / len(self._response))
                 residuals = self.residuals(self._trace(folds[number], scaled[-1]), scaled)

@@ -20,7 +20,11 @@ class Candidates:
         is_pair = second != NONE
         self.n_mains = int((~is_pair).sum())
         self._is_own = (first == problem.target) | (second == problem.target)
-        self._cost = -options.pair_cost * is_pair - options.own_cost * self._is_own + options.ownpair * (is_pair & self._is_own)
+        self._cost = (
+            -options.pair_cost * is_pair
+            - options.own_cost * self._is_own
+            + options.ownpair * (is_pair & self._is_own)
+        )
         states = (~problem.is_input[first[: self.n_mains]]).sum()
         rate = min(options.maxrate, options.regulators_per_target / states)
         odds = np.where(problem.is_input, options.input_odds, rate / (1 - rate))

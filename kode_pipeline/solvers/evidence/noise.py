@@ -41,7 +41,11 @@ class NoiseModels:
         self._ends = np.arcsinh(self._span * np.array([-fastest_growth, options.most_decay / gap]))
         self._spread, self._rate_spread = series.state.std(), series.slope.std()
         # Where the smoother interpolates, its noise estimate is near zero and sets no scale.
-        self._noise_sd = max(series.noise_sd, 0.2 * self._spread * series.leverage**options.fpow, np.finfo(float).tiny)
+        self._noise_sd = max(
+            series.noise_sd,
+            0.2 * self._spread * series.leverage**options.fpow,
+            np.finfo(float).tiny,
+        )
         # Smoothed regulators are wrong by about the smoother's leverage, so some drift is real.
         self._least_drift = options.least * series.leverage**2 * options.drift
         self._rungs = (
