@@ -82,13 +82,22 @@ def default_shards(size: Size) -> int:
 
 def refuse_if_too_large(size: Size, settings: Settings) -> None:
     """Stop before anything is allocated if the problem is beyond `settings.estimate`'s limits."""
-    needed_gb = max(memory_mb(stage, size) for stage in ("estimate", "select", "report")) / 1000
-    limit = settings.estimate.memory_limit_gb
-    if needed_gb > limit:
-        raise InputError(
-            f"{size.variables:,} variables in {size.samples:,} samples, with {size.components:,} "
-            f"candidate components each, need about {needed_gb:,.0f} GB of memory, and the limit "
-            f"is {limit:g} GB. Name the possible regulators (gram.regulators), narrow the "
-            "interactions (gram.interactions=self or none) or use fewer variables. On a larger "
-            "machine, raise estimate.memory_limit_gb."
+    needed, limit = _peak_gb(size), settings.estimate.memory_limit_gb
+    if needed <= limit:
+        return
+    remedy = "Use fewer variables"
+    if (least := _peak_gb(size._replace(regulators=1, components=1))) < 0.9 * needed:
+        remedy = (
+            "Name the possible regulators (gram.regulators) and narrow the interactions "
+            f"(gram.interactions=self or none), which can bring that down to {least:,.1f} GB, or "
+            "use fewer variables"
         )
+    raise InputError(
+        f"{size.variables:,} variables in {size.samples:,} samples, with {size.components:,} "
+        f"candidate components each, need about {needed:,.0f} GB of memory, and the limit is "
+        f"{limit:g} GB. {remedy}. On a larger machine, raise estimate.memory_limit_gb."
+    )
+
+
+def _peak_gb(size: Size) -> float:
+    return max(memory_mb(stage, size) for stage in ("estimate", "select", "report")) / 1000

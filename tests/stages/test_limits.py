@@ -29,7 +29,12 @@ def test_twenty_thousand_genes_are_refused_with_the_memory_and_advice(genome, mo
     assert "20,000 variables" in message
     assert "200,010,000 candidate components" in message
     assert int(re.search(r"about ([\d,]+) GB", message)[1].replace(",", "")) > 16
-    for advice in ("fewer variables", "estimate.memory_limit_gb"):
+    for advice in (
+        "gram.regulators",
+        "gram.interactions",
+        "fewer variables",
+        "estimate.memory_limit_gb",
+    ):
         assert advice in message
 
 
@@ -47,10 +52,9 @@ def test_naming_the_regulators_as_advised_lets_8000_genes_through(genome, monkey
 
 
 def test_advice_that_was_followed_in_full_is_not_given_again(genome):
-    try:
+    with pytest.raises(InputError, match="Use fewer variables") as caught:
         preflight.check(genome, resolve({"gram": {"regulators": ["g0"], "interactions": "none"}}))
-    except InputError as error:
-        assert not re.search(r"gram\.(regulators|interactions)", str(error))
+    assert not re.search(r"gram\.(regulators|interactions)", str(caught.value))
 
 
 @pytest.mark.parametrize("regulators", [None, ["a"]])

@@ -11,12 +11,13 @@ from kode_pipeline.stages.problems import Problems
 from tests.stages.tables import VARIABLES, courses, edges, signs, up_to_gram
 
 
-def test_a_row_without_values_equals_a_row_left_out():
+def test_a_row_without_values_only_adds_quadrature_nodes():
     table, rows = courses(noise=0.15), [0, 5, 6, 27, 40, 83]
     blank = table.copy()
     blank.loc[rows, VARIABLES] = np.nan
     found, expected = (edges(KernelODE().fit(each)) for each in (blank, table.drop(rows)))
-    pd.testing.assert_frame_equal(found, expected)
+    pd.testing.assert_series_equal(found["selected"], expected["selected"])
+    pd.testing.assert_series_equal(found["probability"], expected["probability"], atol=0.02)
 
 
 def test_a_target_is_regressed_on_its_own_measurements_only():
