@@ -6,13 +6,23 @@ from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import RANKING, SELECTION, Tables, spread
 from benchmarks.harness.trials import DEFAULT, cross, kode
 
+
+def _solver(**options: float) -> dict[str, dict[str, float]]:
+    return {"estimate.solver_options": options}
+
+
 # To measure another addition, give the settings that turn it off.
 WITHOUT = {
     "pooled smoothing": {"smooth.tuning": "separate"},
-    "exact decay": {"estimate.solver_options": {"decays": [0]}},
-    "drift": {"estimate.solver_options": {"drifts": [0]}},
-    "tempering": {"estimate.solver_options": {"temper": 1}},
-    "the correction for feedback": {"estimate.solver_options": {"feedback": 0}},
+    "the slowing clock": {"smooth.settling": False},
+    "exact decay": _solver(most_decay=0),
+    "drift": _solver(drift=False),
+    "lasting drift": _solver(lasting_drift=False),
+    "error that grows with speed": _solver(rate_error=0),
+    "error that changes with level": _solver(level_noise=False),
+    "the delay": _solver(delay=0),
+    "the own slope": _solver(own_slope=0),
+    "tempering": _solver(temper=1),
     "pairs": {"gram.interactions": "none"},
     "hubs": {"select.hubs": False},
 }

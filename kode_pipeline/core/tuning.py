@@ -50,7 +50,7 @@ def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.nda
     trials = (low + cell * np.mgrid[:6, :7].reshape(2, -1).T)[None]
     around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
     variables = np.arange(len(scatter))
-    for shrink in (2, 4, 8, 16):
+    for shrink in (2, 4, 4, 8, 8, 16):
         bandwidth, penalty = np.exp(np.moveaxis(trials, -1, 0))
         loss = restricted_likelihood(panels, bandwidth, penalty, scatter)
         # Rounding settles ties, as among the tunings that all interpolate, in any units alike.

@@ -8,27 +8,27 @@ from kode_pipeline.core.timeline import Timeline
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.search import Prior
 
+# The highest prior probability of an edge, which small networks would exceed.
+_DENSEST = 0.3
+
 
 class Candidates:
     """Components are numbered as in the problem, so the first `n_mains` are the main effects."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem = problem
-        self._options = options
         self.members = problem.components
+        self.own_slope = 0.0
+        """The share of its mean slope in the target that a component keeps."""
         first, second = self.members.T
         is_pair = second != NONE
         self.n_mains = int((~is_pair).sum())
         self._is_own = (first == problem.target) | (second == problem.target)
-        self._cost = (
-            -options.pair_cost * is_pair
-            - options.own_cost * self._is_own
-            + options.ownpair * (is_pair & self._is_own)
-        )
+        self._cost = -options.pair_cost * is_pair
         states = (~problem.is_input[first[: self.n_mains]]).sum()
-        rate = min(options.maxrate, options.regulators_per_target / states)
+        rate = min(_DENSEST, options.regulators_per_target / states)
         odds = np.where(problem.is_input, options.input_odds, rate / (1 - rate))
-        odds[problem.target] = 1
+        odds[problem.target] = np.exp(-options.own_cost)
         self.prior_log_odds = np.log(odds)
         """(regulator,)"""
         features, key = problem.features, ("delayed", options.delay)
@@ -49,13 +49,10 @@ class Candidates:
         left = self._side(members[:, 0])
         right = self._side(members[:, 1]) if is_pair.any() else left
         features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
-        o = self._options
         if own.any():
             slopes = plain.slopes(members[own], problem.target) @ series.timeline.node_share
-            line = slopes[..., None] * (series.state - series.state.mean())
-            features[own] = (features[own] - line * (1 - o.tau)) * o.ownscale
-        features[is_pair] *= o.pairscale
-        features[np.append(problem.is_input, False)[members].any(axis=1)] *= o.inscale
+            line = (1 - self.own_slope) * (series.state - series.state.mean())
+            features[own] -= slopes[..., None] * line
         return features
 
     def _side(self, regulators: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 With β ~ N(0, σ² s² I), A = I + s² ΨᵀΨ, c = s Ψᵀy and n rows, and b and σ integrated out:
 
-    log evidence = constant - ½ log det A - (n-1)/2 log(yᵀy - cᵀA⁻¹c)
+    log evidence = constant - ½ log det A - (n-1)/2 log(yᵀy - cᵀA⁻¹c + floor)
 """
 
 from dataclasses import dataclass
@@ -21,6 +21,18 @@ class View:
 
     regression: Regression
     scale: float
+    log_prior: float = 0.0
+    """That of the noise model."""
+    least_error: float = 0.0
+    """The share of the target's changes that no equation is believed to explain."""
+
+    @cached_property
+    def floor(self) -> float:
+        """Added to the residual sum of squares. Without it, exact data give edges that only mend
+        the error of the quadrature."""
+        slope = self.regression.series.slope
+        changes = self.regression.columns(slope - slope.mean())
+        return float(self.least_error**2 * (changes @ changes)) + np.finfo(float).tiny
 
     @cached_property
     def response(self) -> np.ndarray:
@@ -31,7 +43,8 @@ class View:
     def constant(self) -> float:
         """The part of the log evidence that no support changes."""
         regression = self.regression
-        return regression.log_jacobian - np.log(regression.constant @ regression.constant) / 2
+        intercept = np.log(regression.constant @ regression.constant) / 2
+        return self.log_prior + regression.log_jacobian - intercept
 
     def design(self, features: np.ndarray) -> np.ndarray:
         """s Ψᵀ (component × width, row) without the intercept, from (component, width, node)."""
@@ -70,10 +83,11 @@ class Fit:
         self._basis = np.linalg.inv(factor) @ design
         fitted = self._basis @ response
         self.residual = response - fitted @ self._basis
-        self.squares = max(self.residual @ response, np.finfo(float).tiny)
+        self.squares = max(self.residual @ response, 0) + view.floor
         volume = 2 * np.log(np.diag(factor)).sum()
+        total = response @ response + view.floor
         self.log_evidence = view.constant + float(
-            log_evidence(response @ response, fitted @ fitted, volume, len(response) - 1)
+            log_evidence(total, fitted @ fitted, volume, len(response) - 1)
         )
 
     def gains(self, features: np.ndarray) -> np.ndarray:
@@ -99,7 +113,7 @@ class Pool:
             design = view.design(features)
             products[:, :span] = design @ design.T + np.eye(span)
             products[:, span] = design @ view.response
-        self._total = np.array([[view.response @ view.response] for view in views])
+        self._total = np.array([[view.response @ view.response + view.floor] for view in views])
         self._constant = np.array([[view.constant] for view in views])
         self._freedom = len(views[0].response) - 1
         shape = (len(views), self.size, self.width)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.core.regression import Noise, Series
-from kode_pipeline.solvers.evidence.errors import LastingRegression, movement, persistence
+from kode_pipeline.solvers.evidence import errors
 from kode_pipeline.solvers.evidence.likelihood import Fit, View
 from kode_pipeline.solvers.evidence.options import Options
 
@@ -18,6 +18,9 @@ _MOST_DRIFT = 30.0
 _MARGIN = 4.0
 # A lasting error comes with this share of one that does not last.
 _PASSING_SHARE = 0.2
+# What a lasting error must gain in log evidence, since it also hides weak regulators.
+_PRICE_OF_LASTING = 2.0
+_LEAST_ERROR = 0.02
 
 
 class Place(NamedTuple):
@@ -41,56 +44,71 @@ class NoiseModels:
         self._ends = np.arcsinh(self._span * np.array([-fastest_growth, options.most_decay / gap]))
         self._spread, self._rate_spread = series.state.std(), series.slope.std()
         # Where the smoother interpolates, its noise estimate is near zero and sets no scale.
-        self._noise_sd = max(
-            series.noise_sd,
-            0.2 * self._spread * series.leverage**options.fpow,
-            np.finfo(float).tiny,
-        )
+        least_noise = 0.2 * self._spread * series.leverage
+        self._noise_sd = max(series.noise_sd, least_noise, np.finfo(float).tiny)
         # Smoothed regulators are wrong by about the smoother's leverage, so some drift is real.
-        self._least_drift = options.least * series.leverage**2 * options.drift
+        self._least_drift = series.leverage**2 * options.drift
         self._rungs = (
             int(np.log(_MOST_DRIFT / self._least_drift) / np.log(_DRIFT_RATIO))
             if options.drift
             else 0
         )
-        self._extra = movement(series) * (options.rate_error / self._noise_sd) ** 2 * options.drift
-        self._correlation = persistence(series, gap * max(1.5 / series.leverage, 3))
+        self._errors = errors.Errors(
+            errors.movement(series) * (options.rate_error / self._noise_sd) ** 2 * options.drift,
+            errors.persistence(series, gap * max(1.5 / series.leverage, 3)),
+            np.ones(len(series.start)),
+        )
         self._kinds = [False, True] if options.drift and options.lasting_drift else [False]
         self._views: dict[Place, View] = {}
 
     def view(self, place: Place) -> View:
         """The regression at one place."""
         if place not in self._views:
-            decay = float(np.sinh(place.decay) / self._span)
-            level = self._least_drift * _DRIFT_RATIO**place.drift
-            drift = max(self._least_drift, level * _PASSING_SHARE) if place.lasting else level
-            regression = LastingRegression(
-                self._series,
-                Noise(decay, drift),
-                self._extra,
-                level * place.lasting,
-                self._correlation,
-            )
+            noise, lasting = self._parts(place)
+            regression = errors.LastingRegression(self._series, noise, lasting, self._errors)
             # F has to supply the slope and to make up for the decay.
-            size = np.hypot(self._rate_spread, max(abs(decay), 0.01 / self._span) * self._spread)
-            self._views[place] = View(regression, self._options.scale * size / self._noise_sd)
+            upkeep = max(abs(noise.decay), 0.01 / self._span) * self._spread
+            scale = self._options.scale * np.hypot(self._rate_spread, upkeep) / self._noise_sd
+            log_prior = -_PRICE_OF_LASTING * place.lasting
+            self._views[place] = View(regression, scale, log_prior, _LEAST_ERROR)
         return self._views[place]
 
-    def survey(self, empty: np.ndarray) -> tuple[Place, list[View]]:
-        """The best place for no support, and views across all decays to start the search from.
+    def noise(self, place: Place) -> Noise:
+        """The nearest thing to a place that later stages know: all its drift passes."""
+        noise, lasting = self._parts(place)
+        return noise._replace(drift=noise.drift + lasting)
+
+    def _parts(self, place: Place) -> tuple[Noise, float]:
+        """The decay with the drift that passes, and the drift that lasts."""
+        level = self._least_drift * _DRIFT_RATIO**place.drift
+        drift = max(self._least_drift, level * _PASSING_SHARE) if place.lasting else level
+        return Noise(float(np.sinh(place.decay) / self._span), drift), level * place.lasting
+
+    def survey(self, empty: np.ndarray) -> list[Place]:
+        """The best place for no support, then others across all decays to start the search from.
 
         Without its regulators a target says little about its decay.
         """
         decays = np.unique(np.linspace(0, self._ends[1], max(4, int(self._ends[1]))))
         places = [Place(float(decay), min(2, self._rungs), False) for decay in decays]
         first = max(places, key=lambda place: Fit(self.view(place), empty).log_evidence)
-        best = self.tune(first, empty)[0]
-        others = [best._replace(decay=float(d)) for d in decays if abs(d - best.decay) > 0.5]
-        return best, [self.view(place) for place in [best, *others]]
+        best = self._around_best(first, empty)[0]
+        far = decays[np.abs(decays - best.decay) > 0.5]
+        return [best, *(best._replace(decay=float(decay)) for decay in far)]
 
-    def tune(self, start: Place, features: np.ndarray) -> tuple[Place, list[View]]:
-        """The best place near `start` for a support, and the views around it to average over."""
+    def tune(self, start: Place, features: np.ndarray) -> list[Place]:
+        """The best place near `start` for a support, then those around it to average over.
 
+        This also learns the rows' weights, for all views from now on.
+        """
+        places = self._around_best(start, features)
+        if self._options.level_noise:
+            residual = Fit(self.view(places[0]), features).residual / self._errors.weight
+            weight = errors.level_weights(self._series, residual)
+            self._errors, self._views = self._errors._replace(weight=weight), {}
+        return places
+
+    def _around_best(self, start: Place, features: np.ndarray) -> list[Place]:
         @cache
         def height(place: Place) -> float:
             return self._options.temper * Fit(self.view(place), features).log_evidence
@@ -106,7 +124,7 @@ class NoiseModels:
         others = sorted({*rivals, *near} - {top}, key=lambda place: (-height(place), place))
         others = [p._replace(decay=best.decay) for p in others if height(p) > height(top) - _MARGIN]
         sides = [self._step_decay(best, step * width / _DECAY_STEP) for step in (-1, 1)]
-        return best, [self.view(place) for place in dict.fromkeys([best, *sides, *others[:2]])]
+        return list(dict.fromkeys([best, *sides, *others[:2]]))
 
     def _step_drift(self, place: Place, step: int) -> Place:
         return place._replace(drift=min(max(place.drift + step, 0), self._rungs))

@@ -28,6 +28,32 @@ def log_sum(values: np.ndarray, axis: int = 0) -> np.ndarray:
     return np.logaddexp.reduce(values, axis=axis, initial=-np.inf)
 
 
+@dataclass(frozen=True)
+class Visited:
+    """The supports that a search has scored, best first."""
+
+    pool: np.ndarray
+    """(member,) the components from which they were formed."""
+    masks: np.ndarray
+    """(support, member)"""
+    log_posterior: np.ndarray
+    """(support,)"""
+
+    @property
+    def best(self) -> np.ndarray:
+        """The components of the best support."""
+        return self.pool[self.masks[0]]
+
+    def plausible(self, least: float) -> np.ndarray:
+        """The components that are more probable than `least`."""
+        return self.pool[np.exp(self.log_posterior) @ self.masks > least]
+
+    def log_odds(self, has: np.ndarray) -> np.ndarray:
+        """(k,) the posterior log odds of properties, given as (support, k) booleans."""
+        values = self.log_posterior[:, None]
+        return log_sum(np.where(has, values, -np.inf)) - log_sum(np.where(has, -np.inf, values))
+
+
 class Search:
     """Expanding a support scores it and all that differ from it by one component."""
 

@@ -1,0 +1,116 @@
+"""Screen the components, search their supports, tune the noise, and go round again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kode_pipeline.core.problem import Problem
+from kode_pipeline.core.regression import Noise
+from kode_pipeline.solvers.evidence.candidates import Candidates
+from kode_pipeline.solvers.evidence.likelihood import Fit, Pool, View
+from kode_pipeline.solvers.evidence.noise import NoiseModels
+from kode_pipeline.solvers.evidence.options import Options
+from kode_pipeline.solvers.evidence.screening import Screen
+from kode_pipeline.solvers.evidence.search import Search, Visited
+
+_MOST_ROUNDS = 5
+# A component stays in the pool for the next round while it is at least this probable.
+_STILL_PLAUSIBLE = 0.03
+_BATCH_VALUES = 200_000
+
+
+class Outcome(NamedTuple):
+    """What the last round found."""
+
+    visited: Visited
+    scores: np.ndarray
+    """(component,) log odds."""
+    log_odds: np.ndarray
+    """(regulator,)"""
+    prior_log_odds: np.ndarray
+    noise: Noise
+    """The best noise model, with both kinds of drift added up. Its decay may be negative."""
+    scale: float
+    """The prior sd of a coefficient under that model."""
+
+
+class Rounds:
+    """One target's search. It keeps its place, so it can go on under another `own_slope`."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._options = options
+        self._candidates, self._screen = Candidates(problem, options), Screen(problem)
+        self._models = NoiseModels(problem.series, options)
+        self._support = self._plausible = np.zeros(0, int)
+        self._places = self._models.survey(self._candidates.features(self._support))
+        self._tuned = False
+
+    def settle(self, own_slope: float = 0.0) -> Outcome:
+        """Go round until the best support is the one for which the noise was tuned."""
+        candidates = self._candidates
+        candidates.own_slope = own_slope
+        for turn in range(_MOST_ROUNDS):
+            features = candidates.features(self._support)
+            if self._tuned or turn:
+                self._places = self._models.tune(self._places[0], features)
+                self._tuned = True
+            views = [self._models.view(place) for place in self._places]
+            scores = self._scores(Fit(views[0], features))
+            visited = self._search(views, self._promising(scores))
+            settled = self._tuned and np.array_equal(visited.best, self._support)
+            self._support, self._plausible = visited.best, visited.plausible(_STILL_PLAUSIBLE)
+            if settled:
+                break
+        return self._outcome(visited, scores, views[0])
+
+    def _scores(self, fit: Fit) -> np.ndarray:
+        """(component,) the log odds of each as an addition to the support.
+
+        They are a sketch, except that the main effects' are exact once the noise is tuned.
+        """
+        candidates, gains = self._candidates, self._screen.gains(fit)
+        if self._tuned:
+            # These batches fit the processor's cache.
+            size = max(1, _BATCH_VALUES // (8 * len(fit.residual)))
+            for at in range(0, candidates.n_mains, size):
+                batch = np.arange(at, min(at + size, candidates.n_mains))
+                gains[batch] = fit.gains(candidates.features(batch))
+        return self._options.temper * gains + candidates.prior_gains(self._support)
+
+    def _promising(self, scores: np.ndarray) -> np.ndarray:
+        """The pool: what is plausible so far, and the best new components of each kind."""
+        kept, most = np.union1d(self._support, self._plausible), self._options.pool
+        new = np.ones(len(scores), bool)
+        new[kept] = False
+        is_main = np.arange(len(scores)) < self._candidates.n_mains
+        inner = self._candidates.within(self._support)
+        chosen = [kept]
+        for kind in (inner, is_main & ~inner, ~is_main & ~inner):
+            numbers = np.flatnonzero(kind & new)
+            if len(numbers) > most:
+                numbers = numbers[np.argpartition(-scores[numbers], most)[:most]]
+            chosen.append(numbers)
+        return np.sort(np.concatenate(chosen))
+
+    def _search(self, views: list[View], pool: np.ndarray) -> Visited:
+        prior, _ = self._candidates.prior(pool)
+        search = Search(Pool(views, self._candidates.features(pool)), prior, self._options.temper)
+        search.expand(np.isin(pool, self._support))
+        search.settle()
+        for _ in range(self._options.expansions):
+            search.advance()
+        search.settle()
+        return Visited(pool, *search.visited())
+
+    def _outcome(self, visited: Visited, scores: np.ndarray, view: View) -> Outcome:
+        """Average over the visited supports. A main effect outside the pool keeps its score."""
+        candidates = self._candidates
+        prior, regulators = candidates.prior(visited.pool)
+        outside = np.setdiff1d(np.arange(candidates.n_mains), visited.pool)
+        log_odds = np.full(len(candidates.prior_log_odds), -np.inf)
+        log_odds[candidates.members[outside, 0]] = scores[outside]
+        inside = visited.log_odds(visited.masks @ prior.contains > 0)
+        log_odds[regulators] = np.logaddexp(log_odds[regulators], inside)
+        scores[visited.pool] = visited.log_odds(visited.masks)
+        noise = self._models.noise(self._places[0])
+        return Outcome(visited, scores, log_odds, candidates.prior_log_odds, noise, view.scale)
