@@ -43,9 +43,9 @@ def test_the_default_preset_is_sure_of_the_true_edges_and_of_no_other():
     assert edges(fit).query("probability > 0.9")["sign"].to_dict() == SIGNS
 
 
-def test_exact_data_give_an_unrelated_variable_no_regulator():
-    found = signs(KernelODE().fit(courses(noise=0)))
-    assert [regulator for regulator, target in found if target == "d"] == []
+@pytest.mark.parametrize("noise", [0, 0.001, 0.01])
+def test_precise_data_give_no_edge_that_only_mends_an_approximation(noise):
+    assert signs(KernelODE().fit(courses(noise=noise))) == SIGNS
 
 
 @pytest.mark.parametrize("preset", ["paper", "additive", "linear"])

@@ -17,6 +17,8 @@ class Candidates:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem = problem
+        self.delay = options.delay
+        """How much earlier than the target the other variables are read, in typical gaps."""
         self.members = problem.components
         self.own_slope = 0.0
         """The share of its mean slope in the target that a component keeps."""
@@ -31,11 +33,6 @@ class Candidates:
         odds[problem.target] = np.exp(-options.own_cost)
         self.prior_log_odds = np.log(odds)
         """(regulator,)"""
-        features, key = problem.features, ("delayed", options.delay)
-        if key not in features.derived:
-            timeline = problem.series.timeline
-            features.derived[key] = _delayed(features, timeline, problem.is_input, options.delay)
-        self._delayed: np.ndarray = features.derived[key]
 
     def features(self, chosen: np.ndarray) -> np.ndarray:
         """(chosen, width, node), each without its mean slope in the target.
@@ -56,8 +53,12 @@ class Candidates:
         return features
 
     def _side(self, regulators: np.ndarray) -> np.ndarray:
-        side, target = self._delayed[regulators], self._problem.target
-        side[regulators == target] = self._problem.features.value[target, : side.shape[1]]
+        problem, key = self._problem, ("delayed", self.delay)
+        features, timeline = problem.features, problem.series.timeline
+        if key not in features.derived:
+            features.derived[key] = _delayed(features, timeline, problem.is_input, self.delay)
+        side = features.derived[key][regulators]
+        side[regulators == problem.target] = features.value[problem.target, : side.shape[1]]
         return side
 
     def prior(self, chosen: np.ndarray) -> tuple[Prior, np.ndarray]:
@@ -87,6 +88,9 @@ def _delayed(
 
     A variable that the target drives mirrors it at the same moment, but not beforehand.
     """
+    used = features.value[:, : max(features.rank, features.pair_rank)]
+    if not delay:
+        return used
     time, experiment = timeline.node_time, timeline.experiment[timeline.node_knot]
     lag = delay * np.minimum(timeline.gap, timeline.typical_gap).repeat(timeline.nodes_per_gap)
     place = np.concatenate(
@@ -96,7 +100,7 @@ def _delayed(
         ]
     )
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
-    result = features.value[:, : max(features.rank, features.pair_rank)].copy()
+    result = used.copy()
     for value in (result[k] for k in np.flatnonzero(~is_input)):
         value[:] = value[:, before] + (place - before) * (value[:, after] - value[:, before])
     return result

@@ -12,6 +12,8 @@ from kode_pipeline.solvers.evidence.likelihood import Fit, View
 from kode_pipeline.solvers.evidence.options import Options
 
 _DECAY_STEP = 0.4
+# The step is refined while the log evidence falls by more than _SHARP to both sides together.
+_SHARP, _FINEST_STRIDE = 30.0, 0.02
 _DRIFT_RATIO = 4.0
 _MOST_DRIFT = 30.0
 # Noise models that are this much less likely than the best are not averaged over.
@@ -133,17 +135,25 @@ class NoiseModels:
         decay = min(max(place.decay + step * _DECAY_STEP, self._ends[0]), self._ends[1])
         return place._replace(decay=round(float(decay), 6))
 
-    def _refine_decay(self, top: Place, height: Callable[[Place], float]) -> tuple[Place, float]:
+    def _refine_decay(
+        self, top: Place, height: Callable[[Place], float], stride: float = 1.0
+    ) -> tuple[Place, float]:
         """The peak of the parabola through `top` and its neighbours, and a width around it."""
-        low, high = (self._step_decay(top, step) for step in (-1, 1))
-        below, above = top.decay - low.decay, high.decay - top.decay
-        if min(below, above) < _DECAY_STEP / 10:
-            return top, _DECAY_STEP
-        rise, fall = (height(top) - height(low)) / below, (height(top) - height(high)) / above
+        low, high = (self._step_decay(top, step * stride) for step in (-1, 1))
+        below, above, full = top.decay - low.decay, high.decay - top.decay, stride * _DECAY_STEP
+        if min(below, above) < full / 10:
+            return top, full
+        drops = height(top) - height(low), height(top) - height(high)
+        rise, fall = drops[0] / below, drops[1] / above
         bend = max(2 * (rise + fall) / (below + above), 1e-9)
-        peak = top.decay - below / 2 + rise / bend
-        width = float(np.clip(2 / np.sqrt(bend), 0.1, 2 * _DECAY_STEP))
-        return top._replace(decay=round(float(np.clip(peak, low.decay, high.decay)), 6)), width
+        peak = np.clip(top.decay - below / 2 + rise / bend, low.decay, high.decay)
+        best = top._replace(decay=round(float(peak), 6))
+        if sum(drops) > _SHARP and stride > _FINEST_STRIDE:
+            # So sharp a peak is no parabola, and false regulators would make up for missing it.
+            finer = stride / 4
+            best = _climb(best, height, lambda place, step: self._step_decay(place, step * finer))
+            return self._refine_decay(best, height, finer)
+        return best, float(np.clip(2 / np.sqrt(bend), full / 4, 2 * full))
 
 
 def _climb(

@@ -37,7 +37,7 @@ class Options:
     level_noise: bool = True
     """Learn how the size of the errors changes with the target's level."""
     delay: Annotated[float, Field(ge=0, le=1)] = 0.3
-    """Other variables are read this much earlier than the target: a cause precedes its effect."""
+    """Other variables are read this much earlier than the target, unless 0 clearly fits better."""
     pool: Annotated[int, Field(ge=1)] = 8
     """New components of each kind that a round of screening passes on to the search."""
     expansions: Annotated[int, Field(ge=0)] = 5

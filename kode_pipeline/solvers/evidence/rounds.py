@@ -35,26 +35,25 @@ class Outcome(NamedTuple):
 
 
 class Rounds:
-    """One target's search. It keeps its place, so it can go on under another `own_slope`."""
+    """One target's search. It keeps its place, so it can go on after `candidates` is changed."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._options = options
-        self._candidates, self._screen = Candidates(problem, options), Screen(problem)
+        self.candidates, self._screen = Candidates(problem, options), Screen(problem)
         self._models = NoiseModels(problem.series, options)
         self._support = self._plausible = np.zeros(0, int)
-        self._places = self._models.survey(self._candidates.features(self._support))
+        self._places = self._models.survey(self.candidates.features(self._support))
         self._tuned = False
 
-    def settle(self, own_slope: float = 0.0) -> Outcome:
+    def settle(self) -> Outcome:
         """Go round until the best support is the one for which the noise was tuned."""
-        candidates = self._candidates
-        candidates.own_slope = own_slope
+        candidates = self.candidates
         for turn in range(_MOST_ROUNDS):
             features = candidates.features(self._support)
             if self._tuned or turn:
                 self._places = self._models.tune(self._places[0], features)
                 self._tuned = True
-            views = [self._models.view(place) for place in self._places]
+            views = self.views()
             scores = self._scores(Fit(views[0], features))
             visited = self._search(views, self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
@@ -63,12 +62,23 @@ class Rounds:
                 break
         return self._outcome(visited, scores, views[0])
 
+    def views(self) -> list[View]:
+        """The noise models that are averaged over, the best first."""
+        return [self._models.view(place) for place in self._places]
+
+    def height_with(self, delay: float) -> float:
+        """`Visited.height` among the plausible components, were they read with another delay."""
+        usual, self.candidates.delay = self.candidates.delay, delay
+        visited = self._search(self.views(), np.union1d(self._support, self._plausible))
+        self.candidates.delay = usual
+        return visited.height
+
     def _scores(self, fit: Fit) -> np.ndarray:
         """(component,) the log odds of each as an addition to the support.
 
         They are a sketch, except that the main effects' are exact once the noise is tuned.
         """
-        candidates, gains = self._candidates, self._screen.gains(fit)
+        candidates, gains = self.candidates, self._screen.gains(fit)
         if self._tuned:
             # These batches fit the processor's cache.
             size = max(1, _BATCH_VALUES // (8 * len(fit.residual)))
@@ -82,8 +92,8 @@ class Rounds:
         kept, most = np.union1d(self._support, self._plausible), self._options.pool
         new = np.ones(len(scores), bool)
         new[kept] = False
-        is_main = np.arange(len(scores)) < self._candidates.n_mains
-        inner = self._candidates.within(self._support)
+        is_main = np.arange(len(scores)) < self.candidates.n_mains
+        inner = self.candidates.within(self._support)
         chosen = [kept]
         for kind in (inner, is_main & ~inner, ~is_main & ~inner):
             numbers = np.flatnonzero(kind & new)
@@ -93,8 +103,8 @@ class Rounds:
         return np.sort(np.concatenate(chosen))
 
     def _search(self, views: list[View], pool: np.ndarray) -> Visited:
-        prior, _ = self._candidates.prior(pool)
-        search = Search(Pool(views, self._candidates.features(pool)), prior, self._options.temper)
+        prior, _ = self.candidates.prior(pool)
+        search = Search(Pool(views, self.candidates.features(pool)), prior, self._options.temper)
         search.expand(np.isin(pool, self._support))
         search.settle()
         for _ in range(self._options.expansions):
@@ -104,7 +114,7 @@ class Rounds:
 
     def _outcome(self, visited: Visited, scores: np.ndarray, view: View) -> Outcome:
         """Average over the visited supports. A main effect outside the pool keeps its score."""
-        candidates = self._candidates
+        candidates = self.candidates
         prior, regulators = candidates.prior(visited.pool)
         outside = np.setdiff1d(np.arange(candidates.n_mains), visited.pool)
         log_odds = np.full(len(candidates.prior_log_odds), -np.inf)

@@ -38,6 +38,8 @@ class Visited:
     """(support, member)"""
     log_posterior: np.ndarray
     """(support,)"""
+    height: float
+    """The best support's log posterior before normalising, which compares between searches."""
 
     @property
     def best(self) -> np.ndarray:
@@ -104,10 +106,10 @@ class Search:
                 for has in contains.T[contains[best].any(axis=0)]:
                     self.expand(best & ~has)
 
-    def visited(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each scored support once, best first: masks (support, component), log posteriors."""
+    def visited(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each scored support once, best first: the fields of `Visited` after the pool."""
         masks, values = np.concatenate(self._masks), np.concatenate(self._values)
         packed = np.packbits(masks, axis=1)
         _, first = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True)
         order = first[np.argsort(-values[first], kind="stable")]
-        return masks[order], values[order] - log_sum(values[order])
+        return masks[order], values[order] - log_sum(values[order]), float(values[order[0]])

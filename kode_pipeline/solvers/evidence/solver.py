@@ -9,6 +9,7 @@ from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.rounds import Outcome, Rounds
 
 _SUPPORTS_KEPT = 30
+_PRICE_OF_NO_DELAY = 1.0
 # The log odds from which the target's own dynamics count as more than a decay.
 _CLEARLY_NONLINEAR = 4.0
 
@@ -20,10 +21,17 @@ class Evidence(Options):
     def __call__(self, problem: Problem) -> Solution:
         rounds = Rounds(problem, self)
         outcome = rounds.settle()
+        to_beat = outcome.visited.height + _PRICE_OF_NO_DELAY
+        if self.delay and len(outcome.visited.best) and rounds.height_with(0) > to_beat:
+            # Precise data show up a delay that is not there, and a regulator's own regulators
+            # would be selected to undo it.
+            rounds.candidates.delay = 0
+            outcome = rounds.settle()
         if self.own_slope and outcome.log_odds[problem.target] > _CLEARLY_NONLINEAR:
             # No constant decay fits such a target, and other variables would fill in for the
             # misfit. They now have to add something to the target's own smoothed path.
-            outcome = rounds.settle(self.own_slope)
+            rounds.candidates.own_slope = self.own_slope
+            outcome = rounds.settle()
         return self._solution(problem, outcome)
 
     def _solution(self, problem: Problem, outcome: Outcome) -> Solution:
