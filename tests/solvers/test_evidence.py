@@ -70,7 +70,7 @@ def test_a_support_and_its_neighbours_have_the_dense_evidence(support):
     features = Candidates(problem, OPTIONS).features(np.arange(6))
     views = [
         View(problem.regression(Noise(0.7, 0.4)), 2.0),
-        View(problem.regression(Noise(-0.1, 3)), 0.3, log_prior=-2, least_error=0.2),
+        View(problem.regression(Noise(-0.1, 3)), 0.3, log_prior=-2, floor=0.2),
     ]
     masks = np.isin(np.arange(6), support) ^ np.eye(7, 6, dtype=bool)
     dense = np.array([[dense_log_evidence(view, features[m]) for m in masks] for view in views])

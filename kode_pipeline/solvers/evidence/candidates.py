@@ -10,6 +10,8 @@ from kode_pipeline.solvers.evidence.search import Prior
 
 # The highest prior probability of an edge, which small networks would exceed.
 _DENSEST = 0.3
+# Without its slope little is left of the target's own main effect, so the rest is scaled up.
+_BEND = 2.5
 
 
 class Candidates:
@@ -48,8 +50,9 @@ class Candidates:
         features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
         if own.any():
             slopes = plain.slopes(members[own], problem.target) @ series.timeline.node_share
-            line = (1 - self.own_slope) * (series.state - series.state.mean())
-            features[own] -= slopes[..., None] * line
+            line = slopes[..., None] * (series.state - series.state.mean())
+            boost = np.where(is_pair[own], 1, _BEND)[:, None, None]
+            features[own] = boost * (features[own] - line) + self.own_slope * line
         return features
 
     def _side(self, regulators: np.ndarray) -> np.ndarray:

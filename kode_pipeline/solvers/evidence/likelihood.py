@@ -23,16 +23,8 @@ class View:
     scale: float
     log_prior: float = 0.0
     """That of the noise model."""
-    least_error: float = 0.0
-    """The share of the target's changes that no equation is believed to explain."""
-
-    @cached_property
-    def floor(self) -> float:
-        """Added to the residual sum of squares. Without it, exact data give edges that only mend
-        the error of the quadrature."""
-        slope = self.regression.series.slope
-        changes = self.regression.columns(slope - slope.mean())
-        return float(self.least_error**2 * (changes @ changes)) + np.finfo(float).tiny
+    floor: float = 0.0
+    """Added to the residual sum of squares, as if the measurements had some more noise."""
 
     @cached_property
     def response(self) -> np.ndarray:
@@ -83,7 +75,7 @@ class Fit:
         self._basis = np.linalg.inv(factor) @ design
         fitted = self._basis @ response
         self.residual = response - fitted @ self._basis
-        self.squares = max(self.residual @ response, 0) + view.floor
+        self.squares = max(self.residual @ response + view.floor, np.finfo(float).tiny)
         volume = 2 * np.log(np.diag(factor)).sum()
         total = response @ response + view.floor
         self.log_evidence = view.constant + float(

@@ -22,7 +22,6 @@ _MARGIN = 4.0
 _PASSING_SHARE = 0.2
 # What a lasting error must gain in log evidence, since it also hides weak regulators.
 _PRICE_OF_LASTING = 2.0
-_LEAST_ERROR = 0.02
 
 
 class Place(NamedTuple):
@@ -46,8 +45,9 @@ class NoiseModels:
         self._ends = np.arcsinh(self._span * np.array([-fastest_growth, options.most_decay / gap]))
         self._spread, self._rate_spread = series.state.std(), series.slope.std()
         # Where the smoother interpolates, its noise estimate is near zero and sets no scale.
-        least_noise = 0.2 * self._spread * series.leverage
-        self._noise_sd = max(series.noise_sd, least_noise, np.finfo(float).tiny)
+        guess = 0.2 * self._spread * series.leverage
+        self._sigma = max(series.noise_sd, guess, np.finfo(float).tiny)
+        self._floor = len(series.start) * (options.least_noise * self._spread) ** 2
         # Smoothed regulators are wrong by about the smoother's leverage, so some drift is real.
         self._least_drift = series.leverage**2 * options.drift
         self._rungs = (
@@ -56,7 +56,7 @@ class NoiseModels:
             else 0
         )
         self._errors = errors.Errors(
-            errors.movement(series) * (options.rate_error / self._noise_sd) ** 2 * options.drift,
+            errors.movement(series) * (options.rate_error / self._sigma) ** 2 * options.drift,
             errors.persistence(series, gap * max(1.5 / series.leverage, 3)),
             np.ones(len(series.start)),
         )
@@ -70,9 +70,9 @@ class NoiseModels:
             regression = errors.LastingRegression(self._series, noise, lasting, self._errors)
             # F has to supply the slope and to make up for the decay.
             upkeep = max(abs(noise.decay), 0.01 / self._span) * self._spread
-            scale = self._options.scale * np.hypot(self._rate_spread, upkeep) / self._noise_sd
+            scale = self._options.scale * np.hypot(self._rate_spread, upkeep) / self._sigma
             log_prior = -_PRICE_OF_LASTING * place.lasting
-            self._views[place] = View(regression, scale, log_prior, _LEAST_ERROR)
+            self._views[place] = View(regression, scale, log_prior, self._floor)
         return self._views[place]
 
     def noise(self, place: Place) -> Noise:
@@ -101,13 +101,16 @@ class NoiseModels:
     def tune(self, start: Place, features: np.ndarray) -> list[Place]:
         """The best place near `start` for a support, then those around it to average over.
 
-        This also learns the rows' weights, for all views from now on.
+        This also learns σ and the rows' weights, for all views from now on.
         """
         places = self._around_best(start, features)
+        fit = Fit(self.view(places[0]), features)
         if self._options.level_noise:
-            residual = Fit(self.view(places[0]), features).residual / self._errors.weight
-            weight = errors.level_weights(self._series, residual)
-            self._errors, self._views = self._errors._replace(weight=weight), {}
+            weight = errors.level_weights(self._series, fit.residual / self._errors.weight)
+            self._errors = self._errors._replace(weight=weight)
+        # The prior is relative to σ, so too high a guess of σ would make false components cheap.
+        found = 2 * np.sqrt(fit.squares / len(fit.residual))
+        self._sigma, self._views = float(np.clip(found, self._sigma / 10, self._sigma)), {}
         return places
 
     def _around_best(self, start: Place, features: np.ndarray) -> list[Place]:

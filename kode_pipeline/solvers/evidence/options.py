@@ -34,6 +34,9 @@ class Options:
     """Let that error last over several gaps where the data call for it."""
     rate_error: Annotated[float, Field(ge=0, le=10)] = 0.15
     """The part of that error that grows with the target's speed, as a share of the speed."""
+    least_noise: Annotated[float, Field(ge=0, le=1)] = 0.025
+    """No fit counts as closer than this share of the target's sd. Exact data would otherwise
+    give edges that only mend the errors of smoothing and quadrature."""
     level_noise: bool = True
     """Learn how the size of the errors changes with the target's level."""
     delay: Annotated[float, Field(ge=0, le=1)] = 0.3
