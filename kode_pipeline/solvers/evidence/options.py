@@ -10,17 +10,17 @@ from pydantic import Field
 class Options:
     """Times are in typical gaps between samples, and costs in log odds."""
 
-    temper: Annotated[float, Field(gt=0, le=1)] = 0.65
+    temper: Annotated[float, Field(gt=0, le=1)] = 0.6
     """Multiplies the log evidence, because the regulators are estimates too."""
     trust: Annotated[float, Field(gt=0)] | None = 1.5
     """Log odds above about this grow only logarithmically, as the model may be wrong."""
-    regulators_per_target: Annotated[float, Field(gt=0)] = 1.3
+    regulators_per_target: Annotated[float, Field(gt=0)] = 1.1
     """How many variables are expected to drive one target."""
-    input_odds: Annotated[float, Field(gt=0)] = 0.4
+    input_odds: Annotated[float, Field(gt=0)] = 0.33
     """The prior odds that an input drives a target."""
     pair_cost: Annotated[float, Field(ge=-50, le=50)] = 4.0
     """What a pair must gain beyond the price of its regulators."""
-    own_cost: Annotated[float, Field(ge=-50, le=50)] = 3.0
+    own_cost: Annotated[float, Field(ge=-50, le=50)] = 3.5
     """What the components that contain the target must gain together."""
     own_slope: Annotated[float, Field(ge=0, le=1)] = 0.2
     """The share of their mean slope in the target that those keep, once they are clearly needed."""
