@@ -92,7 +92,7 @@ class KernelODE(BaseEstimator):
         settings, n_jobs = self._resolve(), self._cores()
         data = prepare(data, settings.data)
         preflight.check(data, settings)
-        smoothed = smooth(data, settings.smooth, settings.seed)
+        smoothed = smooth(data, settings.smooth, settings.seed, n_jobs)
         choice, gram_settings = None, settings.gram
         if gram_settings.choice_for(None).kernel == "auto":
             from kode_pipeline.stages.kernel_choice import choose_kernel

@@ -62,11 +62,15 @@ class FeatureMap:
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         """(len(x), feature) dφ/dx."""
+        return self.with_slope(self._inside(x))[1].T
+
+    def with_slope(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """φ and dφ/dx (feature, len(x)), for values within the range."""
         step = _STEP * (self.upper - self.lower or 1)
-        inside = self._inside(x)
         # The step points to the middle, as kernels and terms may be undefined past the ends.
-        steps = np.where(inside < (self.lower + self.upper) / 2, step, -step)
-        return (self._evaluate(inside + steps) - self._evaluate(inside)) / steps[:, None]
+        steps = np.where(x < (self.lower + self.upper) / 2, step, -step)
+        value = self._evaluate(x).T
+        return value, (self._evaluate(x + steps).T - value) / steps
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
         return x if hasattr(self.kernel, "expand") else np.clip(x, self.lower, self.upper)

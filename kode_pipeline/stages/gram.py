@@ -51,8 +51,7 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
         _check_terms(kernel, regulators[k], np.r_[x, lower[k], upper[k]])
         maps.append(FeatureMap.fit(kernel, x, share, (lower[k], upper[k]), most))
         count = len(maps[k].offset)
-        value[k, :count][:, known[:, k]] = maps[k](x).T
-        slope[k, :count][:, known[:, k]] = maps[k].slope(x).T
+        value[k, :count][:, known[:, k]], slope[k, :count][:, known[:, k]] = maps[k].with_slope(x)
 
     rank = max(1, *(len(each.offset) for each in maps))
     projection = np.zeros((len(maps), max(len(each.projection) for each in maps), rank))

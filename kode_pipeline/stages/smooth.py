@@ -5,16 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.core.parallel import map_targets
 from kode_pipeline.core.smoothing import Smoother, Trajectories, Tuning
 from kode_pipeline.core.timeline import Timeline
 from kode_pipeline.dataset import FORMAT_VERSION, modelled_values
 from kode_pipeline.settings.fitting import SmoothSettings
 
 # Variables are smoothed in batches of about this many values, which bounds the memory.
-_BATCH_VALUES = 100_000
+_BATCH_VALUES = 50_000
 
 
-def smooth(data: xr.Dataset, settings: SmoothSettings, seed: int = 0) -> xr.Dataset:
+def smooth(
+    data: xr.Dataset, settings: SmoothSettings, seed: int = 0, n_jobs: int | None = 1
+) -> xr.Dataset:
     """Smooth on the modelling scale.
 
     fit, slope (sample, variable)           the trajectory and its derivative at the samples
@@ -26,15 +29,18 @@ def smooth(data: xr.Dataset, settings: SmoothSettings, seed: int = 0) -> xr.Data
     timeline = Timeline.of(data["time"].values, data["experiment"].values, settings.nodes)
     values = modelled_values(data)
     width = max(1, _BATCH_VALUES // len(values))
-    tunings, batches = [], []
-    for at in range(0, values.shape[1], width):
-        smoother = Smoother(timeline, values[:, at : at + width])
-        pooled = settings.tuning == "pooled"
-        tuned = (
-            smoother.tune_pooled(settings.settling) if pooled else smoother.tune_separately(seed)
-        )
-        tunings.append(tuned)
-        batches.append(smoother.trajectories(tuned))
+
+    def batch(first: int) -> tuple[Tuning, Trajectories]:
+        smoother = Smoother(timeline, values[:, first : first + width])
+        if settings.tuning == "pooled":
+            tuned = smoother.tune_pooled(settings.settling)
+        else:
+            tuned = smoother.tune_separately(seed)
+        return tuned, smoother.trajectories(tuned)
+
+    tunings, batches = zip(
+        *map_targets(batch, range(0, values.shape[1], width), n_jobs), strict=True
+    )
     tuned, paths = Tuning(*_side_by_side(tunings)), Trajectories(*_side_by_side(batches))
     samples, nodes = timeline.knot_of_sample, slice(len(timeline.time), None)
     return xr.Dataset(
