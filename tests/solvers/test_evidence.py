@@ -18,7 +18,7 @@ from kode_pipeline.solvers.evidence.search import Search, Visited
 from kode_pipeline.stages.problems import Problems
 from tests.stages.tables import courses, up_to_gram
 
-OPTIONS = Evidence()
+OPTIONS = Evidence(least_share=0)
 
 
 def problem_of(target, seed=0, noise=0.3, settings=None):

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from kode_pipeline import KernelODE
+from kode_pipeline.scoring import score
 from kode_pipeline.settings.fitting import EstimateSettings
 from kode_pipeline.stages.estimate import estimate, supports_of
+from kode_pipeline.systems import example
 from tests.stages.tables import SIGNS, courses, edges, signs, up_to_gram
 
 
@@ -46,6 +48,12 @@ def test_the_default_preset_is_sure_of_the_true_edges_and_of_no_other():
 @pytest.mark.parametrize("noise", [0, 0.001, 0.01])
 def test_precise_data_give_no_edge_that_only_mends_an_approximation(noise):
     assert signs(KernelODE().fit(courses(noise=noise))) == SIGNS
+
+
+def test_plenty_of_data_give_no_edge_that_only_mends_an_approximation():
+    lorenz = example("lorenz96", times=3000, size=6)
+    found = score(KernelODE().fit(lorenz.data).edges_, lorenz.truth)
+    assert (found["false_discovery_proportion"], found["power"]) == (0, 1)
 
 
 @pytest.mark.parametrize("preset", ["paper", "additive", "linear"])

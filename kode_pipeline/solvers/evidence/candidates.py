@@ -24,6 +24,8 @@ class Candidates:
         self.members = problem.components
         self.own_slope = 0.0
         """The share of its mean slope in the target that a component keeps."""
+        self.surcharge = 0.0
+        """What each regulator costs on top of its prior."""
         first, second = self.members.T
         is_pair = second != NONE
         self.n_mains = int((~is_pair).sum())
@@ -69,13 +71,17 @@ class Candidates:
         members = self.members[chosen]
         regulators = np.unique(members[members != NONE])
         contains = (members[:, :, None] == regulators).any(axis=1).astype(float)
-        return Prior(self._cost[chosen], self.prior_log_odds[regulators], contains), regulators
+        return Prior(self._cost[chosen], self._price()[regulators], contains), regulators
 
     def prior_gains(self, support: np.ndarray) -> np.ndarray:
         """(component,) the log prior that each would add to a support."""
-        price = np.append(self.prior_log_odds, 0)
+        price = np.append(self._price(), 0)
         price[self.members[support].ravel()] = 0
         return self._cost + price[self.members[:, 0]] + price[self.members[:, 1]]
+
+    def _price(self) -> np.ndarray:
+        others = np.arange(len(self.prior_log_odds)) != self._problem.target
+        return self.prior_log_odds - self.surcharge * others
 
     def within(self, support: np.ndarray) -> np.ndarray:
         """(component,) whether all its regulators are the target or already in the support."""

@@ -54,7 +54,10 @@ class Rounds:
                 self._places = self._models.tune(self._places[0], features)
                 self._tuned = True
             views = self.views()
-            scores = self._scores(Fit(views[0], features))
+            fit = Fit(views[0], features)
+            gained = max(fit.log_evidence - Fit(views[0], features[:0]).log_evidence, 0)
+            candidates.surcharge = self._options.least_share * self._options.temper * gained
+            scores = self._scores(fit)
             visited = self._search(views, self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
             self._support, self._plausible = visited.best, visited.plausible(_STILL_PLAUSIBLE)
