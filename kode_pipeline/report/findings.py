@@ -181,14 +181,6 @@ def _doubtful_edges(results: Results) -> Iterator[Caution]:
 
 def _gaps(results: Results) -> Iterator[Caution]:
     measured = _measured(results).to_numpy() > 0
-    among_variables = results.selected[results.selected["regulator_number"] < measured.shape[1]]
-    regulator, target = among_variables[["regulator_number", "target_number"]].to_numpy().T
-    apart = among_variables[~(measured[:, regulator] & measured[:, target]).any(axis=0)]
-    if len(apart):
-        pairs = (f"{edge.regulator} → {edge.target}" for edge in apart.itertuples())
-        yield Caution(
-            "Edges without evidence", f"No experiment measured both ends of {some(pairs)}."
-        )
     absent = (~measured).sum(axis=0)
     if absent.any():
         yield Caution(

@@ -125,11 +125,3 @@ def test_a_large_problem_is_thinned_and_the_page_says_so(build, megabytes, phras
     assert all(phrase in prose(page) for phrase in phrases)
     payload = json.loads(re.search('type="application/json">(.*?)</script>', page)[1])
     assert payload["first_target"] in [view["number"] for view in payload["targets"]]
-
-
-def test_an_edge_between_variables_that_were_never_measured_together_is_flagged():
-    fitted = fits.with_model(fits.predation(), selected=True)
-    data = fitted["data"].copy(deep=True)
-    data["value"].values[:33, 0] = data["value"].values[33:, 1] = np.nan
-    text = cautions(fitted | {"data": data})["Edges without evidence"]
-    assert "prey → predator" in text and "predator → prey" in text and "feed" not in text
