@@ -7,7 +7,7 @@ from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import CPU, RANKING, SELECTION, Tables, summary
 from benchmarks.harness.trials import DEFAULT, PRESETS, cross
 
-SEEDS = 10
+SEEDS = 20
 
 
 def measure(bench: Bench) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, expit, logsumexp
 
-_SHAPES = np.array([0.1, 0.3, 1, 3, 10, 30])
+_SHAPES = np.array([0.03, 0.1, 0.3, 1, 3, 10, 30])
 _RATE_EDGES = np.r_[0, expit(np.linspace(-12, 4, 48)), 1]
 
 

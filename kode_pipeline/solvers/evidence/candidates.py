@@ -10,6 +10,8 @@ from kode_pipeline.solvers.evidence.search import Prior
 
 # The highest prior probability of an edge, which small networks would exceed.
 _DENSEST = 0.3
+# Prior log odds below this count towards the surcharge.
+_SPARSE = -2.0
 # Without its slope little is left of the target's own main effect, so the rest is scaled up.
 _BEND = 2.5
 
@@ -80,8 +82,11 @@ class Candidates:
         return self._cost + price[self.members[:, 0]] + price[self.members[:, 1]]
 
     def _price(self) -> np.ndarray:
-        others = np.arange(len(self.prior_log_odds)) != self._problem.target
-        return self.prior_log_odds - self.surcharge * others
+        """(regulator,) the log prior less the surcharge, of which a sparse prior covers part."""
+        prior = self.prior_log_odds
+        price = np.minimum(prior, np.maximum(prior, _SPARSE) - self.surcharge)
+        price[self._problem.target] = prior[self._problem.target]
+        return price
 
     def within(self, support: np.ndarray) -> np.ndarray:
         """(component,) whether all its regulators are the target or already in the support."""
