@@ -3,7 +3,7 @@
 Our DREAM3 files are the challenge's, with noise of sd about 0.045. The paper simulated its own,
 with 0.025. The known-form fit is an adaptive lasso on linear terms and their products. In DREAM4
 with inputs, each series has a 0/1 input that is on while t < 500; only gene pairs are scored.
-With 100 genes, `linear` and the known-form fit run on E. coli 1 only, unless `--thorough` is given.
+With 100 genes, only `default` and `additive` go beyond E. coli 1, unless `--thorough` is given.
 """
 
 from itertools import product
@@ -17,7 +17,7 @@ from benchmarks.harness.tables import CPU, RANKING, SELECTION, Tables, summary
 from benchmarks.harness.trials import DEFAULT, PRESETS, cross, known_form
 
 METHODS = PRESETS | known_form(["x"])
-_SLOW = ("linear", "known form")
+_SLOW = ("paper", "linear", "known form")
 
 
 def measure(bench: Bench) -> pd.DataFrame:
