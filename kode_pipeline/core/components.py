@@ -35,6 +35,17 @@ def candidates(target: int, allowed: np.ndarray, is_input: np.ndarray, pairs: st
     return np.r_[main_effects(regulators), np.column_stack([low, high])]
 
 
+def within(components: np.ndarray, support: np.ndarray, target: int, count: int) -> np.ndarray:
+    """(component,) whether each has only the target and regulators that `support` has already.
+
+    `count` is the number of regulators.
+    """
+    # The spare last place stands for the -1 of the main effects.
+    present = np.zeros(count + 1, bool)
+    present[[*support.ravel(), target, NONE]] = True
+    return present[components[:, 0]] & present[components[:, 1]]
+
+
 def block_width(rank: int, pair_rank: int) -> int:
     """The columns that a component takes. Narrower ones are padded with zeros."""
     return max(rank, pair_rank**2)
@@ -75,6 +86,11 @@ class NodeFeatures:
     def width(self) -> int:
         """Columns per component."""
         return block_width(self.rank, self.pair_rank)
+
+    @property
+    def used(self) -> np.ndarray:
+        """(regulator, feature, node) as many features as a main effect or a pair's side takes."""
+        return self.value[:, : max(self.rank, self.pair_rank)]
 
     def of(self, components: np.ndarray) -> np.ndarray:
         """(component, width, node)"""

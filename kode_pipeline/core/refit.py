@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.core.components import NONE, NodeFeatures
+from kode_pipeline.core.components import NONE, NodeFeatures, within
 from kode_pipeline.core.equation import Equation, Trial
 from kode_pipeline.core.problem import Problem
 from kode_pipeline.core.regression import Noise, Regression, Series
@@ -78,11 +78,9 @@ def _additions(
     problem: Problem, components: np.ndarray, weights: np.ndarray, noise: Noise
 ) -> np.ndarray:
     """Other candidates with the same regulators; if many, those most like the residual."""
-    # The spare last place stands for the -1 of the main effects.
-    present = np.zeros(len(problem.is_input) + 1, bool)
-    present[[*components.ravel(), problem.target, NONE]] = True
-    others = problem.components[present[problem.components].all(axis=1)]
-    place_value = [len(present), 1]
+    count = len(problem.is_input)
+    others = problem.components[within(problem.components, components, problem.target, count)]
+    place_value = [count + 1, 1]
     others = others[~np.isin(others @ place_value, components @ place_value)]
     if len(others) <= _MOST_ADDITIONS:
         return others

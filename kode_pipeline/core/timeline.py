@@ -77,6 +77,10 @@ class Timeline:
         total = np.add.reduceat(np.where(measured, values, 0.0), self.first_sample)
         return total / np.maximum(count, 1), count
 
+    def gap_means(self, at_nodes: np.ndarray) -> np.ndarray:
+        """(node,) → (gap,) the mean over each gap."""
+        return at_nodes.reshape(len(self.gap), -1) @ self.rule[1]
+
     def at_nodes(self, at_knots: np.ndarray, linear: bool) -> np.ndarray:
         """Carry values (knot, k) to the nodes, held or along straight lines."""
         held = at_knots[self.node_knot]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kode_pipeline.core.components import NONE, NodeFeatures, blocks
+from kode_pipeline.core.components import NONE, NodeFeatures, blocks, within
 from kode_pipeline.core.problem import Problem
 from kode_pipeline.core.timeline import Timeline
 from kode_pipeline.solvers.evidence.options import Options
@@ -90,9 +90,8 @@ class Candidates:
 
     def within(self, support: np.ndarray) -> np.ndarray:
         """(component,) whether all its regulators are the target or already in the support."""
-        present = np.zeros(len(self.prior_log_odds) + 1, bool)
-        present[[*self.members[support].ravel(), self._problem.target, NONE]] = True
-        return present[self.members[:, 0]] & present[self.members[:, 1]]
+        members, problem = self.members, self._problem
+        return within(members, members[support], problem.target, len(problem.is_input))
 
 
 def _delayed(
@@ -102,9 +101,8 @@ def _delayed(
 
     A variable that the target drives mirrors it at the same moment, but not beforehand.
     """
-    used = features.value[:, : max(features.rank, features.pair_rank)]
     if not delay:
-        return used
+        return features.used
     time, experiment = timeline.node_time, timeline.experiment[timeline.node_knot]
     lag = delay * np.minimum(timeline.gap, timeline.typical_gap).repeat(timeline.nodes_per_gap)
     place = np.concatenate(
@@ -114,7 +112,7 @@ def _delayed(
         ]
     )
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
-    result = used.copy()
+    result = features.used.copy()
     for value in (result[k] for k in np.flatnonzero(~is_input)):
         value[:] = value[:, before] + (place - before) * (value[:, after] - value[:, before])
     return result

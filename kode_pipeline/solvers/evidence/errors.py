@@ -19,7 +19,7 @@ def movement(series: Series) -> np.ndarray:
     """(row,) the squared change of the smoothed target, summed over the row's gaps."""
     timeline = series.timeline
     gap, row, _ = series.gaps
-    mean_square = (series.slope**2).reshape(len(timeline.gap), -1) @ timeline.rule[1]
+    mean_square = timeline.gap_means(series.slope**2)
     return np.bincount(row, (mean_square * timeline.gap**2)[gap])
 
 
@@ -31,9 +31,8 @@ def persistence(series: Series, memory: float) -> np.ndarray:
 
 def level_weights(series: Series, residual: np.ndarray) -> np.ndarray:
     """(row,) 1/sd of the residuals, if their log variance is linear in the target's level."""
-    timeline = series.timeline
     gap, row, _ = series.gaps
-    by_gap = series.state.reshape(len(timeline.gap), -1) @ timeline.rule[1]
+    by_gap = series.timeline.gap_means(series.state)
     level = np.bincount(row, by_gap[gap]) / np.bincount(row)
     level = (level - level.mean()) / (level.std() or 1)
     growth, information = 0.0, len(level) / 2 + _LEVEL_PRECISION

@@ -37,6 +37,6 @@ class Screen:
 
 
 def _sketch(features: NodeFeatures, nodes_per_gap: int) -> NodeFeatures:
-    used = features.value[:, : max(features.rank, features.pair_rank)]
+    used = features.used
     value = used.reshape(*used.shape[:2], -1, nodes_per_gap).mean(axis=-1, dtype=np.float32)
     return replace(features, value=value, slope=value[..., :0])
