@@ -183,7 +183,7 @@ def test_a_short_line_is_pointed_out(read_text):
         (bytes(range(256)) * 4, "not a table of text"),
         (b"PK\x03\x04 broken", "not a workbook"),
         (b"\x89HDF\r\n\x1a\n broken", "not a netCDF file"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (CLEAN.replace("2.25", "inf"), "row 3, column 2 ('A'): inf"),
         (CLEAN.replace("2.25", "2,25"), "row 3, column 4: this number stands under no heading"),
         (CLEAN.replace("2.25", '"2.25'), "row 3, column 2: a quotation mark"),
