@@ -56,6 +56,12 @@ def test_plenty_of_data_give_no_edge_that_only_mends_an_approximation():
     assert (found["false_discovery_proportion"], found["power"]) == (0, 1)
 
 
+def test_a_long_rest_does_not_hide_the_regulators_of_the_transient():
+    resting = [example("genes", size=10, experiments=10, times=300, seed=seed) for seed in range(3)]
+    found = [score(KernelODE().fit(genes.data).edges_, genes.truth)["auroc"] for genes in resting]
+    assert np.mean(found) > 0.9, found
+
+
 @pytest.mark.parametrize("preset", ["paper", "additive", "linear"])
 def test_the_papers_presets_rank_the_true_edges_first(preset):
     fit = KernelODE(preset).fit(courses())

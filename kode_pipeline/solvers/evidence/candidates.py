@@ -32,6 +32,8 @@ class Candidates:
         is_pair = second != NONE
         self.n_mains = int((~is_pair).sum())
         self._is_own = (first == problem.target) | (second == problem.target)
+        self.is_own_main = self._is_own & ~is_pair
+        """(component,) whether it is the target's own main effect."""
         self._cost = -options.pair_cost * is_pair
         states = (~problem.is_input[first[: self.n_mains]]).sum()
         rate = min(_DENSEST, options.regulators_per_target / states)

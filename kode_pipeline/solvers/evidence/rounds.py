@@ -55,7 +55,10 @@ class Rounds:
                 self._tuned = True
             views = self.views()
             fit = Fit(views[0], features)
-            gained = max(fit.log_evidence - Fit(views[0], features[:0]).log_evidence, 0)
+            # The target's own gain does not count. On a series that is mostly at rest it grows
+            # with the length, and would price out regulators that show only in the transient.
+            alone = Fit(views[0], features[candidates.is_own_main[self._support]])
+            gained = max(fit.log_evidence - alone.log_evidence, 0)
             candidates.surcharge = self._options.least_share * self._options.temper * gained
             scores = self._scores(fit)
             visited = self._search(views, self._promising(scores))
