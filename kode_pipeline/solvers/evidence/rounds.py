@@ -17,6 +17,8 @@ _MOST_ROUNDS = 5
 # A component stays in the pool for the next round while it is at least this probable.
 _STILL_PLAUSIBLE = 0.03
 _BATCH_VALUES = 200_000
+# The most that a target's own main effect adds to the evidence behind the surcharge.
+_OWN_NATS_PER_EXPERIMENT = 30
 
 
 class Outcome(NamedTuple):
@@ -44,6 +46,8 @@ class Rounds:
         self._support = self._plausible = np.zeros(0, int)
         self._places = self._models.survey(self.candidates.features(self._support))
         self._tuned = False
+        n_experiments = len(np.unique(problem.series.experiment))
+        self._most_own_evidence = _OWN_NATS_PER_EXPERIMENT * n_experiments
 
     def settle(self) -> Outcome:
         """Go round until the best support is the one for which the noise was tuned."""
@@ -55,11 +59,7 @@ class Rounds:
                 self._tuned = True
             views = self.views()
             fit = Fit(views[0], features)
-            # The target's own gain does not count. On a series that is mostly at rest it grows
-            # with the length, and would price out regulators that show only in the transient.
-            alone = Fit(views[0], features[candidates.is_own_main[self._support]])
-            gained = max(fit.log_evidence - alone.log_evidence, 0)
-            candidates.surcharge = self._options.least_share * self._options.temper * gained
+            candidates.surcharge = self._surcharge(fit, views[0], features)
             scores = self._scores(fit)
             visited = self._search(views, self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
@@ -78,6 +78,18 @@ class Rounds:
         visited = self._search(self.views(), np.union1d(self._support, self._plausible))
         self.candidates.delay = usual
         return visited.height
+
+    def _surcharge(self, fit: Fit, view: View, features: np.ndarray) -> float:
+        """What a regulator must earn: `least_share` of the support's evidence.
+
+        The evidence of the target's own main effect is capped. It grows with the length of a
+        rest, and would price out regulators that show only in the transient.
+        """
+        own = features[self.candidates.is_own_main[self._support]]
+        total = max(fit.log_evidence - Fit(view, features[:0]).log_evidence, 0)
+        added = max(fit.log_evidence - Fit(view, own).log_evidence, 0)
+        counted = added + min(max(total - added, 0), self._most_own_evidence)
+        return self._options.least_share * self._options.temper * counted
 
     def _scores(self, fit: Fit) -> np.ndarray:
         """(component,) the log odds of each as an addition to the support.
