@@ -19,8 +19,8 @@ class Options:
     input_odds: Annotated[float, Field(gt=0)] = 0.33
     """The prior odds that an input drives a target."""
     least_share: Annotated[float, Field(ge=0, le=0.5)] = 0.01
-    """A regulator must also gain this share of what the whole support gains. With enough data,
-    any flaw of the model would otherwise earn an edge."""
+    """A regulator must also gain this share of what the support gains, with the target's own main
+    effect capped. With enough data, any flaw of the model would otherwise earn an edge."""
     pair_cost: Annotated[float, Field(ge=-50, le=50)] = 4.0
     """What a pair must gain beyond the price of its regulators."""
     own_cost: Annotated[float, Field(ge=-50, le=50)] = 3.5

@@ -59,7 +59,7 @@ class Rounds:
                 self._tuned = True
             views = self.views()
             fit = Fit(views[0], features)
-            candidates.surcharge = self._surcharge(fit, views[0], features)
+            candidates.surcharge = self._surcharge(fit, features)
             scores = self._scores(fit)
             visited = self._search(views, self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
@@ -79,16 +79,16 @@ class Rounds:
         self.candidates.delay = usual
         return visited.height
 
-    def _surcharge(self, fit: Fit, view: View, features: np.ndarray) -> float:
+    def _surcharge(self, fit: Fit, features: np.ndarray) -> float:
         """What a regulator must earn: `least_share` of the support's evidence.
 
         The evidence of the target's own main effect is capped. It grows with the length of a
         rest, and would price out regulators that show only in the transient.
         """
         own = features[self.candidates.is_own_main[self._support]]
-        total = max(fit.log_evidence - Fit(view, features[:0]).log_evidence, 0)
-        added = max(fit.log_evidence - Fit(view, own).log_evidence, 0)
-        counted = added + min(max(total - added, 0), self._most_own_evidence)
+        total = fit.log_evidence - Fit(fit.view, features[:0]).log_evidence
+        added = max(fit.log_evidence - Fit(fit.view, own).log_evidence, 0)
+        counted = float(np.clip(total, added, added + self._most_own_evidence))
         return self._options.least_share * self._options.temper * counted
 
     def _scores(self, fit: Fit) -> np.ndarray:
