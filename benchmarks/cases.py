@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline import scoring, systems
-from kode_pipeline.dataset import names, time_courses
+from kode_pipeline import systems
+from kode_pipeline.data.dataset import names, time_courses
+from kode_pipeline.network import scoring
 
 SIMULATED: dict[str, dict[str, Any]] = {
     "enzyme": {"name": "enzyme"},

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from kode_pipeline import InputError, KernelODE, KodeWarning, systems
-from kode_pipeline.model.simulation import simulate
+from kode_pipeline.dynamics.simulation import simulate
 from kode_pipeline.stages.select import select
 
 

@@ -17,12 +17,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import cases
 from benchmarks.harness.tables import markdown
-from kode_pipeline import KernelODE, storage
+from kode_pipeline import KernelODE
+from kode_pipeline.data import storage
 from kode_pipeline.report import write_report
 
 _JOB = """
 from pathlib import Path
-from kode_pipeline import report, settings, storage
+from kode_pipeline.data import storage
+from kode_pipeline import report, settings
 stages = {path.stem: storage.open_dataset(path) for path in Path().glob("*.nc")}
 report.write_report("job.html", **stages, settings=settings.Settings())
 """

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.integrate import solve_ivp
 
-from kode_pipeline.dataset import time_courses
+from kode_pipeline.data.dataset import time_courses
 
 VARIABLES = ["tracker", "bystander", "parent", "target"]
 _TIMES = np.linspace(0, 10, 21)

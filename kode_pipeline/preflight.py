@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from kode_pipeline.dataset import names
+from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.limits import Size, refuse_if_too_large
 from kode_pipeline.plugins import registry

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from kode_pipeline import storage
+from kode_pipeline.data import storage
 from kode_pipeline.errors import InputError
-from kode_pipeline.model import tables
+from kode_pipeline.network import tables
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.stages import shards
 
@@ -92,7 +92,7 @@ def _read_stages(run: Run, folder: Path) -> None:
 
 def write(run: Run, folder: Path) -> None:
     """Write a fit to a new or empty folder, or over one that was written here before."""
-    from kode_pipeline import export
+    from kode_pipeline.network import export
     from kode_pipeline.settings.text import to_yaml
 
     if folder.exists() and not folder.is_dir():

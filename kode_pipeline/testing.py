@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from kode_pipeline.core.features import FeatureMap
-from kode_pipeline.core.problem import Problem, Solution, Solver
 from kode_pipeline.errors import PluginError
+from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.plugins import kernel_guard, registry
 from kode_pipeline.plugins.interfaces import Kernel
 from kode_pipeline.plugins.solver_guard import GuardedSolver
+from kode_pipeline.regression.problem import Problem, Solution, Solver
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages.data import prepare
 from kode_pipeline.stages.gram import gram

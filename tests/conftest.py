@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from kode_pipeline import systems
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -14,3 +16,15 @@ def public_data():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"no public data in {folder}; set KODE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def enzyme():
+    return systems.example("enzyme", seed=3, experiments=6)
+
+
+@pytest.fixture(scope="session")
+def enzyme_fit(enzyme):
+    from kode_pipeline import KernelODE
+
+    return KernelODE().fit(enzyme.data)

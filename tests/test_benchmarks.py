@@ -11,7 +11,7 @@ from benchmarks.__main__ import main
 from benchmarks.baselines import forest
 from benchmarks.harness import bench, measures, tables
 from benchmarks.harness.trials import Trial, kode
-from kode_pipeline import scoring
+from kode_pipeline.network import scoring
 
 
 @pytest.mark.parametrize("form", ["plain", "weak", "ensemble"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline.dataset import names
+from kode_pipeline.data.dataset import names
 
 
 def series(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 import kode_pipeline
 from benchmarks import cases
 from benchmarks.harness import measures
-from kode_pipeline import KodeWarning, scoring
+from kode_pipeline import KodeWarning
+from kode_pipeline.network import scoring
 
 
 @dataclass(frozen=True)

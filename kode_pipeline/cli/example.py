@@ -36,7 +36,7 @@ def example(
     tables.check_destination(output)
 
     from kode_pipeline import systems
-    from kode_pipeline.dataset import names
+    from kode_pipeline.data.dataset import names
 
     made = systems.example(name, seed, noise, experiments, size, times=times)
     truth = output.with_name(f"{output.stem}-truth.tsv")

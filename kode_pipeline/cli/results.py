@@ -28,8 +28,8 @@ def equations(
     digits: Annotated[int, typer.Option(min=1, metavar="N", help="Significant figures.")] = 4,
 ) -> None:
     """Print the learned equations."""
-    from kode_pipeline import storage
-    from kode_pipeline.model import text
+    from kode_pipeline.data import storage
+    from kode_pipeline.dynamics import text
 
     model = storage.open_dataset(result(folder, "model.nc"))
     terminal.say(text.equations(model, digits).rstrip())
@@ -50,7 +50,7 @@ def score(
     """
     import json
 
-    from kode_pipeline import export, scoring
+    from kode_pipeline.network import export, scoring
 
     edges = export.read_table(result(folder, "edges.tsv"))
     found = scoring.score(edges, scoring.read_truth(truth))

@@ -84,8 +84,8 @@ def simulate(
     stimuli, grid = _pairs(inputs, "--input"), _times(times) if times else None
     model_file = results.result(folder, "model.nc")
 
-    from kode_pipeline import storage
-    from kode_pipeline.model import simulation
+    from kode_pipeline.data import storage
+    from kode_pipeline.dynamics import simulation
 
     like = Scenario({}, [], {})
     if experiment is not None or not state:
@@ -110,8 +110,8 @@ def simulate(
 
 def _like_experiment(folder: Path, name: str | None, first_time: float | None) -> Scenario:
     """An experiment's first sample, with replicates averaged, and its times and inputs."""
-    from kode_pipeline import storage
-    from kode_pipeline.dataset import names
+    from kode_pipeline.data import storage
+    from kode_pipeline.data.dataset import names
 
     if not (folder / Job("data").output).is_file():
         raise InputError(f"{folder} does not hold the data of its run. Give --start and --times.")

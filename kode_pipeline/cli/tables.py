@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from kode_pipeline.data.storage import atomic
 from kode_pipeline.errors import InputError
-from kode_pipeline.storage import atomic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def _guarded(names: Iterable[str]) -> list[str]:
     """The names as `export` writes them, so that a spreadsheet takes none for a formula."""
     import pandas as pd
 
-    from kode_pipeline import export
+    from kode_pipeline.network import export
 
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "header.tsv")

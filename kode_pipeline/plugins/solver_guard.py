@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kode_pipeline.core.problem import Problem, Solution
-from kode_pipeline.core.regression import Noise
 from kode_pipeline.errors import PluginError
 from kode_pipeline.plugins.faults import failed
+from kode_pipeline.regression.problem import Problem, Solution
+from kode_pipeline.regression.rows import Noise
 
 
 class GuardedSolver:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.dataset import FORMAT_VERSION, names
+from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.layouts import grid_samples

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline.dataset import time_courses
+from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
 from kode_pipeline.reading.limits import LARGEST_VALUE
 from kode_pipeline.reading.samples import DROPPED, Record, Samples, flag

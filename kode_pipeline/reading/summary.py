@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline.dataset import names
+from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import listing
 from kode_pipeline.reading.samples import Record
 from kode_pipeline.reading.screening import by_reason

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline import scoring
-from kode_pipeline.dataset import names
+from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError, suggestion
-from kode_pipeline.export import visible
+from kode_pipeline.network import scoring
+from kode_pipeline.network.export import visible
 from kode_pipeline.report.figures import network, rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.figure import STYLE, Figure, Spec, Table

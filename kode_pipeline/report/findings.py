@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kode_pipeline.core.components import NONE
-from kode_pipeline.export import visible
+from kode_pipeline.kernels.components import NONE
+from kode_pipeline.network.export import visible
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.results import COLLINEAR, Results
 from kode_pipeline.report.wording import MOST_NAMES, count, some

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline import scoring
+from kode_pipeline.data.storage import atomic
+from kode_pipeline.dynamics.text import equations
 from kode_pipeline.errors import KodeWarning
-from kode_pipeline.export import visible
-from kode_pipeline.model.text import equations
+from kode_pipeline.network import scoring
+from kode_pipeline.network.export import visible
 from kode_pipeline.reading import describe
 from kode_pipeline.report import findings, provenance, wording
 from kode_pipeline.report.figures import effects, network, rankings
@@ -27,7 +28,6 @@ from kode_pipeline.report.results import Results
 from kode_pipeline.report.targets import target_views
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels
 from kode_pipeline.settings import Settings
-from kode_pipeline.storage import atomic
 
 VEGA, VEGA_LITE = "6.2.0", "6.4.1"
 _LIBRARIES = (f"vendor/vega-{VEGA}.min.js", f"vendor/vega-lite-{VEGA_LITE}.min.js")

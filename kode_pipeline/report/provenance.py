@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from kode_pipeline import __version__
-from kode_pipeline.export import visible
+from kode_pipeline.network.export import visible
 from kode_pipeline.report.results import Results
 from kode_pipeline.settings import Settings, resolve
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline.core.components import NONE
-from kode_pipeline.dataset import modelled_values, names, to_model_scale
-from kode_pipeline.export import visible
-from kode_pipeline.model import tables
-from kode_pipeline.model.field import VectorField
+from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
+from kode_pipeline.dynamics.field import VectorField
+from kode_pipeline.kernels.components import NONE
+from kode_pipeline.network import tables
+from kode_pipeline.network.export import visible
 from kode_pipeline.reading.samples import Record
 from kode_pipeline.report.wording import shortened
 

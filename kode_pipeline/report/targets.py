@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kode_pipeline.export import visible
+from kode_pipeline.network.export import visible
 from kode_pipeline.report.figures import rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.residuals import Residuals

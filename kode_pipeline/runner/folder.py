@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from kode_pipeline.data.storage import atomic
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.runner import layout, receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings.text import to_yaml
-from kode_pipeline.storage import atomic
 
 _held: dict[Path, IO[str]] = {}
 

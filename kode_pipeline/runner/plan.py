@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from kode_pipeline.data.storage import atomic
 from kode_pipeline.runner import layout
 from kode_pipeline.runner.fingerprints import Fingerprints, digest
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.settings import Settings
-from kode_pipeline.storage import atomic
 
 # The settings that each stage reads; the report shows them all.
 _SECTIONS = {

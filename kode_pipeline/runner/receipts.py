@@ -9,9 +9,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from kode_pipeline.data.storage import atomic
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
-from kode_pipeline.storage import atomic
 
 
 @dataclass(frozen=True)

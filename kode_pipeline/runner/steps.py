@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from kode_pipeline import storage
+from kode_pipeline.data import storage
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner import fingerprints
 from kode_pipeline.runner.layout import Job
@@ -78,8 +78,7 @@ class Step:
         return self._on_shard(estimate, inputs, self.settings.estimate)
 
     def select(self) -> Writers:
-        from kode_pipeline import export
-        from kode_pipeline.model import tables
+        from kode_pipeline.network import export, tables
         from kode_pipeline.stages.select import select
 
         data, smoothed, gram, estimates = self._fit()

@@ -95,8 +95,9 @@ def check(data: "xr.Dataset", settings: Settings) -> None:
     """Refuse settings that do not suit the data, and a true network that does not either."""
     import pandas as pd
 
-    from kode_pipeline import preflight, scoring
-    from kode_pipeline.dataset import names
+    from kode_pipeline import preflight
+    from kode_pipeline.data.dataset import names
+    from kode_pipeline.network import scoring
 
     preflight.check(data, settings)
     if settings.report.truth:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from kode_pipeline.plugins.hooks import Register, hookimpl
 
 if TYPE_CHECKING:
-    from kode_pipeline.core.problem import Problem, Solution
-    from kode_pipeline.core.regression import Noise
+    from kode_pipeline.regression.problem import Problem, Solution
+    from kode_pipeline.regression.rows import Noise
     from kode_pipeline.solvers.alternating.loop import Alternating
     from kode_pipeline.solvers.alternating.theta_step import ThetaStep
 
@@ -18,9 +18,9 @@ __all__ = ["Alternating", "Noise", "Problem", "Solution", "ThetaStep"]
 
 _HOMES = {
     "Alternating": "solvers.alternating.loop",
-    "Noise": "core.regression",
-    "Problem": "core.problem",
-    "Solution": "core.problem",
+    "Noise": "regression.rows",
+    "Problem": "regression.problem",
+    "Solution": "regression.problem",
     "ThetaStep": "solvers.alternating.theta_step",
 }
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.components import NONE
-from kode_pipeline.core.parallel import map_targets
-from kode_pipeline.core.problem import Problem, Solution
-from kode_pipeline.core.regression import Noise
-from kode_pipeline.dataset import FORMAT_VERSION
+from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.kernels.components import NONE
+from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
+from kode_pipeline.regression.problem import Problem, Solution
+from kode_pipeline.regression.rows import Noise
 from kode_pipeline.settings.fitting import EstimateSettings
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack

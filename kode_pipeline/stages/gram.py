@@ -6,16 +6,14 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.features import FeatureMap
-from kode_pipeline.dataset import FORMAT_VERSION, names
+from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, KodeWarning, listing
+from kode_pipeline.kernels.features import FeatureMap
+from kode_pipeline.kernels.stored import built_kernels
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms
 from kode_pipeline.settings.fitting import GramSettings
 from kode_pipeline.stages.smooth import timeline_of
-
-MAP_FIELDS = ["kernel", "kernel_options", "lower", "upper", "projection", "offset", "is_input"]
-"""The variables from which `feature_maps` rebuilds the features; a model carries them too."""
 
 
 def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.Dataset:
@@ -41,7 +39,7 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
 
     choices = [settings.choice_for(name) for name in regulators]
     specs = [(each.kernel, json.dumps(each.options, sort_keys=True)) for each in choices]
-    kernels = _kernels(specs)
+    kernels = built_kernels(specs)
     terms = max(len(k.terms) if isinstance(k, KnownTerms) else 0 for k in kernels)
     most = max(settings.rank, settings.pair_rank, settings.refit_rank, terms)
     value, slope = np.zeros((2, len(regulators), most, len(at_nodes)))
@@ -85,18 +83,6 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
             "plugins": json.dumps([registry.describe(each) for each in used]),
         },
     )
-
-
-def feature_maps(stored: xr.Dataset) -> list[FeatureMap]:
-    """Each regulator's features as a function, from this stage's result or from a model."""
-    specs = list(zip(names(stored, "kernel"), names(stored, "kernel_options"), strict=True))
-    parts = (stored[name].values for name in ("lower", "upper", "projection", "offset"))
-    return [FeatureMap(*each) for each in zip(_kernels(specs), *parts, strict=True)]
-
-
-def _kernels(specs: list[tuple[str, str]]) -> list:
-    built = {spec: registry.create("kernel", spec[0], json.loads(spec[1])) for spec in set(specs)}
-    return [built[spec] for spec in specs]
 
 
 def _check_terms(kernel: object, regulator: str, x: np.ndarray) -> None:

@@ -8,24 +8,24 @@ from functools import cache, partial
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.components import NONE, NodeFeatures
-from kode_pipeline.core.parallel import map_targets
-from kode_pipeline.core.problem import Problem
-from kode_pipeline.core.regression import Noise, Regression
-from kode_pipeline.core.timeline import Timeline
-from kode_pipeline.dataset import FORMAT_VERSION, modelled_values, names
+from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values, names
+from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.errors import listing
-from kode_pipeline.inference.candidates import exhaustive_candidates, quick_candidates
-from kode_pipeline.inference.equation import scatter
-from kode_pipeline.inference.noninvariance import FreeFit, Scorer
-from kode_pipeline.inference.ranking import rank_regulators
-from kode_pipeline.inference.supports import Support, as_members, as_support
+from kode_pipeline.invariance.candidates import exhaustive_candidates, quick_candidates
+from kode_pipeline.invariance.noninvariance import FreeFit, Scorer
+from kode_pipeline.invariance.ranking import rank_regulators
+from kode_pipeline.kernels.components import NONE, NodeFeatures
+from kode_pipeline.kernels.stored import feature_maps
+from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
+from kode_pipeline.regression.problem import Problem
+from kode_pipeline.regression.rows import Noise, Regression
+from kode_pipeline.regression.supports import Support, as_members, as_support
 from kode_pipeline.settings.invariance import InvarianceSettings
 from kode_pipeline.stages.estimate import supports_of
-from kode_pipeline.stages.gram import feature_maps
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
+from kode_pipeline.uncertainty.equation import scatter
 
 _FEWEST_EXPERIMENTS = 2
 _FEWEST_ROWS_FOR_SOLVER = 3

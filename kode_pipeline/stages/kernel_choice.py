@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.holdout import Fold, folds, held_out_error
-from kode_pipeline.core.parallel import map_targets
-from kode_pipeline.dataset import FORMAT_VERSION, names
+from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, KodeWarning, PluginError
+from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
+from kode_pipeline.regression.holdout import Fold, folds, held_out_error
 from kode_pipeline.settings.fitting import EstimateSettings, GramSettings
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.problems import Problems

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.components import NodeFeatures, candidates
-from kode_pipeline.core.problem import Problem
-from kode_pipeline.core.regression import Series
-from kode_pipeline.dataset import modelled_values
+from kode_pipeline.data.dataset import modelled_values
+from kode_pipeline.kernels.components import NodeFeatures, candidates
+from kode_pipeline.regression.problem import Problem
+from kode_pipeline.regression.rows import Series
 from kode_pipeline.stages.smooth import timeline_of
 
 

@@ -7,16 +7,16 @@ import xarray as xr
 from scipy.special import expit
 
 from kode_pipeline import __version__
-from kode_pipeline.core.components import NONE, main_effects
-from kode_pipeline.core.diagnostics import sign_of_slope, sizes_and_collinearity
-from kode_pipeline.core.hubs import with_hubs
-from kode_pipeline.core.parallel import map_targets
-from kode_pipeline.core.refit import refit_by_evidence, refit_by_ridge
-from kode_pipeline.core.regression import Noise
-from kode_pipeline.dataset import FORMAT_VERSION
+from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.kernels.components import NONE, main_effects
+from kode_pipeline.kernels.stored import MAP_FIELDS
+from kode_pipeline.network.diagnostics import sign_of_slope, sizes_and_collinearity
+from kode_pipeline.network.hubs import with_hubs
+from kode_pipeline.parallel import map_targets
+from kode_pipeline.regression.refit import refit_by_evidence, refit_by_ridge
+from kode_pipeline.regression.rows import Noise
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.estimate import supports_of
-from kode_pipeline.stages.gram import MAP_FIELDS
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.core.parallel import map_targets
-from kode_pipeline.core.smoothing import Smoother, Trajectories, Tuning
-from kode_pipeline.core.timeline import Timeline
-from kode_pipeline.dataset import FORMAT_VERSION, modelled_values
+from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values
+from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.parallel import map_targets
 from kode_pipeline.settings.fitting import SmoothSettings
+from kode_pipeline.smoothing.smoother import Smoother, Trajectories, Tuning
 
 # Variables are smoothed in batches of about this many values, which bounds the memory.
 _BATCH_VALUES = 50_000

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from kode_pipeline.dataset import names, time_courses
+from kode_pipeline.data.dataset import names, time_courses
 from kode_pipeline.errors import InputError, listing
 
 Values = Mapping[str, float] | ArrayLike

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from scipy.integrate import odeint
 
 from kode_pipeline import InputError
-from kode_pipeline.core.ridge import ridge
 from kode_pipeline.kernels.formulas import parse
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms
+from kode_pipeline.regression.ridge import ridge
 from kode_pipeline.stages.problems import Problems
 from tests.solvers.cases import stages
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from kode_pipeline import KernelODE, systems
-from kode_pipeline.core.components import NONE
-from kode_pipeline.dataset import time_courses
+from kode_pipeline.data.dataset import time_courses
+from kode_pipeline.kernels.components import NONE
 from kode_pipeline.report.results import Results
 from kode_pipeline.stages.smooth import smooth
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from kode_pipeline.dataset import to_user_scale
-from kode_pipeline.model.simulation import simulate
+from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.dynamics.simulation import simulate
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.thinning import Panels
 from tests.report import fits

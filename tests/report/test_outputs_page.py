@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from kode_pipeline.model import tables
+from kode_pipeline.network import tables
 from kode_pipeline.stages.estimate import estimate
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.kernel_choice import choose_kernel

@@ -9,7 +9,8 @@ import sys
 import numpy as np
 import pytest
 
-from kode_pipeline import InputError, read, storage
+from kode_pipeline import InputError, read
+from kode_pipeline.data import storage
 from kode_pipeline.report import findings, write_report
 from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.thinning import Panels
@@ -51,7 +52,8 @@ def test_another_process_writes_the_same_bytes_from_files_and_needs_no_altair(tm
         storage.save(dataset, tmp_path / f"{name}.nc")
     program = """
 import sys, pathlib
-from kode_pipeline import report, settings, storage
+from kode_pipeline.data import storage
+from kode_pipeline import report, settings
 stages = {path.stem: storage.open_dataset(path) for path in pathlib.Path().glob("*.nc")}
 report.write_report("other.html", **stages, settings=settings.resolve({"estimate.shards": 3}))
 assert not {"altair", "vl_convert", "sklearn"} & set(sys.modules)

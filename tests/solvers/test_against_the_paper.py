@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from kode_pipeline.core.ridge import ridge
 from kode_pipeline.kernels.stationary import Matern32
+from kode_pipeline.regression.ridge import ridge
 from kode_pipeline.settings.fitting import GramSettings
 from kode_pipeline.solvers.alternating import design as design_module
 from kode_pipeline.solvers.alternating.design import Design

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit, logsumexp
 
-from kode_pipeline.core.regression import Noise, Regression
+from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.settings import resolve
 from kode_pipeline.solvers.evidence import Evidence, errors
 from kode_pipeline.solvers.evidence.candidates import Candidates

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kode_pipeline import load
-from kode_pipeline.dataset import FORMAT_VERSION
+from kode_pipeline.data.dataset import FORMAT_VERSION
 
 STATE, STIMULUS = {"x1": 0.5, "x2": 0.5, "x3": 0.5}, {"x0": 1}
 # dx/dt at that state, as the release that wrote the folder gave it.

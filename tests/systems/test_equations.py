@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kode_pipeline import systems
-from kode_pipeline.dataset import names
+from kode_pipeline.data.dataset import names
 
 
 def by_experiment(example):

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import kode_pipeline
-from kode_pipeline import export
+from kode_pipeline.network import export
 from kode_pipeline.runner import WORKFLOW
 from tests.workflow.harness import (
     NAMES,
@@ -39,7 +39,7 @@ def test_a_rerun_with_nothing_to_do_reads_no_data_and_loads_no_plugin(finished, 
     result = succeeds(python("-X", "importtime", "-m", "kode_pipeline", *project.arguments()))
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     # Snakemake's Slurm plugin, if it is installed, imports numpy and pandas in any workflow.
-    heavy = {"xarray", "scipy", "kode_pipeline.dataset", "kode_pipeline.plugins"}
+    heavy = {"xarray", "scipy", "kode_pipeline.data.dataset", "kode_pipeline.plugins"}
     assert "snakemake" in imported and not imported & heavy
     assert "up to date" in result.stdout and NAMES["x1"] in result.stdout
 

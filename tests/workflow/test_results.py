@@ -3,7 +3,8 @@ import pytest
 import xarray as xr
 import yaml
 
-from kode_pipeline import KernelODE, export, load, read
+from kode_pipeline import KernelODE, load, read
+from kode_pipeline.network import export
 from kode_pipeline.settings import resolve
 from tests.workflow.harness import (
     NAMES,

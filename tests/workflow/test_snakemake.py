@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 from snakemake.exceptions import WorkflowError
 
-from kode_pipeline import export, load, scoring
+from kode_pipeline import load
+from kode_pipeline.network import export, scoring
 from kode_pipeline.runner.rules import Run
 from tests.conftest import ROOT
 from tests.workflow.harness import (

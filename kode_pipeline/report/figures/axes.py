@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kode_pipeline.dataset import to_model_scale, to_user_scale
+from kode_pipeline.data.dataset import to_model_scale, to_user_scale
 from kode_pipeline.report.figures.figure import Spec, number
 
 _SCALE_TYPES = {"none": "linear", "log": "log", "log1p": "symlog"}

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from kode_pipeline.core.components import NONE
-from kode_pipeline.dataset import to_user_scale
+from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.kernels.components import NONE
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import (
     BLUE,

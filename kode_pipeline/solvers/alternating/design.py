@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kode_pipeline.core.components import NONE
-from kode_pipeline.core.problem import Problem
+from kode_pipeline.kernels.components import NONE
+from kode_pipeline.regression.problem import Problem
 
 MOST_HELD = 25_000_000
 """Numbers in an array that is kept for speed alone. Larger ones are formed piece by piece."""

@@ -9,9 +9,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from kode_pipeline.core.components import NONE
-from kode_pipeline.core.problem import Problem, Solution
-from kode_pipeline.core.regression import Series
+from kode_pipeline.kernels.components import NONE
+from kode_pipeline.regression.problem import Problem, Solution
+from kode_pipeline.regression.rows import Series
 from kode_pipeline.solvers.alternating.design import Design
 from kode_pipeline.solvers.alternating.lasso import Predictors
 from kode_pipeline.solvers.alternating.ridge_step import RidgeStep

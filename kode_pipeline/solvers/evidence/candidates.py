@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kode_pipeline.core.components import NONE, NodeFeatures, blocks, within
-from kode_pipeline.core.problem import Problem
-from kode_pipeline.core.timeline import Timeline
+from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.kernels.components import NONE, NodeFeatures, blocks, within
+from kode_pipeline.regression.problem import Problem
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.search import Prior
 

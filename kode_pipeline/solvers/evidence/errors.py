@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpbtrf
 
-from kode_pipeline.core.regression import Noise, Regression, Series
+from kode_pipeline.regression.rows import Noise, Regression, Series
 
 # The prior precision of the change in log variance for one sd of the level.
 _LEVEL_PRECISION = 10.0

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kode_pipeline.core.regression import Regression
+from kode_pipeline.regression.rows import Regression
 
 _LARGE = 1e200
 

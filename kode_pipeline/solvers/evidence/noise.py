@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.core.regression import Noise, Series
+from kode_pipeline.regression.rows import Noise, Series
 from kode_pipeline.solvers.evidence import errors
 from kode_pipeline.solvers.evidence.likelihood import Fit, View
 from kode_pipeline.solvers.evidence.options import Options

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.core.problem import Problem
-from kode_pipeline.core.regression import Noise
+from kode_pipeline.regression.problem import Problem
+from kode_pipeline.regression.rows import Noise
 from kode_pipeline.solvers.evidence.candidates import Candidates
 from kode_pipeline.solvers.evidence.likelihood import Fit, Pool, View
 from kode_pipeline.solvers.evidence.noise import NoiseModels

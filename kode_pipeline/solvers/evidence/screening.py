@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kode_pipeline.core.components import NodeFeatures
-from kode_pipeline.core.problem import Problem
+from kode_pipeline.kernels.components import NodeFeatures
+from kode_pipeline.regression.problem import Problem
 from kode_pipeline.solvers.evidence.likelihood import Fit
 
 

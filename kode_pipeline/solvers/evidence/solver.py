@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kode_pipeline.core.problem import Problem, Solution
+from kode_pipeline.regression.problem import Problem, Solution
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.rounds import Outcome, Rounds
 

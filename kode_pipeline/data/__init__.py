@@ -1,0 +1,1 @@
+"""The Dataset of time courses, its time grids and its storage."""

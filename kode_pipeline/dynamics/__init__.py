@@ -1,0 +1,1 @@
+"""The fitted equations: their values, their solutions and their text."""

@@ -1,0 +1,109 @@
+"""The learned equations at given states, and their components on a grid."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.dynamics.arguments import by_name, check_names, modelled, numbers
+from kode_pipeline.dynamics.field import VectorField
+from kode_pipeline.errors import InputError, listing, suggestion
+from kode_pipeline.kernels.components import NONE
+
+# Points are evaluated in batches of about this many values, which bounds the memory.
+_BATCH_VALUES = 100_000
+
+
+def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArray:
+    """dx/dt in the user's units: (variable), or (point, variable) if any value is a list."""
+    field = VectorField(model)
+    given = by_name(state, "the state")
+    levels = {name: given.pop(name) for name in field.inputs if name in given}
+    levels |= by_name(inputs, "the inputs")
+    check_names(given, field.variables, field.variables, "the state", "a variable")
+    check_names(levels, field.inputs, field.inputs, "the inputs", "an input")
+    named = given | levels
+    columns = [_on_model_scale(field, name, named[name]) for name in field.variables + field.inputs]
+    shapes = {column.shape for column in columns} - {()}
+    if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+        raise InputError("Give each variable and input one number, or lists of the same length.")
+    values = np.array(np.broadcast_arrays(*columns)).reshape(len(columns), -1)
+    rates = rates_at(field, values)
+    if field.transform != "none":
+        # The chain rule: both log x and log(1 + x) are undone by a function with slope exp.
+        rates *= np.exp(values[: len(rates)])
+    result = xr.DataArray(rates.T, {"variable": field.variables}, ("point", "variable"), "slope")
+    return result if shapes else result[0]
+
+
+def rates_at(field: VectorField, values: np.ndarray) -> np.ndarray:
+    """`field(values)` for any number of points."""
+    batches = np.array_split(values, 1 + values.size // _BATCH_VALUES, axis=1)
+    return np.concatenate([field(batch) for batch in batches], axis=1)
+
+
+def component(
+    model: xr.Dataset | VectorField,
+    target: str,
+    regulators: str | Sequence[str],
+    grid: Any = 50,
+) -> xr.DataArray:
+    """One main effect or pair of a target's equation, with a dimension for each regulator.
+
+    `grid` is a number of points across the data's range, or the points in the user's units: a
+    list, or one for each regulator by name. The values are the component's share of the slope
+    on the modelling scale. The target's own main effect includes its decay.
+    """
+    field = model if isinstance(model, VectorField) else VectorField(model)
+    known = field.variables + field.inputs
+    wanted = [regulators] if isinstance(regulators, str) else [str(name) for name in regulators]
+    if target not in field.variables:
+        raise InputError(f"There is no variable {target!r}. {suggestion(target, field.variables)}")
+    check_names(wanted, known, [], "the component", "a variable or an input")
+    if len(set(wanted)) != len(wanted) or len(wanted) not in (1, 2):
+        raise InputError(f"A component has one regulator or two different ones, not {wanted}.")
+    own, rows = known.index(target), [known.index(name) for name in wanted]
+    sides = np.sort([*rows, NONE][:2])
+    chosen = (field.target == own) & (np.sort(field.members, axis=1) == sides).all(axis=1)
+    decay = field.decay[own] if rows == [own] else 0
+    if not chosen.any() and not decay:
+        present = [
+            " × ".join(known[k] for k in member if k != NONE)
+            for member in field.members[field.target == own]
+        ]
+        raise InputError(
+            f"The equation of {target!r} has no component {' × '.join(wanted)!r}. "
+            f"It has {listing(present) or 'none'}."
+        )
+
+    axes = _axes(field, wanted, grid)
+    mesh = np.meshgrid(*(_on_model_scale(field, *axis) for axis in axes.items()), indexing="ij")
+    values = field.component_effect(np.flatnonzero(chosen), dict(zip(rows, mesh, strict=True)))
+    if decay:
+        values = values - decay * (mesh[0] - (field.lower[own] + field.upper[own]) / 2)
+    return xr.DataArray(values, axes, wanted, "effect")
+
+
+def _axes(field: VectorField, regulators: list[str], grid: Any) -> dict[str, np.ndarray]:
+    if isinstance(grid, Mapping | pd.DataFrame):
+        grid = by_name(grid, "the grid")
+        check_names(grid, regulators, regulators, "the grid", "a regulator")
+    axes = {}
+    for name in regulators:
+        points = grid[name] if isinstance(grid, dict) else grid
+        if isinstance(points, int | np.integer) and points > 1:
+            k = (field.variables + field.inputs).index(name)
+            points = np.linspace(field.lower[k], field.upper[k], points)
+            points = to_user_scale(points, field.transform) if name in field.variables else points
+        axes[name] = numbers(points, f"the grid of {name!r}")
+        if axes[name].ndim != 1 or not len(axes[name]):
+            raise InputError(f"The grid of {name!r} must be a list of values or a count above 1.")
+    return axes
+
+
+def _on_model_scale(field: VectorField, name: str, given: Any) -> np.ndarray:
+    transform = "none" if name in field.inputs else field.transform
+    return modelled(numbers(given, repr(name)), name, transform)

@@ -1,0 +1,97 @@
+"""What a user can do with the fitted equations."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from kode_pipeline.dynamics import evaluation, text
+from kode_pipeline.dynamics.arguments import by_name
+from kode_pipeline.errors import KodeWarning, listing
+from kode_pipeline.reading import set_aside
+from kode_pipeline.settings import Settings
+
+
+class FittedEquations:
+    """The methods of `KernelODE` that need only the model."""
+
+    model_: xr.Dataset
+    data_: xr.Dataset | None
+    settings_: Settings
+
+    def simulate(
+        self,
+        start: Any,
+        times: ArrayLike,
+        inputs: Any = None,
+        *,
+        clamp: Any = None,
+        nonnegative: bool = False,
+    ) -> xr.DataArray:
+        """Solve the equations, and return the path (time, variable) in the data's units.
+
+        Args:
+            start: Each variable's value at `times[0]`, by name.
+            times: The times to report, in rising order.
+            inputs: For each input, a number, a value for each of `times`, a pair
+                (times, values) or a Series indexed by time.
+            clamp: Variables to hold at a value, such as `{"gene": 0}` for a knockout.
+            nonnegative: Keep all variables from falling below zero.
+        """
+        from kode_pipeline.dynamics.simulation import simulate
+
+        model = self._fitted_model()
+        start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
+        return simulate(model, start, times, inputs, clamp, nonnegative)
+
+    def derivative(self, state: Any, inputs: Any = None) -> xr.DataArray:
+        """dx/dt at a state given by name: (variable), or (point, variable) for lists of values."""
+        model = self._fitted_model()
+        state, inputs = self._without_set_aside(state), self._without_set_aside(inputs)
+        return evaluation.derivative(model, state, inputs)
+
+    def component(
+        self, target: str, regulators: str | Sequence[str], grid: Any = 50
+    ) -> xr.DataArray:
+        """One main effect or pair of a target's equation, with a dimension for each regulator.
+
+        `grid` is a number of points across the data's range, a list of values, or one of those
+        for each regulator by name.
+        """
+        return evaluation.component(self._fitted_model(), target, regulators, grid)
+
+    def equations(self, digits: int = 4) -> str:
+        """The equations as text, with coefficients where the terms are known."""
+        return text.equations(self._fitted_model(), digits)
+
+    def coefficients(self) -> pd.DataFrame:
+        """The numbers of `equations` in full: a row for each `target` and `term`."""
+        return text.coefficients(self._fitted_model())
+
+    def score(self, data: Any, y: None = None, *, inputs: Any = None) -> float:
+        """R² of the equations against the smoothed slopes of `data`, averaged over variables.
+
+        `inputs` gives the level of an input that is constant in `data`, as reading drops those.
+        """
+        from kode_pipeline.dynamics.agreement import slope_agreement
+
+        return slope_agreement(self._fitted_model(), data, self.settings_, inputs)
+
+    def _fitted_model(self) -> xr.Dataset:
+        check_is_fitted(self)
+        return self.model_
+
+    def _without_set_aside(self, given: Any) -> Any:
+        """A row of the user's table also has values for the columns that the fit set aside."""
+        if self.data_ is None or not isinstance(given, Mapping | pd.Series):
+            return given
+        named = by_name(given, "the values")
+        unused = [name for name in set_aside(self.data_) if name in named]
+        if unused:
+            message = f"The fit set {listing(unused)} aside, so the values given have no effect."
+            warnings.warn(message, KodeWarning, stacklevel=3)
+        return {name: value for name, value in named.items() if name not in unused}

@@ -1,0 +1,217 @@
+"""The Python interface: the stages in memory, behind scikit-learn's conventions."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from kode_pipeline import preflight, run_folder
+from kode_pipeline.errors import InputError
+from kode_pipeline.estimator.equations import FittedEquations
+from kode_pipeline.network import tables
+from kode_pipeline.settings import Settings, resolve
+from kode_pipeline.stages.data import prepare
+from kode_pipeline.stages.estimate import estimate
+from kode_pipeline.stages.gram import gram
+from kode_pipeline.stages.select import select
+from kode_pipeline.stages.smooth import smooth
+
+if TYPE_CHECKING:
+    from kode_pipeline.report import Charts
+
+_SETTING_OF_PARAMETER = {
+    "preset": "preset",
+    "kernel": "gram.kernel",
+    "solver": "estimate.solver",
+    "interactions": "gram.interactions",
+    "regulators": "gram.regulators",
+    "basis": "gram.basis",
+}
+
+
+class KernelODE(FittedEquations, BaseEstimator):
+    """Learn a signed network and its differential equations from time courses.
+
+    A parameter that is None takes its value from `settings`, or else from the preset.
+
+    Args:
+        preset: `default`, `paper`, `additive`, `linear` or `dcm`.
+        kernel: The name of an installed kernel, or `auto` to choose by cross-validation.
+        solver: The name of an installed solver.
+        interactions: The candidate pairs: `all`, `self`, `inputs` or `none`.
+        regulators: The variables that may drive others.
+        basis: Known terms in `x`, such as `x/(0.1 + x)`, to use in place of a kernel.
+        n_jobs: The cores to use; -1 means all. The results do not depend on it.
+        random_state: The seed. Without one it is 0, so a fit is always repeatable.
+        settings: Any other settings, as `{"select.threshold": 0.9}` or nested.
+
+    Attributes:
+        edges_: A row for each candidate edge, best first, as in `edges.tsv`.
+        components_: The main effects and pairs of the equations, as in `components.tsv`.
+        settings_: All settings in force.
+        kernel_choice_: With `kernel="auto"`, each kernel's score; otherwise None.
+        data_, smoothed_, gram_, estimates_, model_: Each stage's Dataset. Where `load` finds
+            only the model, the others are None.
+    """
+
+    def __init__(
+        self,
+        preset: str | None = None,
+        *,
+        kernel: str | None = None,
+        solver: str | None = None,
+        interactions: str | None = None,
+        regulators: Sequence[str] | None = None,
+        basis: Sequence[str] | None = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        settings: Mapping[str, Any] | Settings | None = None,
+    ) -> None:
+        self.preset = preset
+        self.kernel = kernel
+        self.solver = solver
+        self.interactions = interactions
+        self.regulators = regulators
+        self.basis = basis
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.settings = settings
+
+    def fit(self, data: Any, y: None = None) -> Self:
+        """Fit what `read` returns, or anything that it reads: paths or a DataFrame."""
+        settings, n_jobs = self._resolve(), self._cores()
+        data = prepare(data, settings.data)
+        preflight.check(data, settings)
+        smoothed = smooth(data, settings.smooth, settings.seed, n_jobs)
+        choice, gram_settings = None, settings.gram
+        if gram_settings.choice_for(None).kernel == "auto":
+            from kode_pipeline.stages.kernel_choice import choose_kernel
+
+            choice = choose_kernel(
+                data, smoothed, gram_settings, settings.estimate, settings.seed, n_jobs
+            )
+            gram_settings = gram_settings.model_copy(update={"kernel": choice.attrs["kernel"]})
+        features = gram(data, smoothed, gram_settings)
+        estimates = estimate(
+            data, smoothed, features, settings.estimate, settings.seed, n_jobs=n_jobs
+        )
+        model = select(data, smoothed, features, estimates, settings.select, n_jobs)
+        stages = run_folder.Stages(data, smoothed, features, estimates)
+        return self._adopt(run_folder.Run(settings, model, stages, choice))
+
+    def intervals(self, level: float | None = None, band: str | None = None) -> xr.Dataset:
+        """Confidence bands: `fit`, `lower` and `upper`, each (sample, variable).
+
+        `level` and `band` default to the settings `intervals.level` and `intervals.band`.
+        """
+        from kode_pipeline.stages.intervals import intervals
+
+        return self._inference("intervals", intervals, {"level": level, "band": band})
+
+    def invariance(self, **options: Any) -> xr.Dataset:
+        """Which regulators hold across experiments: `importance` (target, regulator).
+
+        `options` are settings of the section `invariance`, such as `candidates`.
+        """
+        from kode_pipeline.stages.invariance import invariance
+
+        return self._inference("invariance", invariance, options)
+
+    @property
+    def charts(self) -> "Charts":
+        """The report's charts, for a notebook."""
+        stages = self._stages("The charts")
+        from kode_pipeline.report import Charts
+
+        return Charts(
+            data=stages.data,
+            smoothed=stages.smoothed,
+            model=self.model_,
+            intervals=self.intervals,
+            invariance=self.invariance,
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the HTML report, and return its path."""
+        stages = self._stages("The report")
+        from kode_pipeline.report import write_report
+
+        write_report(
+            Path(path),
+            data=stages.data,
+            smoothed=stages.smoothed,
+            model=self.model_,
+            intervals=self.intervals(),
+            invariance=self.invariance(),
+            settings=self.settings_,
+        )
+        return Path(path)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the fit to a folder that `load`, `kode simulate` and `kode score` can read."""
+        check_is_fitted(self)
+        path = Path(folder).expanduser()
+        run_folder.write(self._run, path)
+        return path
+
+    def _resolve(self) -> Settings:
+        given = self.settings.model_dump() if isinstance(self.settings, Settings) else self.settings
+        if not isinstance(given, Mapping | None):
+            raise InputError("Give settings as a dictionary, such as {'select.threshold': 0.9}.")
+        named = {key: getattr(self, name) for name, key in _SETTING_OF_PARAMETER.items()}
+        for key in ("gram.regulators", "gram.basis"):
+            if isinstance(named[key], str):
+                named[key] = [named[key]]
+        seed = self.random_state
+        named["seed"] = seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed
+        return resolve(given or {}, {k: value for k, value in named.items() if value is not None})
+
+    def _cores(self) -> int:
+        if self.n_jobs is None:
+            return 1
+        if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
+            raise InputError(f"n_jobs must be a number of cores or -1, not {self.n_jobs!r}.")
+        return int(self.n_jobs)
+
+    def _adopt(self, run: run_folder.Run) -> Self:
+        self._run = run
+        self.settings_, self.model_, self.kernel_choice_ = run.settings, run.model, run.choice
+        stages: Sequence[Any] = run.stages or [None] * 4
+        self.data_, self.smoothed_, self.gram_, self.estimates_ = stages
+        self.edges_, self.components_ = tables.edges(run.model), tables.components(run.model)
+        return self
+
+    def _stages(self, purpose: str) -> run_folder.Stages:
+        check_is_fitted(self)
+        if self._run.stages is None:
+            raise InputError(f"{purpose} cannot be made: {self._run.lacking}")
+        return self._run.stages
+
+    def _inference(self, stage: str, compute: Any, options: dict[str, Any]) -> xr.Dataset:
+        """A stage after select, computed once for each choice of its settings."""
+        check_is_fitted(self)
+        run = self._run
+        changes = {f"{stage}.{key}": value for key, value in options.items() if value is not None}
+        section = getattr(resolve(run.settings.model_dump(), changes), stage)
+        key = (stage, section.model_dump_json())
+        if key not in run.inferences:
+            earlier = (*self._stages(f"The {stage}"), run.model)
+            run.inferences[key] = compute(
+                *earlier, section, run.settings.seed, n_jobs=self._cores()
+            )
+        return run.inferences[key].copy(deep=True)
+
+
+def load(folder: str | os.PathLike[str]) -> KernelODE:
+    """The fitted model of a finished run, or of `KernelODE.save`.
+
+    With `model.nc` alone it still has its tables and equations, and can be simulated.
+    """
+    run = run_folder.read(Path(folder).expanduser())
+    return KernelODE(settings=run.settings.model_dump(mode="json"))._adopt(run)

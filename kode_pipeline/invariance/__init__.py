@@ -1,0 +1,1 @@
+"""KODE-CKX: which supports hold across experiments."""

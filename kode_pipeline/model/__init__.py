@@ -1,1 +1,0 @@
-"""What can be done with a fitted model: its tables, its equations and their solutions."""

@@ -1,0 +1,1 @@
+"""From supports to edges: probabilities, signs, tables and scores."""

@@ -1,0 +1,169 @@
+"""One target's candidate components, and the search for its decay and drift."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kode_pipeline.kernels.components import NONE, NodeFeatures
+from kode_pipeline.regression.relevance import Posterior, Prior, Products
+from kode_pipeline.regression.rows import Noise, Regression, Series
+
+_MOST_COLUMNS = 300
+_PAIR_SHARE = np.exp(-2)
+# Decays are per typical gap. A search takes even steps in log(1 + value / knee).
+_DECAY_KNEE, _DECAY_STEP, _MOST_DECAY = 0.1, 0.3, 2.0
+_DRIFT_KNEE, _DRIFT_STEP, _MOST_DRIFT = 0.01, 1.6, 100.0
+_USUAL_DRIFT = 0.5
+
+
+class Trial(NamedTuple):
+    """A noise model with the weights that suit it."""
+
+    noise: Noise
+    posterior: Posterior
+
+    @property
+    def log_posterior(self) -> float:
+        """The evidence, with a prior against little drift.
+
+        The regulators are estimates, so some drift is real. Where none is allowed, components
+        that contain the target take its place by fitting the target's noise.
+        """
+        drift = min(self.noise.drift, _USUAL_DRIFT)
+        return self.posterior.log_evidence + float(np.log1p(drift / _DRIFT_KNEE))
+
+
+class Equation:
+    """The columns of some components that the data could tell from zero."""
+
+    def __init__(
+        self, series: Series, features: NodeFeatures, components: np.ndarray, target: int
+    ) -> None:
+        self.series, self.components = series, components
+        values = features.of(components)
+        variance = np.einsum("mwn,mwn,n->mw", values, values, series.timeline.node_share)
+        variance /= np.maximum(variance.max(axis=1, keepdims=True), np.finfo(float).tiny)
+        self._spread = float(series.state.std())
+        resolution = (series.noise_sd / self._spread) ** 2 / len(series.start)
+        ranked = np.sort(variance, axis=None)[::-1]
+        budget = ranked[max(_MOST_COLUMNS, 2 * len(components)) :].max(initial=1e-12)
+        self.kept = variance > max(min(resolution, 1e-3), budget)
+        """(component, width) the columns."""
+        self.kept[:, 0] = True
+        self.owner = np.nonzero(self.kept)[0]
+        """(column,) the component."""
+        self.values = values[self.kept]
+        """(column, node)"""
+        self._depth = -np.log(np.maximum(variance[self.kept], 1e-12))
+        has_target = (components == target).any(axis=1)
+        self._has_target = has_target[self.owner]
+        self._slopes = features.slopes(components[has_target], target)[self.kept[has_target]]
+        self.is_own_main = (components == [target, NONE]).all(axis=1)
+        """(component,)"""
+
+    def first_prior(self) -> Prior:
+        """For all columns: a main effect is about as large as the target's slope."""
+        series, is_pair = self.series, self.components[self.owner, 1] != NONE
+        slowest = 1e-3 * self._spread / series.length.sum()
+        typical = max(series.slope.std(), slowest) ** 2 * np.where(is_pair, _PAIR_SHARE, 1)
+        error_variance = 2 * max(series.noise_sd, 0.05 * self._spread) ** 2
+        return Prior.of(self.owner, self._depth, typical, error_variance)
+
+    def used_by(self, prior: Prior) -> np.ndarray:
+        """(column,) whether the prior has the column's component."""
+        return np.bincount(prior.owner, minlength=len(self.components))[self.owner] > 0
+
+    def trial(self, noise: Noise, prior: Prior, steps: int) -> Trial:
+        """Tune the prior's weights under one noise model."""
+        regression, used = Regression(self.series, noise), self.used_by(prior)
+        design = regression.without_constant(regression.columns(self.values[used]))
+        response = regression.without_constant(regression.response)
+        feedback = np.zeros(len(design))
+        if self._has_target[used].any():
+            feedback = self._own_slopes(_feedback(regression))[used]
+        products = Products(
+            design @ design.T,
+            design @ response,
+            feedback,
+            response @ response,
+            max(len(response) - 1, 1),
+            regression.log_jacobian - np.log(regression.constant @ regression.constant) / 2,
+        )
+        return Trial(noise, Posterior(products, prior).improved(steps))
+
+    def tune_drift(self, trial: Trial) -> Trial:
+        """The nearest best drift."""
+        return self._climb(trial, "drift", _DRIFT_KNEE, _MOST_DRIFT, _DRIFT_STEP)
+
+    def tune_decay(self, trial: Trial) -> Trial:
+        """The nearest best decay."""
+        if self.is_own_main[trial.posterior.prior.owner].any():
+            return self._absorb_own_slope(trial)
+        gap = self.series.timeline.typical_gap
+        return self._climb(trial, "decay", _DECAY_KNEE / gap, _MOST_DECAY / gap, _DECAY_STEP)
+
+    def _absorb_own_slope(self, trial: Trial) -> Trial:
+        """Move the mean of -∂F/∂x_target into the decay, until none is left.
+
+        The evidence cannot choose here. A large decay that the target's own main effect cancels
+        regresses the measurements on their own smoothed values, which fits well and says nothing.
+        """
+        timeline = self.series.timeline
+        slopes = self._own_slopes(timeline.node_share)[self.used_by(trial.posterior.prior)]
+        for _ in range(4):
+            decay = trial.noise.decay - trial.posterior.coefficients @ slopes
+            decay = float(np.clip(decay, 0, _MOST_DECAY / timeline.typical_gap))
+            if abs(decay - trial.noise.decay) * timeline.typical_gap < 0.01:
+                break
+            trial = self.trial(trial.noise._replace(decay=decay), trial.posterior.prior, 2)
+        return trial
+
+    def _climb(self, trial: Trial, field: str, knee: float, most: float, step: float) -> Trial:
+        def at(place: float, near: Trial) -> Trial:
+            noise = near.noise._replace(**{field: float(knee * np.expm1(place))})
+            return self.trial(noise, near.posterior.prior, 1)
+
+        start = np.log1p(getattr(trial.noise, field) / knee)
+        here = Trial(trial.noise, trial.posterior.improved(1))
+        return _line_search(at, start, here, step, max(start, np.log1p(most / knee)))
+
+    def _own_slopes(self, weights: np.ndarray) -> np.ndarray:
+        """(column,) Σ weights · ∂column/∂x_target over the nodes."""
+        sums = np.zeros(len(self.owner))
+        sums[self._has_target] = self._slopes @ weights
+        return sums
+
+
+def _feedback(regression: Regression) -> np.ndarray:
+    """(node,) weights u such that the Jacobian from data to errors is exp(-u · ∂F/∂x_target).
+
+    Half of a measurement's change shows in the smoothed target within its own row, and less
+    where the decay forgets sooner than the smoother does.
+    """
+    series = regression.series
+    memory = (1 / series.leverage - 1) / 2 * series.timeline.typical_gap
+    return regression.spread(np.ones(len(series.start))) / (2 + 2 * regression.noise.decay * memory)
+
+
+def _line_search(
+    at: Callable[[float, Trial], Trial], best: float, first: Trial, step: float, end: float
+) -> Trial:
+    """Walk uphill within [0, end], and finish with a parabola through the top three places."""
+    start, seen = best, {best: first}
+    for stride in (-step, step):
+        while abs((place := min(max(best + stride, 0), end)) - best) > step / 100:
+            seen[place] = at(place, seen[best])
+            if not seen[place].log_posterior > seen[best].log_posterior:
+                break
+            best = place
+        if best != start:
+            break
+    places = sorted(seen)
+    if places[0] < best < places[-1]:
+        around = np.array(places[places.index(best) - 1 :][:3])
+        heights = [seen[place].log_posterior - seen[best].log_posterior for place in around]
+        bend, rise, _ = np.linalg.solve(np.vander(around - best), heights)
+        if bend < 0 and rise**2 / (-4 * bend) > 0.1:
+            return at(best - rise / (2 * bend), seen[best])
+    return seen[best]
