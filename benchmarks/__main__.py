@@ -6,6 +6,7 @@ if it makes no trials, with `run(quick) -> table`.
 
 import argparse
 import os
+import re
 import sys
 import time
 import traceback
@@ -17,24 +18,11 @@ from benchmarks.harness import machine
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import markdown
 
-STUDIES = (
-    "targets",
-    "enzyme",
-    "lotka_volterra",
-    "dream",
-    "invariance",
-    "sensitivity",
-    "systems",
-    "peers",
-    "additions",
-    "calibration",
-    "speed",
-    "scaling",
-    "uncertainty",
-    "forecast",
-    "reading",
-    "workflow",
-    "report",
+# Read from the source, so that a study whose imports fail stops only itself.
+STUDIES = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("*.py")
+    if re.search(r"^(def )?(measure|run)\b", path.read_text(encoding="utf-8"), re.MULTILINE)
 )
 
 
