@@ -5,10 +5,18 @@
     time         (sample)            rises within an experiment; a repeat is a replicate
     experiment   (sample)            text; each experiment's samples are contiguous
 
-The attribute `transform` names the scale on which the variables are modelled.
+The attribute `transform` names the scale on which the variables are modelled. A sample at steady
+state has the time inf, and so comes last in its experiment, which may have no other.
+
+The rest is absent from plain data. Read it through `data.interventions`, which gives defaults.
+
+    knockout     (sample, variable)  held at zero, whatever `value` says
+    perturbed    (sample, variable)  measured, but its own equation does not hold
+    dose_time, dose_amount, dose_experiment, dose_target  (dose)
+                                     a target is a variable, which jumps, or an unmeasured depot
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,6 +24,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 FORMAT_VERSION = 1
+DOSE_COLUMNS = {"time": float, "amount": float, "experiment": str, "target": str}
 
 Transform = Callable[[np.ndarray], np.ndarray]
 _TRANSFORMS: dict[str, tuple[Transform, Transform]] = {
@@ -33,13 +42,21 @@ def time_courses(
     input_value: ArrayLike | None = None,
     inputs: Sequence[str] = (),
     transform: str = "none",
+    *,
+    knockout: ArrayLike | None = None,
+    perturbed: ArrayLike | None = None,
+    doses: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
 ) -> xr.Dataset:
-    """Build the Dataset, sorted by experiment in order of appearance and then by time."""
+    """Build the Dataset, sorted by experiment in order of appearance and then by time.
+
+    `knockout` and `perturbed` are shaped like `value`. `doses` has the columns time, amount,
+    experiment and target. Each is left out if it marks nothing.
+    """
     times = np.asarray(time, dtype=float)
     labels = np.asarray(experiment).astype(str)
     order = np.lexsort((times, pd.factorize(labels)[0]))
     stimuli = np.empty((len(times), 0)) if input_value is None else np.asarray(input_value, float)
-    return xr.Dataset(
+    data = xr.Dataset(
         {
             "value": (("sample", "variable"), np.asarray(value, dtype=float)[order]),
             "input_value": (("sample", "input"), stimuli[order]),
@@ -52,6 +69,13 @@ def time_courses(
         },
         attrs={"format_version": FORMAT_VERSION, "transform": transform},
     )
+    for name, marks in (("knockout", knockout), ("perturbed", perturbed)):
+        if marks is not None and np.any(marks):
+            data[name] = ("sample", "variable"), np.asarray(marks, dtype=bool)[order]
+    if doses is not None and len(table := pd.DataFrame(doses)):
+        for column, kind in DOSE_COLUMNS.items():
+            data[f"dose_{column}"] = "dose", np.asarray(table[column]).astype(kind)
+    return data
 
 
 def names(dataset: xr.Dataset, dimension: str) -> list[str]:
