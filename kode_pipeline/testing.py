@@ -17,9 +17,9 @@ from kode_pipeline.errors import PluginError
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.plugins import kernel_guard, registry
 from kode_pipeline.plugins.interfaces import Kernel
-from kode_pipeline.plugins.solver_guard import GuardedSolver
 from kode_pipeline.regression.problem import Problem, Solution, Solver
 from kode_pipeline.settings import Settings
+from kode_pipeline.solvers.guard import GuardedSolver
 from kode_pipeline.stages.data import prepare
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.problems import Problems

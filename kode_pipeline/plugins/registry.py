@@ -52,7 +52,10 @@ def find(kind: str, name: str) -> Plugin:
 
 
 def create(kind: str, name: str, options: Mapping[str, Any]) -> Any:
-    """Build a kernel or a solver. Its faults, now or later, are a `PluginError` that names it."""
+    """Build a kernel or a solver. A fault is a `PluginError` that names it.
+
+    So is a kernel's later fault. For a solver's, use `solvers.guard.create_solver`.
+    """
     from kode_pipeline.plugins.options import validate
 
     plugin = find(kind, name)
@@ -72,9 +75,9 @@ def create(kind: str, name: str, options: Mapping[str, Any]) -> Any:
         from kode_pipeline.plugins.kernel_guard import guard
 
         return guard(built, plugin.label)
-    from kode_pipeline.plugins.solver_guard import GuardedSolver
-
-    return GuardedSolver(built, plugin.label)
+    if not callable(built):
+        raise PluginError(f"{plugin.label} is a {type(built).__name__}, which cannot be called.")
+    return built
 
 
 def options(plugin: Plugin) -> "list[Option]":

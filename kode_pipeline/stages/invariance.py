@@ -17,11 +17,11 @@ from kode_pipeline.invariance.ranking import rank_regulators
 from kode_pipeline.kernels.components import NONE, NodeFeatures
 from kode_pipeline.kernels.stored import feature_maps
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.plugins import registry
 from kode_pipeline.regression.problem import Problem
 from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.regression.supports import Support, as_members, as_support
 from kode_pipeline.settings.invariance import InvarianceSettings
+from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
@@ -161,7 +161,7 @@ def _proposer(
         return partial(exhaustive_candidates, size=settings.max_size, most=settings.max_candidates)
 
     options = json.loads(estimates.attrs["solver_options"])
-    solver = registry.create("solver", estimates.attrs["solver"], options)
+    solver = create_solver(estimates.attrs["solver"], options)
     timeline = problems.timeline
 
     @cache

@@ -12,8 +12,8 @@ from kode_pipeline.kernels.terms import Linear
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms
 from kode_pipeline.plugins.kernel_guard import guard
-from kode_pipeline.plugins.solver_guard import GuardedSolver
 from kode_pipeline.solvers import Noise, Solution
+from kode_pipeline.solvers.guard import GuardedSolver
 
 X = np.array([0.2, 0.505])
 

@@ -1,11 +1,13 @@
 """A solver's answers are checked before anything is built on them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kode_pipeline.errors import PluginError
+from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.faults import failed
 from kode_pipeline.regression.problem import Problem, Solution
 from kode_pipeline.regression.rows import Noise
@@ -15,8 +17,6 @@ class GuardedSolver:
     """A solver whose faults become a `PluginError` that begins with `label`."""
 
     def __init__(self, solver: Any, label: str) -> None:
-        if not callable(solver):
-            raise PluginError(f"{label} is a {type(solver).__name__}, which cannot be called.")
         self.solver, self.label = solver, label
 
     def __call__(self, problem: Problem) -> Solution:
@@ -28,6 +28,12 @@ class GuardedSolver:
             return _checked(solution, problem)
         except _Fault as fault:
             raise PluginError(f"{self.label} returned {fault}.") from None
+
+
+def create_solver(name: str, options: Mapping[str, Any]) -> GuardedSolver:
+    """The installed solver of this name. Its faults are a `PluginError` that names it."""
+    solver = registry.create("solver", name, options)
+    return GuardedSolver(solver, registry.find("solver", name).label)
 
 
 class _Fault(Exception):
