@@ -5,6 +5,7 @@ from kode_pipeline.plugins.hooks import Register, hookimpl
 
 @hookimpl
 def register_kernels(register: Register) -> None:
+    register("kinetic", "kode_pipeline.kernels.kinetic:Kinetic")
     register("matern32", "kode_pipeline.kernels.stationary:Matern32")
     register("matern52", "kode_pipeline.kernels.stationary:Matern52")
     register("gaussian", "kode_pipeline.kernels.stationary:Gaussian")

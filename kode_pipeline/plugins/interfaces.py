@@ -22,3 +22,23 @@ class KnownTerms(Protocol):
 
     def expand(self, x: np.ndarray) -> np.ndarray:
         """The terms (len(x), len(terms)) of a variable in its own units, not scaled."""
+
+
+@runtime_checkable
+class TermFamily(KnownTerms, Protocol):
+    """Known terms whose constants are taken from each regulator's values."""
+
+    constants: np.ndarray
+    """(constant,) those of this member of the family."""
+
+    def adapt(self, x: np.ndarray) -> dict[str, float]:
+        """The options of the member that suits a regulator with the values `x`."""
+
+    def expand_with(self, x: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """(..., term) `expand` for many members at once: x is (...), `constants` (..., constant)."""
+
+
+def family(kernel: object) -> TermFamily | None:
+    """The kernel, or the one inside a guard, if it is a `TermFamily`."""
+    inner = getattr(kernel, "kernel", kernel)
+    return inner if hasattr(inner, "adapt") and isinstance(inner, TermFamily) else None

@@ -11,7 +11,7 @@ from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.kernels.stored import built_kernels
 from kode_pipeline.plugins import registry
-from kode_pipeline.plugins.interfaces import KnownTerms
+from kode_pipeline.plugins.interfaces import KnownTerms, family
 from kode_pipeline.settings.fitting import GramSettings
 from kode_pipeline.stages.smooth import timeline_of
 
@@ -40,7 +40,13 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
     choices = [settings.choice_for(name) for name in regulators]
     specs = [(each.kernel, json.dumps(each.options, sort_keys=True)) for each in choices]
     kernels = built_kernels(specs)
-    terms = max(len(k.terms) if isinstance(k, KnownTerms) else 0 for k in kernels)
+    # Terms that the user chose are all kept. Those that adapt stand for any smooth function.
+    terms = max(len(k.terms) if isinstance(k, KnownTerms) and not family(k) else 0 for k in kernels)
+    for k, kernel in enumerate(kernels):
+        if adaptive := family(kernel):
+            options = adaptive.adapt(everywhere[np.isfinite(everywhere[:, k]), k])
+            specs[k] = specs[k][0], json.dumps(choices[k].options | options, sort_keys=True)
+    kernels = built_kernels(specs)
     most = max(settings.rank, settings.pair_rank, settings.refit_rank, terms)
     value, slope = np.zeros((2, len(regulators), most, len(at_nodes)))
     maps = []
