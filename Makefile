@@ -28,6 +28,7 @@ lint: setup ## Check style and types
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check $(SNAKEFILES)
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 format: setup ## Format the code
 	$(BIN)/ruff check --fix-only .

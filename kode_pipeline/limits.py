@@ -47,32 +47,71 @@ class Size(NamedTuple):
         return cls(samples, variables, states + inputs, states + inputs + pairs, nodes, rank, dense)
 
 
-def memory_mb(stage: str, size: Size, shards: int = 1) -> int:
-    """A generous estimate of one job's peak memory."""
-    table = size.samples * size.variables
-    trajectories = 4 * (size.nodes + size.samples) * size.variables
-    features = 5 * size.nodes * size.variables * size.rank
-    edges = size.variables * size.regulators
+class Cost(NamedTuple):
+    """A generous estimate of what one job takes on one core."""
+
+    doubles: float
+    seconds: float
+
+    @property
+    def memory_mb(self) -> int:
+        return math.ceil(_INTERPRETER_MB + self.doubles * _DOUBLE_MB)
+
+    @property
+    def minutes(self) -> int:
+        return math.ceil(10 + self.seconds / 60)
+
+
+def reading_cost(size: Size, shards: int = 1) -> Cost:
+    """Of a stage that holds little more than the table."""
+    return Cost(20 * size.samples * size.variables, _one_pass(size))
+
+
+def smoothing_cost(size: Size, shards: int = 1) -> Cost:
+    """Of the trajectories and the smoother's workspace."""
+    return Cost(4 * size.samples * size.variables + _trajectories(size) + 60e6, _one_pass(size))
+
+
+def gram_cost(size: Size, shards: int = 1) -> Cost:
+    """Of the features of all regulators."""
+    return Cost(_trajectories(size) + 5 * size.nodes * size.variables * size.rank, _one_pass(size))
+
+
+def search_cost(size: Size, shards: int = 1) -> Cost:
+    """Of a stage that weighs the candidates of each target."""
     one_target = 40 * size.components + 4000 * size.nodes
+    seconds = size.nodes * (3e-4 + 2e-6 * size.regulators + 1e-8 * size.components)
     if size.dense:
         one_target += 100_000_000 + 8 * min(size.samples, size.rank * size.components) ** 2
-    doubles = {
-        "data": 20 * table,
-        "smooth": 4 * table + trajectories + 60e6,
-        "gram": trajectories + features,
-        "select": trajectories + features + 10 * size.variables**2 + 40 * edges,
-        "report": 2 * trajectories + 10 * size.variables**2 + 60 * edges + 60e6,
-    }.get(stage, trajectories + features + one_target + 10 * size.variables**2 / shards)
-    return math.ceil(_INTERPRETER_MB + doubles * _DOUBLE_MB)
+        seconds *= 10
+    doubles = gram_cost(size).doubles + one_target + 10 * size.variables**2 / shards
+    return Cost(doubles, size.variables * seconds / shards)
 
 
-def minutes(stage: str, size: Size, shards: int = 1) -> int:
-    """A generous estimate of one job's run time on one core."""
-    per_target = size.nodes * (3e-4 + 2e-6 * size.regulators + 1e-8 * size.components)
-    per_target *= 10 if size.dense else 1
-    heavy = stage in ("estimate", "kernel_choice", "intervals", "invariance")
-    seconds = size.variables * (per_target / shards if heavy else 5e-5 * size.nodes)
-    return math.ceil(10 + seconds / 60 * (30 if stage == "kernel_choice" else 1))
+def kernel_choice_cost(size: Size, shards: int = 1) -> Cost:
+    """Of a search for each kernel and fold."""
+    search = search_cost(size)
+    return search._replace(seconds=30 * search.seconds)
+
+
+def selection_cost(size: Size, shards: int = 1) -> Cost:
+    """Of the whole network and its tables."""
+    network = 10 * size.variables**2 + 40 * size.variables * size.regulators
+    return Cost(gram_cost(size).doubles + network, _one_pass(size))
+
+
+def report_cost(size: Size, shards: int = 1) -> Cost:
+    """Of the page."""
+    network = 10 * size.variables**2 + 60 * size.variables * size.regulators
+    return Cost(2 * _trajectories(size) + network + 60e6, _one_pass(size))
+
+
+def _trajectories(size: Size) -> int:
+    return 4 * (size.nodes + size.samples) * size.variables
+
+
+def _one_pass(size: Size) -> float:
+    return 5e-5 * size.nodes * size.variables
 
 
 def default_shards(size: Size) -> int:
@@ -100,4 +139,4 @@ def refuse_if_too_large(size: Size, settings: Settings) -> None:
 
 
 def _peak_gb(size: Size) -> float:
-    return max(memory_mb(stage, size) for stage in ("estimate", "select", "report")) / 1000
+    return max(cost(size).memory_mb for cost in (search_cost, selection_cost, report_cost)) / 1000

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, TypeVar
@@ -47,7 +48,12 @@ def _forked(work: Callable[[int], Result], items: list[int], workers: int) -> li
     # than most fits take to finish.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, (work,))
     try:
-        return list(pool.map(_run, items, chunksize=max(1, len(items) // (32 * workers))))
+        results = []
+        for result, caught in pool.map(_run, items, chunksize=len(items) // (32 * workers) or 1):
+            results.append(result)
+            for category, message in caught:
+                warnings.warn(message, category, stacklevel=1)
+        return results
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -64,5 +70,8 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _run(item: int) -> Any:
-    return _inherited["work"](item)
+def _run(item: int) -> tuple[Any, list[tuple[type[Warning], str]]]:
+    """An item's result, and its warnings, which the parent gives again where the user is."""
+    with warnings.catch_warnings(record=True) as caught:
+        result = _inherited["work"](item)
+    return result, [(each.category, str(each.message)) for each in caught]

@@ -2,21 +2,20 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import storage
 from kode_pipeline.errors import InputError
-from kode_pipeline.network import tables
 from kode_pipeline.settings import Settings, resolve
-from kode_pipeline.stages import shards
+from kode_pipeline.stages import calling, graph, shards
+from kode_pipeline.stages.graph import STAGES
 
-_STAGE_FILES = ("stages/data.nc", "stages/smooth.nc", "stages/gram.nc")
-_CHOICE = "stages/kernel_choice.nc"
-_INFERENCES = ("intervals", "invariance")
-_ESTIMATES = "stages/estimate/1-of-1.nc"
+# The stages of the fields of `Stages`.
+_FOUNDATION = ("data", "smooth", "gram", "estimate")
+_INFERENCES = [name for name in STAGES if "select" in graph.ancestors(name) and name != "report"]
 _MARK = ".saved-by-kode"
 
 
@@ -38,13 +37,35 @@ class Run:
     stages: Stages | None = None
     choice: xr.Dataset | None = None
     inferences: dict[tuple[str, str], xr.Dataset] = field(default_factory=dict)
-    """Intervals and invariance, by the stage's name and its settings as JSON."""
+    """Results of the stages after select, by the stage's name and its settings as JSON."""
     lacking: str = ""
     """Why there are no `stages`, if there are none."""
+    others: dict[str, xr.Dataset] = field(default_factory=dict)
+    """Results of the remaining stages before select, by their names."""
 
-    def key(self, stage: str) -> tuple[str, str]:
-        """Where `inferences` holds a stage's result under the run's own settings."""
-        return stage, getattr(self.settings, stage).model_dump_json()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"others": {}} | state)  # Release 0.1 pickled no `others`.
+
+    @classmethod
+    def of(cls, settings: Settings, results: calling.Results) -> "Run":
+        """The run with these results of the stages up to select."""
+        others = dict(results)
+        stages = Stages(*(others.pop(name) for name in _FOUNDATION))
+        model, choice = others.pop("select"), others.pop("kernel_choice", None)
+        return cls(settings, model, stages, choice, others=others)
+
+    @property
+    def results(self) -> dict[str, xr.Dataset]:
+        """The results up to select, by their stages' names."""
+        found = dict(zip(_FOUNDATION, self.stages or (), strict=False)) | self.others
+        if self.choice is not None:
+            found["kernel_choice"] = self.choice
+        return found | {"select": self.model}
+
+    def key(self, stage: str, settings: Settings | None = None) -> tuple[str, str]:
+        """Where `inferences` holds a stage's result under these settings, or the run's own."""
+        section = getattr(settings or self.settings, STAGES[stage].sections[0])
+        return stage, section.model_dump_json()
 
 
 def read(path: Path) -> Run:
@@ -62,37 +83,49 @@ def read(path: Path) -> Run:
         )
     layer = {k: v for k, v in read_file(config).items() if k in Settings.model_fields}
     run = Run(resolve(layer), model)
-    for stage in _INFERENCES:
-        if (folder / f"{stage}.nc").exists():
-            run.inferences[run.key(stage)] = storage.open_dataset(folder / f"{stage}.nc")
     try:
-        _read_stages(run, folder)
+        run = Run.of(run.settings, _read_stages(run, folder) | {"select": model})
     except InputError as error:
         run.lacking = str(error)
+    for stage in _INFERENCES:
+        if (result := _read_stage(stage, folder)) is not None:
+            run.inferences[run.key(stage)] = result
     return run
 
 
-def _read_stages(run: Run, folder: Path) -> None:
-    data, smoothed, gram = (storage.open_dataset(folder / name) for name in _STAGE_FILES)
-    parts = [storage.open_dataset(path) for path in sorted(folder.glob("stages/estimate/[!.]*.nc"))]
-    estimates = shards.join(parts) if parts else None
+def _read_stages(run: Run, folder: Path) -> dict[str, xr.Dataset]:
+    found = {
+        name: result
+        for name in graph.ancestors("select")
+        if (result := _read_stage(name, folder)) is not None
+    }
     if not (
-        estimates is not None
-        and np.array_equal(estimates["target"], run.model["target"])
-        and np.array_equal(gram["projection"], run.model["projection"])
-        and np.array_equal(data["time"], smoothed["time"])
+        found.keys() >= set(_FOUNDATION)
+        and np.array_equal(found["estimate"]["target"], run.model["target"])
+        and np.array_equal(found["gram"]["projection"], run.model["projection"])
+        and np.array_equal(found["data"]["time"], found["smooth"]["time"])
     ):
         raise InputError(
             f"{folder / 'stages'} is incomplete or from another fit than model.nc. Run it again."
         )
-    run.stages = Stages(data, smoothed, gram, estimates)
-    if run.settings.gram.kernel == "auto" and (folder / _CHOICE).exists():
-        run.choice = storage.open_dataset(folder / _CHOICE)
+    return found
+
+
+def _read_stage(name: str, folder: Path) -> xr.Dataset | None:
+    parts = [storage.open_dataset(path) for path in _files(name, folder) if path.suffix == ".nc"]
+    return shards.join(parts) if parts else None
+
+
+def _files(name: str, folder: Path) -> list[Path]:
+    """The files that a stage has in a folder."""
+    if STAGES[name].stays_in_shards:
+        return sorted(folder.glob(f"stages/{name}/[0-9]*-of-*.nc"))
+    paths = [folder / output.path for output in STAGES[name].outputs.values()]
+    return [path for path in paths if path.exists()]
 
 
 def write(run: Run, folder: Path) -> None:
     """Write a fit to a new or empty folder, or over one that was written here before."""
-    from kode_pipeline.network import export
     from kode_pipeline.settings.text import to_yaml
 
     if folder.exists() and not folder.is_dir():
@@ -100,23 +133,19 @@ def write(run: Run, folder: Path) -> None:
     ours = (folder / _MARK).exists() and not (folder / "logs").exists()
     if any(folder.glob("[!.]*")) and not ours:
         raise InputError(f"{folder} holds other files. Save the fit in a new or empty folder.")
-    datasets = {
-        **dict(zip([*_STAGE_FILES, _ESTIMATES], run.stages or [None] * 4, strict=True)),
-        _CHOICE: run.choice,
-        **{f"{stage}.nc": run.inferences.get(run.key(stage)) for stage in _INFERENCES},
-        "model.nc": run.model,
-    }
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARK).touch()
     # Should the writing be cut short, no old model is left beside new stages.
-    (folder / "model.nc").unlink(missing_ok=True)
-    for name, dataset in datasets.items():
-        if dataset is None:
-            (folder / name).unlink(missing_ok=True)
+    for name in reversed(STAGES):
+        for path in _files(name, folder) if name != "report" else ():
+            path.unlink()
+    results = run.results | {name: run.inferences.get(run.key(name)) for name in _INFERENCES}
+    for name, stage in STAGES.items():
+        if (result := results.get(name)) is None:
+            continue
+        if stage.stays_in_shards:
+            storage.save(result, folder / f"stages/{name}/1-of-1.nc")
         else:
-            storage.save(dataset, folder / name)
-    export.write_table(tables.edges(run.model), folder / "edges.tsv")
-    export.write_table(tables.components(run.model), folder / "components.tsv")
-    export.write_graphml(run.model, folder / "network.graphml")
+            calling.write(name, result, folder)
     with storage.atomic(folder / "config.yaml") as temporary:
         temporary.write_text(to_yaml(run.settings), encoding="utf-8")

@@ -16,11 +16,10 @@ from kode_pipeline.errors import InputError
 from kode_pipeline.estimator.equations import FittedEquations
 from kode_pipeline.network import tables
 from kode_pipeline.settings import Settings, resolve
+from kode_pipeline.settings.resolve import changed
+from kode_pipeline.stages import calling
 from kode_pipeline.stages.data import prepare
-from kode_pipeline.stages.estimate import estimate
-from kode_pipeline.stages.gram import gram
-from kode_pipeline.stages.select import select
-from kode_pipeline.stages.smooth import smooth
+from kode_pipeline.stages.graph import STAGES
 
 if TYPE_CHECKING:
     from kode_pipeline.report import Charts
@@ -88,40 +87,21 @@ class KernelODE(FittedEquations, BaseEstimator):
         settings, n_jobs = self._resolve(), self._cores()
         data = prepare(data, settings.data)
         preflight.check(data, settings)
-        smoothed = smooth(data, settings.smooth, settings.seed, n_jobs)
-        choice, gram_settings = None, settings.gram
-        if gram_settings.choice_for(None).kernel == "auto":
-            from kode_pipeline.stages.kernel_choice import choose_kernel
-
-            choice = choose_kernel(
-                data, smoothed, gram_settings, settings.estimate, settings.seed, n_jobs
-            )
-            gram_settings = gram_settings.model_copy(update={"kernel": choice.attrs["kernel"]})
-        features = gram(data, smoothed, gram_settings)
-        estimates = estimate(
-            data, smoothed, features, settings.estimate, settings.seed, n_jobs=n_jobs
-        )
-        model = select(data, smoothed, features, estimates, settings.select, n_jobs)
-        stages = run_folder.Stages(data, smoothed, features, estimates)
-        return self._adopt(run_folder.Run(settings, model, stages, choice))
+        return self._adopt(run_folder.Run.of(settings, calling.fit(data, settings, n_jobs)))
 
     def intervals(self, level: float | None = None, band: str | None = None) -> xr.Dataset:
         """Confidence bands: `fit`, `lower` and `upper`, each (sample, variable).
 
         `level` and `band` default to the settings `intervals.level` and `intervals.band`.
         """
-        from kode_pipeline.stages.intervals import intervals
-
-        return self._inference("intervals", intervals, {"level": level, "band": band})
+        return self._inference("intervals", {"level": level, "band": band})
 
     def invariance(self, **options: Any) -> xr.Dataset:
         """Which regulators hold across experiments: `importance` (target, regulator).
 
         `options` are settings of the section `invariance`, such as `candidates`.
         """
-        from kode_pipeline.stages.invariance import invariance
-
-        return self._inference("invariance", invariance, options)
+        return self._inference("invariance", options)
 
     @property
     def charts(self) -> "Charts":
@@ -139,18 +119,12 @@ class KernelODE(FittedEquations, BaseEstimator):
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the HTML report, and return its path."""
-        stages = self._stages("The report")
-        from kode_pipeline.report import write_report
-
-        write_report(
-            Path(path),
-            data=stages.data,
-            smoothed=stages.smoothed,
-            model=self.model_,
-            intervals=self.intervals(),
-            invariance=self.invariance(),
-            settings=self.settings_,
-        )
+        self._stages("The report")
+        results = self._run.results
+        for name in STAGES["report"].needs:
+            if name not in results and STAGES[name].when(self.settings_):
+                results[name] = self._inference(name, {})
+        calling.call("report", results, self.settings_, path=Path(path))
         return Path(path)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -193,18 +167,17 @@ class KernelODE(FittedEquations, BaseEstimator):
             raise InputError(f"{purpose} cannot be made: {self._run.lacking}")
         return self._run.stages
 
-    def _inference(self, stage: str, compute: Any, options: dict[str, Any]) -> xr.Dataset:
+    def _inference(self, stage: str, options: dict[str, Any]) -> xr.Dataset:
         """A stage after select, computed once for each choice of its settings."""
         check_is_fitted(self)
         run = self._run
-        changes = {f"{stage}.{key}": value for key, value in options.items() if value is not None}
-        section = getattr(resolve(run.settings.model_dump(), changes), stage)
-        key = (stage, section.model_dump_json())
+        section = STAGES[stage].sections[0]
+        given = {f"{section}.{key}": value for key, value in options.items() if value is not None}
+        settings = changed(run.settings, given)
+        key = run.key(stage, settings)
         if key not in run.inferences:
-            earlier = (*self._stages(f"The {stage}"), run.model)
-            run.inferences[key] = compute(
-                *earlier, section, run.settings.seed, n_jobs=self._cores()
-            )
+            self._stages(f"The {stage}")
+            run.inferences[key] = calling.call(stage, run.results, settings, self._cores())
         return run.inferences[key].copy(deep=True)
 
 

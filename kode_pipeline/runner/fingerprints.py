@@ -11,6 +11,7 @@ from pathlib import Path
 
 import kode_pipeline
 from kode_pipeline.settings import Settings
+from kode_pipeline.stages import graph
 
 _DISTRIBUTION = "kode-pipeline"
 _PACKAGE = Path(kode_pipeline.__file__).parent
@@ -23,7 +24,8 @@ class Fingerprints:
 
     data: dict[str, str | None]
     neighbours: str
-    truth: str | None
+    named: dict[str, str | None]
+    """The files that settings name, by their settings."""
     code: str
     report_code: str
     plugins: dict[str, dict[str, str]]
@@ -35,7 +37,7 @@ class Fingerprints:
         return cls(
             data=data,
             neighbours=_of_neighbours(data),
-            truth=of_file(settings.report.truth) if settings.report.truth else None,
+            named={key: of_file(path) for key, path in graph.named_files(settings).items()},
             code=_of_source(_PACKAGE, skip=("cli", "report", "systems", "workflow")),
             report_code=_of_source(_PACKAGE / "report"),
             plugins=_of_plugins(settings),

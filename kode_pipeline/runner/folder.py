@@ -13,6 +13,7 @@ from kode_pipeline.runner import layout, receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings.text import to_yaml
+from kode_pipeline.stages import graph
 
 _held: dict[Path, IO[str]] = {}
 
@@ -25,7 +26,7 @@ def check(folder: Path, plan: Plan) -> None:
     names = [layout.CONFIG, layout.SNAKEMAKE_LOG]
     names += [name for job in plan.jobs() for name in job.files]
     written = {(folder / name).resolve() for name in names}
-    for source in filter(None, [*plan.fingerprints.data, plan.settings.report.truth]):
+    for source in [*plan.fingerprints.data, *graph.named_files(plan.settings).values()]:
         if Path(source).resolve() in written:
             raise InputError(f"The run would overwrite its input {source}. Choose another folder.")
     taken = [name for name in [layout.PLAN, *names] if (folder / name).exists()]

@@ -5,11 +5,15 @@ import ctypes
 import gc
 import os
 import resource
+import shutil
 import signal
 import sys
 import time
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner import layout
@@ -55,7 +59,7 @@ def main(folder: str, name: str, threads: str) -> int:
 
 def run(folder: Path, job: Job, threads: int) -> None:
     """Compute the job's files, write them, and leave a receipt."""
-    from kode_pipeline.runner.steps import Step  # After the thread limits, which numpy reads once.
+    from kode_pipeline.runner.steps import perform  # After the limits, which numpy reads once.
 
     plan = Plan.load(folder / layout.PLAN)
     if plan is None or job not in plan.jobs():
@@ -63,19 +67,28 @@ def run(folder: Path, job: Job, threads: int) -> None:
     _check_inputs(folder, plan, job)
     key = plan.key(job.stage)
     (folder / job.receipt).unlink(missing_ok=True)
-    step = Step(folder, plan, job, threads)
-    with collected_warnings() as notes:
-        writers = step.run()
+    with collected_warnings() as notes, _scratch(folder, job) as scratch:
+        summary = perform(folder, plan, job, threads, scratch)
         # A job on a cluster outlives a killed run, and must not overwrite the next run's files.
         latest = Plan.load(folder / layout.PLAN)
         if latest is None or job not in latest.jobs() or latest.key(job.stage) != key:
             raise RuntimeError("a run with other settings has taken over the folder")
         switch_over(folder, latest)
-        for name, write in writers.items():
-            write(folder / job.outputs[name])
+        for name in job.outputs.values():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (scratch / name).replace(folder / name)
     for note in notes:
         print(f"Warning: {note}")
-    Receipt(key, plan.request(job.stage), notes, step.summary).save(folder, job)
+    Receipt(key, plan.request(job.stage), notes, summary).save(folder, job)
+
+
+@contextmanager
+def _scratch(folder: Path, job: Job) -> Iterator[Path]:
+    """A place for a job's files until all are whole. It clears what a killed attempt has left."""
+    for left in folder.glob(f"stages/.{job.name}.*.partial"):
+        shutil.rmtree(left, ignore_errors=True)
+    with TemporaryDirectory(".partial", f".{job.name}.", folder / "stages", True) as path:
+        yield Path(path)
 
 
 def _check_inputs(folder: Path, plan: Plan, job: Job) -> None:

@@ -3,43 +3,20 @@
 import re
 from dataclasses import dataclass
 
+from kode_pipeline.stages.graph import STAGES
+
 CONFIG = "config.yaml"
 PLAN = "stages/plan.json"
 LOCK = "stages/.lock"
 RECEIPTS = "stages/receipts"
 SNAKEMAKE_LOG = "logs/snakemake.log"
 
-# Each stage, in order, with the stages that it directly follows.
-PARENTS = {
-    "data": (),
-    "smooth": ("data",),
-    "kernel_choice": ("smooth",),
-    "gram": ("smooth", "kernel_choice"),
-    "estimate": ("gram",),
-    "select": ("estimate",),
-    "intervals": ("select",),
-    "invariance": ("select",),
-    "report": ("intervals", "invariance"),
-}
-SHARDED = ("estimate", "intervals", "invariance")
 SHARD_LABEL = r"\d+-of-\d+"
-
-_RESULTS = {
-    "select": {
-        "model": "model.nc",
-        "edges": "edges.tsv",
-        "components": "components.tsv",
-        "network": "network.graphml",
-    },
-    "intervals": {"intervals": "intervals.nc"},
-    "invariance": {"invariance": "invariance.nc"},
-    "report": {"report": "report.html"},
-}
 
 
 @dataclass(frozen=True)
 class Job:
-    """A stage, or one shard of its targets with a label such as `2-of-3`."""
+    """A stage, or one shard of its work with a label such as `2-of-3`."""
 
     stage: str
     shard: str = ""
@@ -47,7 +24,7 @@ class Job:
     @classmethod
     def named(cls, name: str) -> "Job | None":
         """The job with this `name`, if there can be one."""
-        match = re.fullmatch(rf"({'|'.join(PARENTS)})(?:-({SHARD_LABEL}))?", name)
+        match = re.fullmatch(rf"({'|'.join(STAGES)})(?:-({SHARD_LABEL}))?", name)
         return cls(match[1], match[2] or "") if match else None
 
     @property
@@ -58,7 +35,7 @@ class Job:
     def outputs(self) -> dict[str, str]:
         if self.shard:
             return {"shard": f"stages/{self.stage}/{self.shard}.nc"}
-        return _RESULTS.get(self.stage, {self.stage: f"stages/{self.stage}.nc"})
+        return {name: output.path for name, output in STAGES[self.stage].outputs.items()}
 
     @property
     def output(self) -> str:
@@ -80,9 +57,9 @@ class Job:
 
 
 def stage_jobs(stage: str, shards: int) -> list[Job]:
-    """A stage's jobs. Shards of intervals and invariance are followed by a job that joins them."""
+    """A stage's jobs. Shards are followed by a job that joins them, if they need one."""
     width = len(str(shards))
     parts = [Job(stage, f"{number:0{width}}-of-{shards}") for number in range(1, shards + 1)]
-    if stage == "estimate":
+    if STAGES[stage].stays_in_shards:
         return parts
-    return [*parts, Job(stage)] if stage in SHARDED and shards > 1 else [Job(stage)]
+    return [*parts, Job(stage)] if shards > 1 else [Job(stage)]

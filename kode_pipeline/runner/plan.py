@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,8 @@ from kode_pipeline.runner import layout
 from kode_pipeline.runner.fingerprints import Fingerprints, digest
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.settings import Settings
-
-# The settings that each stage reads; the report shows them all.
-_SECTIONS = {
-    "data": {"data"},
-    "smooth": {"smooth", "seed"},
-    "kernel_choice": {"gram", "estimate", "seed"},
-    "gram": {"gram"},
-    "estimate": {"estimate", "seed"},
-    "select": {"select"},
-    "intervals": {"intervals", "seed"},
-    "invariance": {"invariance", "seed"},
-    "report": set(Settings.model_fields),
-}
-# The first stages to call each kind of plugin. Later ones rerun because these do.
-_PLUGINS = {"kernel_choice": ("kernel", "solver"), "gram": ("kernel",), "estimate": ("solver",)}
+from kode_pipeline.stages import graph
+from kode_pipeline.stages.graph import STAGES
 
 
 @dataclass(frozen=True)
@@ -62,42 +50,67 @@ class Plan:
     @property
     def stages(self) -> list[str]:
         """The stages of this run, in order."""
-        chooses = self.settings.gram.kernel == "auto"
-        return [stage for stage in layout.PARENTS if chooses or stage != "kernel_choice"]
+        return graph.active(self.settings)
+
+    def needed(self, stage: str) -> list[str]:
+        """The stages of this run whose results a stage reads."""
+        return [name for name in STAGES[stage].needs if STAGES[name].when(self.settings)]
 
     def parents(self, stage: str) -> list[str]:
         """The stages of this run that a stage directly follows."""
-        return [parent for parent in layout.PARENTS[stage] if parent in self.stages]
+        needed = self.needed(stage)
+        indirect = {name for each in needed for name in graph.ancestors(each)}
+        return [name for name in needed if name not in indirect]
+
+    def shards_of(self, stage: str) -> int:
+        """The number of jobs that share a stage's work. `shards` is at most that of the targets."""
+        split = STAGES[stage].split
+        return min(self.shards, split.count(self.settings, self.shards)) if split else 1
 
     def jobs(self, *stages: str) -> list[Job]:
         """The jobs of these stages, or of all, in order."""
-        return [
-            job for stage in stages or self.stages for job in layout.stage_jobs(stage, self.shards)
-        ]
+        chosen = stages or self.stages
+        return [job for stage in chosen for job in layout.stage_jobs(stage, self.shards_of(stage))]
+
+    def holders(self, stage: str) -> list[Job]:
+        """The jobs whose files hold a stage's whole result."""
+        return self.jobs(stage) if STAGES[stage].stays_in_shards else [Job(stage)]
 
     def request(self, stage: str) -> dict[str, Any]:
         """All that a stage's result depends on, apart from the stages before it."""
-        hidden = None if stage == "report" else {"estimate": {"shards"}}
-        sections = self.settings.model_dump(mode="json", include=_SECTIONS[stage], exclude=hidden)
+        entry = STAGES[stage]
         settings: dict[str, Any] = {}
+        sections = self.settings.model_dump(mode="json", include=set(entry.sections))
         for name, section in sections.items():
             if isinstance(section, dict):
                 settings |= {f"{name}.{key}": value for key, value in section.items()}
             else:
                 settings[name] = section
+        if stage != "report":  # It shows them all.
+            # A file counts by its content, not by its place.
+            idle = {"estimate.shards", *(key for each in STAGES.values() for key in each.files)}
+            settings = {key: value for key, value in settings.items() if key not in idle}
         prints = self.fingerprints
         contents: dict[str, Any] = {"kode-pipeline": prints.code}
-        for kind in _PLUGINS.get(stage, ()):
+        for kind in entry.plugins:
             contents |= {f"the {kind} {name!r}": of for name, of in prints.plugins[kind].items()}
+        contents |= {name: prints.named.get(key) for key, name in entry.files.items()}
         if stage == "data":
             contents["the data"] = self._data_by_name()
         if stage == "report":
-            contents |= {"the true network": prints.truth, "the report's code": prints.report_code}
+            contents["the report's code"] = prints.report_code
         return {"settings": settings, "contents": contents}
 
     def key(self, stage: str) -> str:
         """A hash that two runs share only if this stage gives the same result in both."""
-        return digest([stage, self.request(stage), [self.key(p) for p in self.parents(stage)]])
+        if stage not in self._keys:
+            before = [self.key(name) for name in self.needed(stage)]
+            self._keys[stage] = digest([stage, self.request(stage), before])
+        return self._keys[stage]
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        return {}
 
     def _data_by_name(self) -> list[list[str | None]]:
         """Names and order count, for they label the experiments; the files' place does not."""

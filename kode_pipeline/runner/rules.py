@@ -14,6 +14,8 @@ from kode_pipeline.runner import folder, layout, survey
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings import resolve
+from kode_pipeline.stages import graph
+from kode_pipeline.stages.graph import STAGES
 
 # What a job asks for while the data, and so the size of the problem, are still unknown.
 _BLIND_NEEDS = {"threads": 1, "memory_mb": 2000, "minutes": 60}
@@ -39,27 +41,35 @@ class Run:
         self._dry = workflow.output_settings.dryrun
         plan = Plan.load(Path(saved or self.folder / layout.PLAN))
         try:
+            named = {} if saved else graph.named_files(resolve(options))
+            self._named = {key: str(Path(path).expanduser()) for key, path in named.items()}
             self.plan = plan if plan and self._frozen else self._first_plan(options, plan)
         except InputError as error:
             raise WorkflowError(str(error)) from None
 
-    @property
-    def chooses_kernel(self) -> bool:
-        """Whether the kernel is left to cross-validation."""
-        return "kernel_choice" in self.plan.stages
+    def runs(self, stage: str) -> bool:
+        """Whether a stage is part of this run."""
+        return stage in self.plan.stages
+
+    def has_shards(self, stage: str) -> bool:
+        """Whether shards do a stage's work."""
+        return bool(self.plan.jobs(stage)[0].shard)
 
     @property
     def results(self) -> list[str]:
         """Every file of a finished run."""
         return [self._path(name) for job in self.plan.jobs() for name in job.outputs.values()]
 
-    def data_files(self, wildcards: object) -> list[str]:
-        """The data as a rule's input; a function, so that braces in a name are not wildcards."""
-        return self.files
+    def inputs(self, stage: str, shard: str = "") -> Callable[[object], list[str]]:
+        """A rule's input files; a function, so that braces in a name are not wildcards."""
 
-    def shard_files(self, stage: str) -> list[str]:
-        """The files of a stage's shards."""
-        return [self._path(job.output) for job in self.plan.jobs(stage) if job.shard]
+        def inputs(wildcards: object) -> list[str]:
+            if self.has_shards(stage) and not shard:
+                return [self._path(job.output) for job in self.plan.jobs(stage) if job.shard]
+            jobs = [job for name in self.plan.needed(stage) for job in self.plan.holders(name)]
+            return [*(self._path(job.output) for job in jobs), *self._sources(stage)]
+
+        return inputs
 
     def outputs(self, stage: str, shard: str = "") -> dict[str, str]:
         """A rule's output files, by name."""
@@ -74,16 +84,17 @@ class Run:
 
         def request(wildcards: object) -> dict[str, Any]:
             # Snakemake asks again just before the job, when an earlier rule has written the data.
-            if stage == "data" and not self._frozen and _exist(self.files):
+            if self._sources(stage) and not self._frozen and self._can_survey():
                 old = self.plan
                 self.plan = self._adopt(survey.make_plan(self.files, old.settings, old, old.shards))
             return self.plan.request(stage)
 
         return request
 
-    def threads(self, stage: str) -> Callable[[object], int]:
+    def threads(self, stage: str, shard: str = "") -> Callable[[object], int]:
         """The most cores that one job can keep busy; Snakemake lowers it to those on offer."""
-        return lambda wildcards: self.plan.needs.get(stage, _BLIND_NEEDS)["threads"]
+        joins = self.has_shards(stage) and not shard
+        return lambda wildcards: 1 if joins else self.plan.needs.get(stage, _BLIND_NEEDS)["threads"]
 
     def resources(self, stage: str) -> dict[str, Callable[..., int]]:
         """Memory and run time, doubled on each retry."""
@@ -101,6 +112,14 @@ class Run:
         literal = shlex.join(program).replace("{", "{{").replace("}", "}}")
         name = Job(stage, shard and "{wildcards.shard}").name
         return f"exec {literal} {name} {{threads}} > {{log:q}} 2>&1"
+
+    def _sources(self, stage: str) -> list[str]:
+        """The user's files that a stage reads, under the names that another rule would give."""
+        named = [path for key, path in self._named.items() if key in STAGES[stage].files]
+        if STAGES[stage].needs or not self.files:
+            return named
+        given = {survey.absolute(path) for path in [*self.files, *named]}
+        return [*self.files, *named, *(p for p in self.plan.fingerprints.data if p not in given)]
 
     def _path(self, name: str) -> str:
         return str(self.folder / name)
@@ -121,7 +140,7 @@ class Run:
                 "Go on with that command, or choose another `output`."
             )
         settings = resolve(options)
-        if not _exist(self.files):
+        if not self._can_survey():
             return self._adopt(survey.blind_plan(self.files, settings))
         plan = survey.make_plan(self.files, settings, previous)
         for warning in plan.warnings:
@@ -134,6 +153,5 @@ class Run:
             folder.claim(self.folder, plan)
         return plan
 
-
-def _exist(files: list[str]) -> bool:
-    return all(Path(file).exists() for file in files)
+    def _can_survey(self) -> bool:
+        return all(Path(file).exists() for file in [*self.files, *self._named.values()])

@@ -1,6 +1,5 @@
 """Drawing up a plan. Every fault that can be found without fitting is found here."""
 
-import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -9,19 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from kode_pipeline import limits
 from kode_pipeline.errors import InputError, KodeWarning
-from kode_pipeline.runner import layout
 from kode_pipeline.runner.fingerprints import Fingerprints
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings import Settings
+from kode_pipeline.settings.resolve import changed
+from kode_pipeline.stages import graph
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_PARALLEL = ("kernel_choice", "select", *layout.SHARDED)
 _MOST_THREADS = 32
-# Up to this many values, two stages that are mostly imports finish sooner with a core each.
-_SIDE_BY_SIDE, _SMALL = ("intervals", "invariance"), 5000
 
 
 def make_plan(
@@ -45,7 +43,7 @@ def make_plan(
         if now == previous.fingerprints:
             return previous
 
-    from kode_pipeline import limits, reading
+    from kode_pipeline import reading
     from kode_pipeline.stages.data import prepare
 
     for file in map(Path, files):
@@ -62,31 +60,33 @@ def make_plan(
     if shards and shards > targets:
         raise InputError(f"estimate.shards is {shards}, but there are only {targets} variables.")
     shards = shards or min(settings.estimate.shards or limits.default_shards(size), targets)
-    needs, small = {}, data["value"].size <= _SMALL
-    for stage in draft.stages:
-        parts = shards if stage in layout.SHARDED else 1
-        parallel = stage in _PARALLEL and not (stage in _SIDE_BY_SIDE and small)
-        needs[stage] = {
-            "threads": min(targets // parts, _MOST_THREADS) if parallel else 1,
-            "memory_mb": math.ceil(limits.memory_mb(stage, size, parts)),
-            "minutes": math.ceil(limits.minutes(stage, size, parts)),
-        }
+    plan = replace(draft, fingerprints=fingerprints, shards=shards, warnings=notes)
     return replace(
-        draft,
-        fingerprints=fingerprints,
-        shards=shards,
+        plan,
         description=reading.describe(data, brief=True),
-        warnings=notes,
-        needs=needs,
+        needs={stage: _needs(plan, stage, size) for stage in plan.stages},
     )
+
+
+def _needs(plan: Plan, name: str, size: limits.Size) -> dict[str, int]:
+    """What one job of a stage asks for."""
+    stage, shards = graph.STAGES[name], plan.shards_of(name)
+    parts = size.variables if stage.parallel else 1
+    if stage.split:
+        parts = stage.split.count(plan.settings, size.variables) // shards
+    cost = stage.cost(size, shards)
+    return {
+        "threads": min(parts, _MOST_THREADS),
+        "memory_mb": cost.memory_mb,
+        "minutes": cost.minutes,
+    }
 
 
 def blind_plan(files: Sequence[str | Path], settings: Settings) -> Plan:
     """A plan made without a look at the data, which another rule may have yet to write."""
     paths = [absolute(file) for file in files]
-    if settings.report.truth:
-        report = settings.report.model_copy(update={"truth": absolute(settings.report.truth)})
-        settings = settings.model_copy(update={"report": report})
+    named = graph.named_files(settings)
+    settings = changed(settings, {key: absolute(path) for key, path in named.items()})
     unread = replace(Fingerprints.take([], settings), data=dict.fromkeys(paths))
     return Plan(paths, settings, unread, settings.estimate.shards or 1)
 

@@ -30,6 +30,11 @@ def resolve(*layers: Layer) -> Settings:
     return _validated(values | {"preset": preset})
 
 
+def changed(settings: Settings, changes: Layer) -> Settings:
+    """The settings with some values replaced, by their dotted keys."""
+    return _validated(_merged(settings.model_dump(), _nested(changes)))
+
+
 def _preset(name: object) -> dict[str, Any]:
     if not isinstance(name, str) or name not in PRESETS:
         raise InputError(f"There is no preset {name!r}. {suggestion(str(name), PRESETS)}")

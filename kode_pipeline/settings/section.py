@@ -1,5 +1,7 @@
 """What all sections of the settings have in common."""
 
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -13,3 +15,8 @@ class Section(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
     )
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Settings that an earlier release pickled get the defaults of those added since."""
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})

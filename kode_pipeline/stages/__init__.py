@@ -1,4 +1,4 @@
 """The stages: pure functions from Datasets and a section of the settings to one Dataset.
 
-data - smooth - gram - estimate - select - intervals, invariance
+`graph` says how they depend on each other, and `calling` calls them.
 """

@@ -1,16 +1,17 @@
-"""Splitting the targets between jobs, and joining the jobs' results."""
+"""Splitting a stage's targets or chains between jobs, and joining the jobs' results."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+_SPLIT_ALONG = ("chain", "target", "variable")
 _PADDING = {"i": -1, "f": np.nan, "b": False, "U": "", "O": ""}
 
 
-def split(n_targets: int, shards: int) -> list[list[int]]:
-    """Runs of targets of nearly equal length; none is empty."""
-    return [part.tolist() for part in np.array_split(np.arange(n_targets), min(shards, n_targets))]
+def split(count: int, shards: int) -> list[list[int]]:
+    """Runs of numbers of nearly equal length; none is empty."""
+    return [part.tolist() for part in np.array_split(np.arange(count), min(shards, count))]
 
 
 def stack(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -24,14 +25,14 @@ def stack(arrays: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def join(shards: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Concatenate along `target`, or `variable` if there is none, and pad as `stack` does.
+    """Concatenate along the first of `chain`, `target` and `variable`, and pad as `stack` does.
 
     What lacks that dimension, and the attributes, come from the first shard.
     """
     first = shards[0]
     if len(shards) == 1:
         return first
-    along = "target" if "target" in first.dims else "variable"
+    along = next((name for name in _SPLIT_ALONG if name in first.dims), None)
 
     def joined(name: object) -> xr.Variable:
         model = first[name].variable

@@ -7,15 +7,15 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import psutil
 import pytest
 
-from kode_pipeline.runner import layout
+from kode_pipeline.runner import layout, steps
 from kode_pipeline.runner.job import run as run_job
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
-from kode_pipeline.runner.steps import Step
 from kode_pipeline.settings import resolve
 from tests.workflow.harness import (
     assert_same_results,
@@ -149,13 +149,13 @@ def test_a_fault_found_inside_a_job_has_status_2_and_keeps_the_earlier_network(p
 
 def test_a_job_that_outlives_its_run_discards_its_result(project, monkeypatch):
     path = project.results / layout.PLAN
-    plan, compute = Plan.load(path), Step.run
+    plan, compute = Plan.load(path), steps.perform
 
-    def overtaken(step):
-        Plan(**vars(plan) | {"settings": resolve({"seed": 7})}).save(path)
-        return compute(step)
+    def overtaken(*arguments):
+        replace(plan, settings=resolve({"seed": 7})).save(path)
+        return compute(*arguments)
 
-    monkeypatch.setattr(Step, "run", overtaken)
+    monkeypatch.setattr(steps, "perform", overtaken)
     before = snapshot(project.results)[project.results / "stages" / "smooth.nc"]
     with pytest.raises(RuntimeError, match="taken over"):
         run_job(project.results, Job("smooth"), 1)
@@ -164,6 +164,6 @@ def test_a_job_that_outlives_its_run_discards_its_result(project, monkeypatch):
 
 def test_a_job_does_not_build_on_the_files_of_another_plan(project):
     path = project.results / layout.PLAN
-    Plan(**vars(Plan.load(path)) | {"settings": resolve({"seed": 7})}).save(path)
+    replace(Plan.load(path), settings=resolve({"seed": 7})).save(path)
     with pytest.raises(RuntimeError, match=r"smooth\.nc was made from other"):
         run_job(project.results, Job("gram"), 1)

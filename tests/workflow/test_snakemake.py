@@ -96,7 +96,7 @@ def test_memory_and_time_follow_the_size_and_double_on_a_retry(finished, tmp_pat
         first, second, third = (run.resources("estimate")[name](None, n) for n in (1, 2, 3))
         assert first == run.plan.needs["estimate"][need] > 0
         assert (second, third) == (2 * first, 4 * first)
-    assert (run.threads("smooth")(None), run.threads("estimate")(None)) == (1, 3)
+    assert (run.threads("gram")(None), run.threads("estimate", run.SHARD)(None)) == (1, 3)
 
 
 @pytest.mark.parametrize(

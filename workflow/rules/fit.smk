@@ -4,7 +4,7 @@
 rule data:
     """Read the tables."""
     input:
-        kode.data_files,
+        kode.inputs("data"),
     output:
         **kode.outputs("data"),
     log:
@@ -21,7 +21,7 @@ rule data:
 rule smooth:
     """Estimate each variable's trajectory."""
     input:
-        rules.data.output,
+        kode.inputs("smooth"),
     output:
         **kode.outputs("smooth"),
     log:
@@ -35,13 +35,12 @@ rule smooth:
         kode.command("smooth")
 
 
-if kode.chooses_kernel:
+if kode.runs("kernel_choice"):
 
     rule kernel_choice:
         """Choose the kernel by cross-validation."""
         input:
-            rules.data.output,
-            rules.smooth.output,
+            kode.inputs("kernel_choice"),
         output:
             **kode.outputs("kernel_choice"),
         log:
@@ -58,9 +57,7 @@ if kode.chooses_kernel:
 rule gram:
     """Factor the kernels of all regulators."""
     input:
-        rules.data.output,
-        rules.smooth.output,
-        rules.kernel_choice.output if kode.chooses_kernel else [],
+        kode.inputs("gram"),
     output:
         **kode.outputs("gram"),
     log:
@@ -77,16 +74,14 @@ rule gram:
 rule estimate:
     """Weigh the components of one shard of the targets."""
     input:
-        rules.data.output,
-        rules.smooth.output,
-        rules.gram.output,
+        kode.inputs("estimate", kode.SHARD),
     output:
         **kode.outputs("estimate", kode.SHARD),
     log:
         kode.log("estimate", kode.SHARD),
     wildcard_constraints:
         shard=kode.SHARD_LABEL,
-    threads: kode.threads("estimate")
+    threads: kode.threads("estimate", kode.SHARD)
     resources:
         **kode.resources("estimate"),
     params:
@@ -98,10 +93,7 @@ rule estimate:
 rule select:
     """Choose the network and refit its equations."""
     input:
-        rules.data.output,
-        rules.smooth.output,
-        rules.gram.output,
-        kode.shard_files("estimate"),
+        kode.inputs("select"),
     output:
         **kode.outputs("select"),
     log:

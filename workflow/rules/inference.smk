@@ -1,29 +1,19 @@
 # Confidence bands and invariance scores. With several shards, a last job joins them.
 
 
-FIT = [
-    *rules.data.output,
-    *rules.smooth.output,
-    *rules.gram.output,
-    *kode.shard_files("estimate"),
-    rules.select.output.model,
-]
-SHARDED = kode.plan.shards > 1
-
-
-if SHARDED:
+if kode.has_shards("intervals"):
 
     rule intervals_shard:
         """Bands for one shard of the targets."""
         input:
-            FIT,
+            kode.inputs("intervals", kode.SHARD),
         output:
             **kode.outputs("intervals", kode.SHARD),
         log:
             kode.log("intervals", kode.SHARD),
         wildcard_constraints:
             shard=kode.SHARD_LABEL,
-        threads: kode.threads("intervals")
+        threads: kode.threads("intervals", kode.SHARD)
         resources:
             **kode.resources("intervals"),
         params:
@@ -31,34 +21,16 @@ if SHARDED:
         shell:
             kode.command("intervals", kode.SHARD)
 
-    rule invariance_shard:
-        """Invariance scores for one shard of the targets."""
-        input:
-            FIT,
-        output:
-            **kode.outputs("invariance", kode.SHARD),
-        log:
-            kode.log("invariance", kode.SHARD),
-        wildcard_constraints:
-            shard=kode.SHARD_LABEL,
-        threads: kode.threads("invariance")
-        resources:
-            **kode.resources("invariance"),
-        params:
-            request=kode.request("invariance"),
-        shell:
-            kode.command("invariance", kode.SHARD)
-
 
 rule intervals:
     """Confidence bands for the trajectories."""
     input:
-        kode.shard_files("intervals") if SHARDED else FIT,
+        kode.inputs("intervals"),
     output:
         **kode.outputs("intervals"),
     log:
         kode.log("intervals"),
-    threads: 1 if SHARDED else kode.threads("intervals")
+    threads: kode.threads("intervals")
     resources:
         **kode.resources("intervals"),
     params:
@@ -67,15 +39,36 @@ rule intervals:
         kode.command("intervals")
 
 
+if kode.has_shards("invariance"):
+
+    rule invariance_shard:
+        """Invariance scores for one shard of the targets."""
+        input:
+            kode.inputs("invariance", kode.SHARD),
+        output:
+            **kode.outputs("invariance", kode.SHARD),
+        log:
+            kode.log("invariance", kode.SHARD),
+        wildcard_constraints:
+            shard=kode.SHARD_LABEL,
+        threads: kode.threads("invariance", kode.SHARD)
+        resources:
+            **kode.resources("invariance"),
+        params:
+            request=kode.request("invariance"),
+        shell:
+            kode.command("invariance", kode.SHARD)
+
+
 rule invariance:
     """Rank the regulators by how well they hold across experiments."""
     input:
-        kode.shard_files("invariance") if SHARDED else FIT,
+        kode.inputs("invariance"),
     output:
         **kode.outputs("invariance"),
     log:
         kode.log("invariance"),
-    threads: 1 if SHARDED else kode.threads("invariance")
+    threads: kode.threads("invariance")
     resources:
         **kode.resources("invariance"),
     params:

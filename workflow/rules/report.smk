@@ -1,11 +1,7 @@
 rule report:
     """Write the report."""
     input:
-        rules.data.output,
-        rules.smooth.output,
-        rules.select.output.model,
-        rules.intervals.output,
-        rules.invariance.output,
+        kode.inputs("report"),
     output:
         **kode.outputs("report"),
     log:

@@ -1,0 +1,206 @@
+"""The stage graph: what each stage needs, when it runs and what it writes.
+
+Both drivers, the fingerprints, the resources and the progress display read it from here. Functions
+are named as text, `module:name` within the package, so that this module imports none of them.
+
+A stage's function is called with keywords, and gets those of the following that it declares:
+
+    each needed stage's `result`   that stage's Dataset, or None if it did not run
+    settings                       the first of its `sections`; the others go by their own names
+    `split.parameter`              the numbers of the targets or chains of one shard; None for all
+    n_jobs                         the cores that it may use
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+from kode_pipeline import limits
+from kode_pipeline.settings import Settings
+
+
+class Output(NamedTuple):
+    """A file in a run's folder, and the function `write(result, path)` that makes it."""
+
+    path: str
+    write: str = "data.storage:save"
+
+
+class Split(NamedTuple):
+    """The independent parts of a stage's work, which shards share out."""
+
+    parameter: str
+    count: Callable[[Settings, int], int]
+    """How many there are, given the settings and the number of variables."""
+
+
+TARGETS = Split("targets", lambda settings, variables: variables)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One entry of the graph."""
+
+    name: str
+    function: str
+    result: str
+    """The parameter by which later stages take its Dataset."""
+    needs: tuple[str, ...] = ()
+    sections: tuple[str, ...] = ()
+    """The settings that its result depends on."""
+    whole_settings: bool = False
+    """Whether the function's `settings` are all the settings."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The settings that name a file which it reads, each with the file's name in messages."""
+    plugins: tuple[str, ...] = ()
+    """The kinds of plugin that it calls, unless a stage that it needs has called them."""
+    when: Callable[[Settings], object] = lambda settings: True
+    settles: str = ""
+    """A function `(settings, result)` that gives the settings of the stages which need this one."""
+    split: Split | None = None
+    parallel: bool = False
+    """Whether it can use several cores without being split."""
+    cost: Callable[[limits.Size, int], limits.Cost] = limits.search_cost
+    writes: Mapping[str, Output] = field(default_factory=dict)
+    """Its files, if it has others than the usual one in `stages/`. Shards are joined into them."""
+    summary: str = "stages.outputs:note"
+    """A function from its result to what `kode run` says of it."""
+
+    @cached_property
+    def outputs(self) -> Mapping[str, Output]:
+        """Its files by name. The first holds the result itself."""
+        return self.writes or {self.name: Output(f"stages/{self.name}.nc")}
+
+    @property
+    def stays_in_shards(self) -> bool:
+        """Whether its shards are its only files, which later stages join as they read them."""
+        return bool(self.split and not self.writes)
+
+    def named_files(self, settings: Settings) -> dict[str, str]:
+        """The paths of those of its `files` that are set."""
+        paths = {
+            key: reduce(lambda part, name: getattr(part, name, None), key.split("."), settings)
+            for key in self.files
+        }
+        return {key: path for key, path in paths.items() if isinstance(path, str) and path}
+
+
+_FIT = ("data", "smooth", "gram", "estimate", "select")
+_ENTRIES = (
+    Stage(
+        "data",
+        "stages.data:prepare",
+        result="data",
+        sections=("data",),
+        files={"data.samples": "the sample sheet", "data.doses": "the table of doses"},
+        cost=limits.reading_cost,
+    ),
+    Stage(
+        "smooth",
+        "stages.smooth:smooth",
+        result="smoothed",
+        needs=("data",),
+        sections=("smooth", "seed"),
+        parallel=True,
+        cost=limits.smoothing_cost,
+    ),
+    Stage(
+        "kernel_choice",
+        "stages.kernel_choice:choose_kernel",
+        result="choice",
+        needs=("data", "smooth"),
+        sections=("gram", "estimate", "seed"),
+        plugins=("kernel", "solver"),
+        when=lambda settings: settings.gram.choice_for(None).kernel == "auto",
+        settles="stages.outputs:with_chosen_kernel",
+        parallel=True,
+        cost=limits.kernel_choice_cost,
+        summary="stages.outputs:chosen_kernel",
+    ),
+    Stage(
+        "gram",
+        "stages.gram:gram",
+        result="gram",
+        needs=("data", "smooth", "kernel_choice"),
+        sections=("gram",),
+        plugins=("kernel",),
+        cost=limits.gram_cost,
+    ),
+    Stage(
+        "estimate",
+        "stages.estimate:estimate",
+        result="estimates",
+        needs=("data", "smooth", "gram"),
+        sections=("estimate", "seed"),
+        plugins=("solver",),
+        split=TARGETS,
+    ),
+    Stage(
+        "select",
+        "stages.select:select",
+        result="model",
+        needs=("data", "smooth", "gram", "estimate"),
+        sections=("select",),
+        parallel=True,
+        cost=limits.selection_cost,
+        writes={
+            "model": Output("model.nc"),
+            "edges": Output("edges.tsv", "stages.outputs:write_edges"),
+            "components": Output("components.tsv", "stages.outputs:write_components"),
+            "network": Output("network.graphml", "network.export:write_graphml"),
+        },
+        summary="stages.outputs:strongest_edges",
+    ),
+    Stage(
+        "intervals",
+        "stages.intervals:intervals",
+        result="intervals",
+        needs=_FIT,
+        sections=("intervals", "seed"),
+        split=TARGETS,
+        writes={"intervals": Output("intervals.nc")},
+    ),
+    Stage(
+        "invariance",
+        "stages.invariance:invariance",
+        result="invariance",
+        needs=_FIT,
+        sections=("invariance", "seed"),
+        split=TARGETS,
+        writes={"invariance": Output("invariance.nc")},
+    ),
+    # The page is no Dataset: its function takes `path` and writes it.
+    Stage(
+        "report",
+        "report:write_report",
+        result="report",
+        needs=("data", "smooth", "select", "intervals", "invariance"),
+        sections=tuple(Settings.model_fields),
+        whole_settings=True,
+        files={"report.truth": "the true network"},
+        cost=limits.report_cost,
+        writes={"report": Output("report.html", write="")},
+    ),
+)
+STAGES = {stage.name: stage for stage in _ENTRIES}
+
+
+def active(settings: Settings) -> list[str]:
+    """The stages that run with these settings, in order."""
+    return [name for name, stage in STAGES.items() if stage.when(settings)]
+
+
+def ancestors(name: str) -> list[str]:
+    """All stages that a stage builds on, in order."""
+    found = set(STAGES[name].needs)
+    for earlier in reversed(STAGES):
+        if earlier in found:
+            found.update(STAGES[earlier].needs)
+    return [each for each in STAGES if each in found]
+
+
+def named_files(settings: Settings) -> dict[str, str]:
+    """The path of every file that the settings name, by its setting."""
+    stages = [STAGES[name] for name in active(settings)]
+    return {key: path for stage in stages for key, path in stage.named_files(settings).items()}

@@ -1,0 +1,48 @@
+"""What becomes of the stages' results: tables, summaries for the terminal, later settings."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from kode_pipeline.network import export, tables
+from kode_pipeline.settings import Settings
+from kode_pipeline.settings.resolve import changed
+
+_STRONGEST = 10
+
+
+def write_edges(model: xr.Dataset, path: Path) -> None:
+    """The table of candidate edges."""
+    export.write_table(tables.edges(model), path)
+
+
+def write_components(model: xr.Dataset, path: Path) -> None:
+    """The table of the equations' components."""
+    export.write_table(tables.components(model), path)
+
+
+def note(result: xr.Dataset) -> dict[str, Any]:
+    """The attribute `note`, if the result has one."""
+    return {"note": result.attrs["note"]} if "note" in result.attrs else {}
+
+
+def chosen_kernel(choice: xr.Dataset) -> dict[str, Any]:
+    """A note that names the winner."""
+    return {"note": f"Cross-validation chose the kernel {choice.attrs['kernel']}."}
+
+
+def strongest_edges(model: xr.Dataset) -> dict[str, Any]:
+    """The counts of edges, and the best of those selected, or of all if none is."""
+    edges = tables.edges(model)
+    selected = edges[edges["selected"]]
+    return {
+        "candidates": len(edges),
+        "selected": len(selected),
+        "strongest": (selected if len(selected) else edges).head(_STRONGEST).to_dict("records"),
+    }
+
+
+def with_chosen_kernel(settings: Settings, choice: xr.Dataset) -> Settings:
+    """The settings with the winner in place of `auto`."""
+    return changed(settings, {"gram.kernel": choice.attrs["kernel"]})
