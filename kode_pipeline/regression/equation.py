@@ -1,13 +1,14 @@
-"""One target's candidate components, and the search for its decay and drift."""
+"""One target's candidate components, and the search for its decay and process noise."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from kode_pipeline.kernels.components import NONE, NodeFeatures
-from kode_pipeline.regression.relevance import Posterior, Prior, Products
+from kode_pipeline.regression.likelihood import Likelihood
+from kode_pipeline.regression.relevance import Prior, Relevance
 from kode_pipeline.regression.rows import Noise, Regression, Series
+from kode_pipeline.regression.tuning import Parabola, climb
 
 _MOST_COLUMNS = 300
 _PAIR_SHARE = np.exp(-2)
@@ -21,13 +22,13 @@ class Trial(NamedTuple):
     """A noise model with the weights that suit it."""
 
     noise: Noise
-    posterior: Posterior
+    posterior: Relevance
 
     @property
     def log_posterior(self) -> float:
-        """The evidence, with a prior against little drift.
+        """The evidence, with a prior against little process noise.
 
-        The regulators are estimates, so some drift is real. Where none is allowed, components
+        The regulators are estimates, so some is real. Where none is allowed, components
         that contain the target take its place by fitting the target's noise.
         """
         drift = min(self.noise.drift, _USUAL_DRIFT)
@@ -77,23 +78,14 @@ class Equation:
     def trial(self, noise: Noise, prior: Prior, steps: int) -> Trial:
         """Tune the prior's weights under one noise model."""
         regression, used = Regression(self.series, noise), self.used_by(prior)
-        design = regression.without_constant(regression.columns(self.values[used]))
-        response = regression.without_constant(regression.response)
-        feedback = np.zeros(len(design))
+        likelihood, feedback = Likelihood(regression), np.zeros(used.sum())
         if self._has_target[used].any():
             feedback = self._own_slopes(_feedback(regression))[used]
-        products = Products(
-            design @ design.T,
-            design @ response,
-            feedback,
-            response @ response,
-            max(len(response) - 1, 1),
-            regression.log_jacobian - np.log(regression.constant @ regression.constant) / 2,
-        )
-        return Trial(noise, Posterior(products, prior).improved(steps))
+        products = likelihood.products(likelihood.design(self.values[used]))
+        return Trial(noise, Relevance(products, feedback, prior).improved(steps))
 
     def tune_drift(self, trial: Trial) -> Trial:
-        """The nearest best drift."""
+        """The nearest best process noise."""
         return self._climb(trial, "drift", _DRIFT_KNEE, _MOST_DRIFT, _DRIFT_STEP)
 
     def tune_decay(self, trial: Trial) -> Trial:
@@ -120,13 +112,30 @@ class Equation:
         return trial
 
     def _climb(self, trial: Trial, field: str, knee: float, most: float, step: float) -> Trial:
-        def at(place: float, near: Trial) -> Trial:
-            noise = near.noise._replace(**{field: float(knee * np.expm1(place))})
-            return self.trial(noise, near.posterior.prior, 1)
-
+        """Go uphill in one field of the noise. Each trial starts from the best one's weights."""
         start = np.log1p(getattr(trial.noise, field) / knee)
-        here = Trial(trial.noise, trial.posterior.improved(1))
-        return _line_search(at, start, here, step, max(start, np.log1p(most / knee)))
+        end = max(start, np.log1p(most / knee))
+        seen = {start: Trial(trial.noise, trial.posterior.improved(1))}
+
+        def objective(x: float) -> float:
+            if x not in seen:
+                noise, near = max(seen.values(), key=lambda each: each.log_posterior)
+                noise = noise._replace(**{field: float(knee * np.expm1(x))})
+                seen[x] = self.trial(noise, near.prior, 1)
+            return seen[x].log_posterior
+
+        def stepped(x: float, stride: float) -> list[float]:
+            further = min(max(x + stride, 0), end)
+            return [further if abs(further - x) > step / 100 else x]
+
+        if (best := climb(objective, start, lambda x: stepped(x, -step))) == start:
+            best = climb(objective, start, lambda x: stepped(x, step))
+        if min(seen) < best < max(seen):
+            around = sorted(seen)[sorted(seen).index(best) - 1 :][:3]
+            parabola = Parabola.through(around, [objective(x) for x in around])
+            if parabola.rise > 0.1 and around[0] < parabola.peak < around[2]:
+                objective(best := parabola.peak)
+        return seen[best]
 
     def _own_slopes(self, weights: np.ndarray) -> np.ndarray:
         """(column,) Σ weights · ∂column/∂x_target over the nodes."""
@@ -144,26 +153,3 @@ def _feedback(regression: Regression) -> np.ndarray:
     series = regression.series
     memory = (1 / series.leverage - 1) / 2 * series.timeline.typical_gap
     return regression.spread(np.ones(len(series.start))) / (2 + 2 * regression.noise.decay * memory)
-
-
-def _line_search(
-    at: Callable[[float, Trial], Trial], best: float, first: Trial, step: float, end: float
-) -> Trial:
-    """Walk uphill within [0, end], and finish with a parabola through the top three places."""
-    start, seen = best, {best: first}
-    for stride in (-step, step):
-        while abs((place := min(max(best + stride, 0), end)) - best) > step / 100:
-            seen[place] = at(place, seen[best])
-            if not seen[place].log_posterior > seen[best].log_posterior:
-                break
-            best = place
-        if best != start:
-            break
-    places = sorted(seen)
-    if places[0] < best < places[-1]:
-        around = np.array(places[places.index(best) - 1 :][:3])
-        heights = [seen[place].log_posterior - seen[best].log_posterior for place in around]
-        bend, rise, _ = np.linalg.solve(np.vander(around - best), heights)
-        if bend < 0 and rise**2 / (-4 * bend) > 0.1:
-            return at(best - rise / (2 * bend), seen[best])
-    return seen[best]

@@ -7,7 +7,7 @@ import numpy as np
 from kode_pipeline.kernels.components import NONE, NodeFeatures, within
 from kode_pipeline.regression.equation import Equation, Trial
 from kode_pipeline.regression.problem import Problem
-from kode_pipeline.regression.relevance import Posterior
+from kode_pipeline.regression.relevance import Relevance
 from kode_pipeline.regression.ridge import RidgeFit, ridge
 from kode_pipeline.regression.rows import Noise, Regression, Series
 
@@ -49,7 +49,7 @@ def refit_by_evidence(
     noise: Noise,
     problem: Problem,
 ) -> Refit:
-    """Tune the decay, the drift and the weights by marginal likelihood.
+    """Tune the decay, the process noise and the weights by marginal likelihood.
 
     Any of the problem's candidates among the parents and the target may enter or leave, but each
     parent stays.
@@ -93,7 +93,7 @@ def _additions(
     return others[np.sort(np.argsort(-promise, kind="stable")[:_MOST_ADDITIONS])]
 
 
-def _pruned(posterior: Posterior, candidates: np.ndarray, target: int) -> Posterior:
+def _pruned(posterior: Relevance, candidates: np.ndarray, target: int) -> Relevance:
     """Drop the components that are not worth their price, the weakest first."""
     while True:
         present = np.unique(posterior.prior.owner).tolist()
@@ -114,7 +114,7 @@ def _spare(component: int, present: list[int], candidates: np.ndarray, target: i
     return all(k in (target, NONE) or (regulators == k).sum() > 1 for k in candidates[component])
 
 
-def _finished(equation: Equation, noise: Noise, posterior: Posterior) -> Refit:
+def _finished(equation: Equation, noise: Noise, posterior: Relevance) -> Refit:
     """The ridge fit, with zeros for the columns that were left out."""
     present = np.unique(posterior.prior.owner)
     regression, kept = Regression(equation.series, noise), equation.kept[present]

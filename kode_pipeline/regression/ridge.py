@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
 
+from kode_pipeline.regression.likelihood import Fit, Likelihood
 from kode_pipeline.regression.rows import Regression
 
 
@@ -18,8 +18,6 @@ class RidgeFit(NamedTuple):
     """(row,) whitened."""
     variance: float
     """σ², as the minimum over the rows less one."""
-    log_evidence: float
-    """The marginal likelihood with β ~ N(0, σ² θ), and b and σ integrated out."""
 
 
 def ridge(regression: Regression, columns: np.ndarray, weights: np.ndarray) -> RidgeFit:
@@ -29,20 +27,10 @@ def ridge(regression: Regression, columns: np.ndarray, weights: np.ndarray) -> R
     """
     root = np.sqrt(weights if weights.ndim == 2 else weights[:, None])
     scaled = (columns * root[..., None]).reshape(-1, columns.shape[-1])
-    design = regression.without_constant(scaled)
-    response = regression.without_constant(regression.response)
-    factor = np.linalg.cholesky(design @ design.T + np.eye(len(design)))
-    solution = cho_solve((factor, True), design @ response) if len(design) else np.zeros(0)
-    residual = response - solution @ design
+    fit = Fit(Likelihood(regression), regression.without_constant(scaled))
     constant = regression.constant
-    intercept = constant @ (regression.response - solution @ scaled) / (constant @ constant)
-    squares = max(residual @ residual + solution @ solution, np.finfo(float).tiny)
-    freedom = max(len(response) - 1, 1)
-    log_evidence = (
-        regression.log_jacobian
-        - np.log(constant @ constant) / 2
-        - np.log(np.diag(factor)).sum()
-        - freedom / 2 * np.log(squares)
-    )
-    coefficients = solution.reshape(columns.shape[:2]) * root
-    return RidgeFit(coefficients, intercept, residual, squares / freedom, log_evidence)
+    intercept = constant @ (regression.response - fit.mean @ scaled) / (constant @ constant)
+    # Unlike `fit.squares` this takes no difference, so it stays exact for data without noise.
+    squares = max(fit.residual @ fit.residual + fit.mean @ fit.mean, np.finfo(float).tiny)
+    coefficients = fit.mean.reshape(columns.shape[:2]) * root
+    return RidgeFit(coefficients, intercept, fit.residual, squares / fit.products.freedom)

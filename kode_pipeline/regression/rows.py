@@ -4,9 +4,8 @@ Between two successive measurements of the target, Δ apart, with decay a and ρ
 
     y[i+1] - ρ y[i] = ∫ exp(-a (t[i+1] - s)) (b + F(x̂(s))) ds + e[i]
 
-Each such step is a *row*. The errors e share measurement noise with their neighbours and also
-carry *drift*, the error of the equation itself. Their covariance σ² C is tridiagonal, so a
-bidiagonal factor whitens them in linear time.
+Each such step is a *row*. The errors e share observation noise with their neighbours, and also
+carry process noise, the error of the equation itself. Their covariance is σ² C.
 """
 
 from dataclasses import dataclass
@@ -14,9 +13,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dtbtrs
 
 from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.regression.covariance import Covariance
 
 
 class Noise(NamedTuple):
@@ -25,7 +24,23 @@ class Noise(NamedTuple):
     decay: float = 0.0
     """a, per unit of time."""
     drift: float = 0.0
-    """The variance that the equation's error adds over a typical gap, relative to σ²."""
+    """The variance of the process noise over a typical gap, relative to σ²."""
+
+
+class Errors(NamedTuple):
+    """Refinements of the rows' errors, relative to σ². Arrays are (row,)."""
+
+    extra: np.ndarray | float = 0.0
+    """The variance of a further, independent error."""
+    correlated: float = 0.0
+    """The variance over a typical gap of process noise that lasts from row to row,"""
+    correlation: np.ndarray | float = 0.0
+    """with this correlation (row - 1,) between neighbours."""
+    weight: np.ndarray | float = 1.0
+    """Multiplies the whitened rows."""
+
+
+_PLAIN = Errors()
 
 
 @dataclass(frozen=True)
@@ -87,36 +102,34 @@ class Regression:
     belongs to the experiment `series.experiment` names.
     """
 
-    def __init__(self, series: Series, noise: Noise) -> None:
+    def __init__(self, series: Series, noise: Noise, errors: Errors = _PLAIN) -> None:
         self.series, self.noise = series, noise
         start, unit = series.start, series.timeline.typical_gap
         self.retention = np.exp(-noise.decay * series.length)
         """(row,) ρ."""
-        self.measurement_variance = 1 / series.count
+        self.observation_variance = 1 / series.count
         """(measurement,) relative to σ²."""
         fading = 2 * noise.decay
         self.spans = faded_length(series.length, fading) / faded_length(unit, fading)
-        """(row,) the drift that builds up in each row, relative to a typical gap's."""
-        self.drift_variance = noise.drift * self.spans
+        """(row,) the process noise that builds up in each row, relative to a typical gap's."""
+        self.process_variance = noise.drift * self.spans
         """(row,) relative to σ²."""
 
-        before, after = self.measurement_variance[start], self.measurement_variance[start + 1]
-        diagonal = after + self.retention**2 * before + self.drift_variance
+        before, after = self.observation_variance[start], self.observation_variance[start + 1]
+        diagonal = after + self.retention**2 * before + self.process_variance
         beside = -(self.retention * before)[1:] * (np.diff(start) == 1)
-        self._band, self._scale = self._factorise(diagonal, beside)
-        self.log_jacobian = float(np.log(self._scale).sum())
-        """-½ log det C."""
+        lasting = errors.correlated * self.spans if errors.correlated else None
+        covariance = Covariance(
+            diagonal + errors.extra, beside, lasting, errors.correlation, errors.weight
+        )
+        self.whiten, self.whiten_transposed = covariance.whiten, covariance.whiten_transposed
+        self.log_jacobian = covariance.log_jacobian
+        self.measurement_variance = self.observation_variance
+        self.drift_variance = self.process_variance
 
         steps = series.value[start + 1] - self.retention * series.value[start]
         both = self.whiten(np.array([steps, faded_length(series.length, noise.decay)]))
         self.response, self.constant = both
-
-    def _factorise(self, diagonal: np.ndarray, beside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """C = L D Lᵀ: the unit triangle L in LAPACK's band form, and D^-½."""
-        pivots, below, _ = dpttrf(diagonal, beside if len(beside) else np.zeros(1))
-        band = np.zeros((2, len(pivots)), order="F")
-        band[1, :-1] = below[: len(beside)]
-        return band, pivots**-0.5
 
     @cached_property
     def node_weights(self) -> np.ndarray:
@@ -145,21 +158,6 @@ class Regression:
         if len(gap) == len(self.retention):
             return sums
         return np.add.reduceat(sums, np.flatnonzero(np.diff(row, prepend=-1)), axis=-1)
-
-    def whiten(self, rows: np.ndarray) -> np.ndarray:
-        """(..., row) L⁻¹ rows, where C = L Lᵀ."""
-        return self._solve(rows, "N") * self._scale
-
-    def whiten_transposed(self, whitened: np.ndarray) -> np.ndarray:
-        """(..., row) L⁻ᵀ whitened; after `whiten` it completes C⁻¹."""
-        return self._solve(whitened * self._scale, "T")
-
-    def _solve(self, rows: np.ndarray, transpose: str) -> np.ndarray:
-        if rows.size == 0:
-            return rows
-        flat = rows.reshape(-1, rows.shape[-1]).T
-        solved, _ = dtbtrs(self._band, flat, uplo="L", trans=transpose, diag="U")
-        return solved.T.reshape(rows.shape)
 
     def columns(self, at_nodes: np.ndarray) -> np.ndarray:
         """(..., node) → (..., row): integrated and whitened."""

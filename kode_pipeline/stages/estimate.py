@@ -13,6 +13,7 @@ from kode_pipeline.plugins import registry
 from kode_pipeline.regression.problem import Problem, Solution
 from kode_pipeline.regression.rows import Noise
 from kode_pipeline.settings.fitting import EstimateSettings
+from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
 
@@ -46,7 +47,7 @@ def estimate(
     weight (target, slot)                 θ of the first support's components
     """
     problems = Problems(data, smoothed, gram, seed)
-    solver = registry.create("solver", settings.solver, settings.solver_options)
+    solver = create_solver(settings.solver, settings.solver_options)
     chosen = list(range(len(problems)) if targets is None else targets)
 
     def solve(target: int) -> dict[str, np.ndarray]:

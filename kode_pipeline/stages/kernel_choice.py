@@ -11,6 +11,7 @@ from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
 from kode_pipeline.regression.holdout import Fold, folds, held_out_error
 from kode_pipeline.settings.fitting import EstimateSettings, GramSettings
+from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.smooth import timeline_of
@@ -98,7 +99,7 @@ def _errors(
     n_jobs: int | None,
 ) -> np.ndarray:
     """(target, fold)"""
-    solver = registry.create("solver", settings.solver, settings.solver_options)
+    solver = create_solver(settings.solver, settings.solver_options)
 
     def errors(target: int) -> list[float]:
         problem, features = problems[target], problems.refit_features

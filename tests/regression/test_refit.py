@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 
 from kode_pipeline import read, systems
 from kode_pipeline.kernels.components import NONE, main_effects
+from kode_pipeline.regression.likelihood import Products
 from kode_pipeline.regression.refit import refit_by_evidence
-from kode_pipeline.regression.relevance import Posterior, Prior, Products
+from kode_pipeline.regression.relevance import Prior, Relevance
 from kode_pipeline.regression.ridge import ridge
 from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.settings import resolve
@@ -39,11 +40,9 @@ def toy():
     rng = np.random.default_rng(0)
     design = rng.normal(size=(6, 40))
     response = [3, -2, 0.5, 0.4, 0, 0] @ design + rng.normal(size=40)
-    products = Products(
-        design @ design.T, design @ response, np.zeros(6), response @ response, 40, 0
-    )
+    products = Products(design @ design.T, design @ response, response @ response, 40)
     prior = Prior.of(np.repeat([0, 1, 2], 2), np.tile([0, 2.0], 3), np.ones(6), 1.0)
-    return design, response, Posterior(products, prior)
+    return design, response, Relevance(products, np.zeros(6), prior)
 
 
 def test_the_evidence_and_a_gain_equal_their_dense_forms(toy):
@@ -59,11 +58,11 @@ def test_the_evidence_and_a_gain_equal_their_dense_forms(toy):
 
 
 def test_the_tuned_weights_are_a_maximum(toy):
-    products = toy[2].products._replace(feedback=np.full(6, 0.2))
-    best = Posterior(products, toy[2].prior).improved(40)
+    products, feedback = toy[2].products, np.full(6, 0.2)
+    best = Relevance(products, feedback, toy[2].prior).improved(40)
     for step in 0.05 * np.r_[np.eye(7), -np.eye(7)]:
         moved = best.prior._replace(parameters=best.prior.parameters + step)
-        assert Posterior(products, moved).log_evidence < best.log_evidence
+        assert Relevance(products, feedback, moved).log_evidence < best.log_evidence
 
 
 def test_a_missing_pair_is_added_only_where_pairs_are_allowed():

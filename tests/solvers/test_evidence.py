@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit, logsumexp
 
-from kode_pipeline.regression.rows import Noise, Regression
+from kode_pipeline.regression.likelihood import Likelihood, Pool
+from kode_pipeline.regression.rows import Errors, Noise, Regression
 from kode_pipeline.settings import resolve
 from kode_pipeline.solvers.evidence import Evidence, errors
 from kode_pipeline.solvers.evidence.candidates import Candidates
-from kode_pipeline.solvers.evidence.likelihood import Fit, Pool, View
 from kode_pipeline.solvers.evidence.noise import NoiseModels
 from kode_pipeline.solvers.evidence.rounds import Rounds
 from kode_pipeline.solvers.evidence.search import Search, Visited
@@ -28,18 +28,18 @@ def problem_of(target, seed=0, noise=0.3, settings=None):
     return Problems(*up_to_gram(table, resolve(settings or {})))[target]
 
 
-def dense_log_evidence(view, features):
+def dense_log_evidence(model, features):
     """y ~ N(b·constant, σ²(I + s²ΨΨᵀ)), with flat priors on b and on log σ."""
-    regression = view.regression
+    regression = model.regression
     y, constant = regression.response, regression.constant
-    columns = view.scale * regression.columns(features.reshape(-1, features.shape[-1]))
+    columns = model.scale * regression.columns(features.reshape(-1, features.shape[-1]))
     covariance = np.eye(len(y)) + columns.T @ columns
     precision = np.linalg.inv(covariance)
     information = constant @ precision @ constant
     squares = y @ precision @ y - (constant @ precision @ y) ** 2 / information
     volume = np.linalg.slogdet(covariance)[1] + np.log(information)
-    misfit = (len(y) - 1) * np.log(squares + view.floor)
-    return view.log_prior + regression.log_jacobian - (volume + misfit) / 2
+    misfit = (len(y) - 1) * np.log(squares + model.floor)
+    return model.log_prior + regression.log_jacobian - (volume + misfit) / 2
 
 
 def log_prior(problem, mask):
@@ -50,13 +50,15 @@ def log_prior(problem, mask):
     return others - own - OPTIONS.pair_cost * (members[:, 1] >= 0).sum()
 
 
-def every_support(problem, views):
+def every_support(problem, models):
     """All masks with their log posterior."""
     features = Candidates(problem, OPTIONS).features(np.arange(len(problem.components)))
     masks = np.array(list(product([False, True], repeat=len(features))))
     values = np.array(
         [
-            logsumexp([OPTIONS.temper * dense_log_evidence(view, features[mask]) for view in views])
+            logsumexp(
+                [OPTIONS.temper * dense_log_evidence(model, features[mask]) for model in models]
+            )
             + log_prior(problem, mask)
             for mask in masks
         ]
@@ -68,16 +70,16 @@ def every_support(problem, views):
 def test_a_support_and_its_neighbours_have_the_dense_evidence(support):
     problem, support = problem_of(1), np.array(support, int)
     features = Candidates(problem, OPTIONS).features(np.arange(6))
-    views = [
-        View(problem.regression(Noise(0.7, 0.4)), 2.0),
-        View(problem.regression(Noise(-0.1, 3)), 0.3, log_prior=-2, floor=0.2),
+    models = [
+        Likelihood(problem.regression(Noise(0.7, 0.4)), 2.0),
+        Likelihood(problem.regression(Noise(-0.1, 3)), 0.3, log_prior=-2, floor=0.2),
     ]
     masks = np.isin(np.arange(6), support) ^ np.eye(7, 6, dtype=bool)
-    dense = np.array([[dense_log_evidence(view, features[m]) for m in masks] for view in views])
-    assert_allclose(Pool(views, features).neighbourhood(support), dense, atol=1e-8)
+    dense = np.array([[dense_log_evidence(model, features[m]) for m in masks] for model in models])
+    assert_allclose(Pool(models, features).neighbourhood(support), dense, atol=1e-8)
     absent = np.setdiff1d(np.arange(6), support)
-    for view, expected in zip(views, dense, strict=True):
-        fit = Fit(view, features[support])
+    for model, expected in zip(models, dense, strict=True):
+        fit = model.fit(features[support])
         assert fit.log_evidence == pytest.approx(expected[-1])
         assert_allclose(fit.gains(features[absent]), expected[absent] - expected[-1], atol=1e-8)
 
@@ -85,14 +87,14 @@ def test_a_support_and_its_neighbours_have_the_dense_evidence(support):
 def test_a_search_that_goes_on_lists_every_support():
     problem, everything = problem_of(2), np.arange(6)
     candidates = Candidates(problem, OPTIONS)
-    views = [View(problem.regression(Noise(decay, 0.3)), 1.5) for decay in (0, 0.7)]
-    pool, prior = Pool(views, candidates.features(everything)), candidates.prior(everything)[0]
+    models = [Likelihood(problem.regression(Noise(decay, 0.3)), 1.5) for decay in (0, 0.7)]
+    pool, prior = Pool(models, candidates.features(everything)), candidates.prior(everything)[0]
     search = Search(pool, prior, OPTIONS.temper)
     search.expand(np.zeros(6, bool))
     for _ in range(64):
         search.advance()
     visited = Visited(everything, *search.visited())
-    masks, expected = every_support(problem, views)
+    masks, expected = every_support(problem, models)
     order = np.argsort(-expected)
     assert (visited.masks == masks[order]).all()
     assert_allclose(visited.log_posterior, expected[order], atol=1e-8)
@@ -103,7 +105,7 @@ def test_the_default_search_agrees_with_listing_every_support(target, seed):
     problem = problem_of(target, seed)
     rounds = Rounds(problem, OPTIONS)
     outcome = rounds.settle()
-    masks, log_posterior = every_support(problem, rounds.views())
+    masks, log_posterior = every_support(problem, rounds.likelihoods())
     assert outcome.visited.best.tolist() == np.flatnonzero(masks[log_posterior.argmax()]).tolist()
     has = [[k in problem.components[mask] for k in range(3)] for mask in masks]
     assert_allclose(expit(outcome.log_odds), np.exp(log_posterior) @ has, atol=0.02)
@@ -114,7 +116,7 @@ def test_the_added_errors_have_their_dense_covariance(lasting):
     series, noise = problem_of(1).series, Noise(0.6, 0.2)
     count = len(series.start)
     extra, weight = np.random.default_rng(0).uniform(0.5, 2, (2, count))
-    added = errors.Errors(extra, errors.persistence(series, 1.3), weight)
+    added = Errors(extra, lasting, errors.persistence(series, 1.3), weight)
     plain, identity = Regression(series, noise), np.eye(count)
     root = np.linalg.inv(plain.whiten(identity).T)
     middle = series.timeline.time[series.knot[series.start]] + series.length / 2
@@ -124,7 +126,7 @@ def test_the_added_errors_have_their_dense_covariance(lasting):
     covariance = root @ root.T + np.diag(extra) + np.outer(size, size) * correlation
     whitener = weight[:, None] * np.linalg.inv(np.linalg.cholesky(covariance))
 
-    regression = errors.LastingRegression(series, noise, lasting, added)
+    regression = Regression(series, noise, added)
     assert_allclose(regression.whiten(identity).T, whitener, atol=1e-10)
     assert_allclose(regression.whiten_transposed(identity), whitener, atol=1e-10)
     assert regression.log_jacobian == pytest.approx(np.linalg.slogdet(whitener)[1])

@@ -10,7 +10,7 @@ from kode_pipeline.solvers.evidence.search import Prior
 
 # The highest prior probability of an edge, which small networks would exceed.
 _DENSEST = 0.3
-# Prior log odds below this count towards the surcharge.
+# Prior log odds below this count towards `least_gain`.
 _SPARSE = -2.0
 # Without its slope little is left of the target's own main effect, so the rest is scaled up.
 _BEND = 2.5
@@ -26,8 +26,8 @@ class Candidates:
         self.members = problem.components
         self.own_slope = 0.0
         """The share of its mean slope in the target that a component keeps."""
-        self.surcharge = 0.0
-        """What each regulator costs on top of its prior."""
+        self.least_gain = 0.0
+        """The log evidence that each regulator must gain on top of what its prior asks."""
         first, second = self.members.T
         is_pair = second != NONE
         self.n_mains = int((~is_pair).sum())
@@ -84,9 +84,9 @@ class Candidates:
         return self._cost + price[self.members[:, 0]] + price[self.members[:, 1]]
 
     def _price(self) -> np.ndarray:
-        """(regulator,) the log prior less the surcharge, of which a sparse prior covers part."""
+        """(regulator,) the log prior less `least_gain`, of which a sparse prior covers part."""
         prior = self.prior_log_odds
-        price = np.minimum(prior, np.maximum(prior, _SPARSE) - self.surcharge)
+        price = np.minimum(prior, np.maximum(prior, _SPARSE) - self.least_gain)
         price[self._problem.target] = prior[self._problem.target]
         return price
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kode_pipeline.regression.likelihood import Fit, Likelihood, Pool
 from kode_pipeline.regression.problem import Problem
 from kode_pipeline.regression.rows import Noise
 from kode_pipeline.solvers.evidence.candidates import Candidates
-from kode_pipeline.solvers.evidence.likelihood import Fit, Pool, View
 from kode_pipeline.solvers.evidence.noise import NoiseModels
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.screening import Screen
@@ -17,7 +17,7 @@ _MOST_ROUNDS = 5
 # A component stays in the pool for the next round while it is at least this probable.
 _STILL_PLAUSIBLE = 0.03
 _BATCH_VALUES = 200_000
-# The most that a target's own main effect adds to the evidence behind the surcharge.
+# The most that a target's own main effect adds to the evidence behind `least_gain`.
 _OWN_NATS_PER_EXPERIMENT = 30
 
 
@@ -31,20 +31,20 @@ class Outcome(NamedTuple):
     """(regulator,)"""
     prior_log_odds: np.ndarray
     noise: Noise
-    """The best noise model, with both kinds of drift added up. Its decay may be negative."""
+    """The best noise model, both kinds of process noise added up. Its decay may be negative."""
     scale: float
     """The prior sd of a coefficient under that model."""
 
 
 class Rounds:
-    """One target's search. It keeps its place, so it can go on after `candidates` is changed."""
+    """One target's search. It keeps its state, so it can go on after `candidates` is changed."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._options = options
         self.candidates, self._screen = Candidates(problem, options), Screen(problem)
         self._models = NoiseModels(problem.series, options)
         self._support = self._plausible = np.zeros(0, int)
-        self._places = self._models.survey(self.candidates.features(self._support))
+        self._points = self._models.survey(self.candidates.features(self._support))
         self._tuned = False
         n_experiments = len(np.unique(problem.series.experiment))
         self._most_own_evidence = _OWN_NATS_PER_EXPERIMENT * n_experiments
@@ -55,39 +55,39 @@ class Rounds:
         for turn in range(_MOST_ROUNDS):
             features = candidates.features(self._support)
             if self._tuned or turn:
-                self._places = self._models.tune(self._places[0], features)
+                self._points = self._models.tune(self._points[0], features)
                 self._tuned = True
-            views = self.views()
-            fit = Fit(views[0], features)
-            candidates.surcharge = self._surcharge(fit, features)
+            likelihoods = self.likelihoods()
+            fit = likelihoods[0].fit(features)
+            candidates.least_gain = self._least_gain(fit, features)
             scores = self._scores(fit)
-            visited = self._search(views, self._promising(scores))
+            visited = self._search(likelihoods, self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
             self._support, self._plausible = visited.best, visited.plausible(_STILL_PLAUSIBLE)
             if settled:
                 break
-        return self._outcome(visited, scores, views[0])
+        return self._outcome(visited, scores, likelihoods[0].scale)
 
-    def views(self) -> list[View]:
+    def likelihoods(self) -> list[Likelihood]:
         """The noise models that are averaged over, the best first."""
-        return [self._models.view(place) for place in self._places]
+        return [self._models.likelihood(point) for point in self._points]
 
-    def height_with(self, delay: float) -> float:
-        """`Visited.height` among the plausible components, were they read with another delay."""
+    def log_joint_with(self, delay: float) -> float:
+        """`Visited.log_joint` among the plausible components, read with another delay."""
         usual, self.candidates.delay = self.candidates.delay, delay
-        visited = self._search(self.views(), np.union1d(self._support, self._plausible))
+        visited = self._search(self.likelihoods(), np.union1d(self._support, self._plausible))
         self.candidates.delay = usual
-        return visited.height
+        return visited.log_joint
 
-    def _surcharge(self, fit: Fit, features: np.ndarray) -> float:
+    def _least_gain(self, fit: Fit, features: np.ndarray) -> float:
         """What a regulator must earn: `least_share` of the support's evidence.
 
         The evidence of the target's own main effect is capped. It grows with the length of a
         rest, and would price out regulators that show only in the transient.
         """
         own = features[self.candidates.is_own_main[self._support]]
-        total = fit.log_evidence - Fit(fit.view, features[:0]).log_evidence
-        added = max(fit.log_evidence - Fit(fit.view, own).log_evidence, 0)
+        total = fit.log_evidence - fit.likelihood.fit(features[:0]).log_evidence
+        added = max(fit.log_evidence - fit.likelihood.fit(own).log_evidence, 0)
         counted = float(np.clip(total, added, added + self._most_own_evidence))
         return self._options.least_share * self._options.temper * counted
 
@@ -120,9 +120,10 @@ class Rounds:
             chosen.append(numbers)
         return np.sort(np.concatenate(chosen))
 
-    def _search(self, views: list[View], pool: np.ndarray) -> Visited:
+    def _search(self, likelihoods: list[Likelihood], pool: np.ndarray) -> Visited:
         prior, _ = self.candidates.prior(pool)
-        search = Search(Pool(views, self.candidates.features(pool)), prior, self._options.temper)
+        products = Pool(likelihoods, self.candidates.features(pool))
+        search = Search(products, prior, self._options.temper)
         search.expand(np.isin(pool, self._support))
         search.settle()
         for _ in range(self._options.expansions):
@@ -130,7 +131,7 @@ class Rounds:
         search.settle()
         return Visited(pool, *search.visited())
 
-    def _outcome(self, visited: Visited, scores: np.ndarray, view: View) -> Outcome:
+    def _outcome(self, visited: Visited, scores: np.ndarray, scale: float) -> Outcome:
         """Average over the visited supports. A main effect outside the pool keeps its score."""
         candidates = self.candidates
         prior, regulators = candidates.prior(visited.pool)
@@ -140,5 +141,5 @@ class Rounds:
         inside = visited.log_odds(visited.masks @ prior.contains > 0)
         log_odds[regulators] = np.logaddexp(log_odds[regulators], inside)
         scores[visited.pool] = visited.log_odds(visited.masks)
-        noise = self._models.noise(self._places[0])
-        return Outcome(visited, scores, log_odds, candidates.prior_log_odds, noise, view.scale)
+        noise = self._models.noise(self._points[0])
+        return Outcome(visited, scores, log_odds, candidates.prior_log_odds, noise, scale)

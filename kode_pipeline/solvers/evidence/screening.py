@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kode_pipeline.kernels.components import NodeFeatures
+from kode_pipeline.regression.likelihood import Fit
 from kode_pipeline.regression.problem import Problem
-from kode_pipeline.solvers.evidence.likelihood import Fit
 
 
 class Screen:
@@ -27,12 +27,12 @@ class Screen:
         A component's columns are taken as orthogonal to each other and to the support, with
         whitened norms in proportion to their own.
         """
-        regression = fit.view.regression
+        regression, scale = fit.likelihood.regression, fit.likelihood.scale
         noise_sd = np.sqrt(fit.squares / len(fit.residual))
-        at_nodes = regression.carry_back(fit.residual / noise_sd) * fit.view.scale
+        at_nodes = regression.carry_back(fit.residual / noise_sd) * scale
         by_gap = at_nodes.reshape(-1, regression.series.timeline.nodes_per_gap).sum(axis=1)
         sums = self._sketch.correlate(self._members, by_gap.astype(np.float32))
-        growth = 1 + self._mean_squares * np.sum((fit.view.scale * regression.constant) ** 2)
+        growth = 1 + self._mean_squares * np.sum((scale * regression.constant) ** 2)
         return (sums**2 / growth - np.log(growth)).sum(axis=1) / 2
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kode_pipeline.solvers.evidence.likelihood import Pool
+from kode_pipeline.regression.likelihood import Pool
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Visited:
     """(support, member)"""
     log_posterior: np.ndarray
     """(support,)"""
-    height: float
+    log_joint: float
     """The best support's log posterior before normalising, which compares between searches."""
 
     @property
@@ -83,15 +83,15 @@ class Search:
         """Expand the best support that is still open, if there is one."""
         while self._open[best := int(self._open.argmax())] > -np.inf:
             self._open[best] = -np.inf
-            batch, place = divmod(best, len(self._flips))
-            if (mask := self._masks[batch][place]).tobytes() not in self._expanded:
+            batch, flip = divmod(best, len(self._flips))
+            if (mask := self._masks[batch][flip]).tobytes() not in self._expanded:
                 self.expand(mask)
                 return
 
     def best(self) -> np.ndarray:
         """The mask of the best support so far."""
-        batch, place = divmod(int(np.concatenate(self._values).argmax()), len(self._flips))
-        return self._masks[batch][place]
+        batch, flip = divmod(int(np.concatenate(self._values).argmax()), len(self._flips))
+        return self._masks[batch][flip]
 
     def settle(self) -> None:
         """Go uphill until no neighbour is better, nor any swap of one regulator for a component.

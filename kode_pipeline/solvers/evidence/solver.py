@@ -21,8 +21,8 @@ class Evidence(Options):
     def __call__(self, problem: Problem) -> Solution:
         rounds = Rounds(problem, self)
         outcome = rounds.settle()
-        to_beat = outcome.visited.height + _PRICE_OF_NO_DELAY
-        if self.delay and len(outcome.visited.best) and rounds.height_with(0) > to_beat:
+        to_beat = outcome.visited.log_joint + _PRICE_OF_NO_DELAY
+        if self.delay and len(outcome.visited.best) and rounds.log_joint_with(0) > to_beat:
             # Precise data show up a delay that is not there, and a regulator's own regulators
             # would be selected to undo it.
             rounds.candidates.delay = 0
