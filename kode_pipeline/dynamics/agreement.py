@@ -9,7 +9,6 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import names
 from kode_pipeline.dynamics.arguments import by_name, check_names, number
-from kode_pipeline.dynamics.evaluation import rates_at
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.reading import set_aside
@@ -36,7 +35,7 @@ def slope_agreement(model: xr.Dataset, source: Any, settings: Settings, inputs: 
     if not complete.any():
         raise InputError("A score needs an experiment in which every variable is measured.")
     slopes = smoothed["state_slope"].values[complete]
-    errors = ((slopes - rates_at(field, values[complete].T).T) ** 2).mean(axis=0)
+    errors = ((slopes - field(values[complete].T).T) ** 2).mean(axis=0)
     return float(np.mean(1 - errors / slopes.var(axis=0)))
 
 

@@ -13,9 +13,6 @@ from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.errors import InputError, listing, suggestion
 from kode_pipeline.kernels.components import NONE
 
-# Points are evaluated in batches of about this many values, which bounds the memory.
-_BATCH_VALUES = 100_000
-
 
 def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArray:
     """dx/dt in the user's units: (variable), or (point, variable) if any value is a list."""
@@ -31,18 +28,12 @@ def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArra
     if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
         raise InputError("Give each variable and input one number, or lists of the same length.")
     values = np.array(np.broadcast_arrays(*columns)).reshape(len(columns), -1)
-    rates = rates_at(field, values)
+    rates = field(values)
     if field.transform != "none":
         # The chain rule: both log x and log(1 + x) are undone by a function with slope exp.
         rates *= np.exp(values[: len(rates)])
     result = xr.DataArray(rates.T, {"variable": field.variables}, ("point", "variable"), "slope")
     return result if shapes else result[0]
-
-
-def rates_at(field: VectorField, values: np.ndarray) -> np.ndarray:
-    """`field(values)` for any number of points."""
-    batches = np.array_split(values, 1 + values.size // _BATCH_VALUES, axis=1)
-    return np.concatenate([field(batch) for batch in batches], axis=1)
 
 
 def component(

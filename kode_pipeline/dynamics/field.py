@@ -1,67 +1,103 @@
 """The right-hand side of the learned equations, from a model's Dataset alone."""
 
-from collections import defaultdict
+from copy import copy
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from kode_pipeline.data.dataset import names, to_user_scale
+from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.kernels.components import NONE
-from kode_pipeline.kernels.features import LANDMARKS, FeatureMap
+from kode_pipeline.kernels.shapes import Shapes
 from kode_pipeline.kernels.stored import feature_maps
 from kode_pipeline.plugins import registry
 
+# Points are evaluated in batches of about this many products, which bounds the memory.
+_BATCH_VALUES = 500_000
+
 
 class VectorField:
-    """dx_j/dt = intercept_j - decay_j x_j + Σ components, on the modelling scale.
-
-    A component is φ(x_first)ᵀ B φ(x_second). Every regulator has a last feature that is 1, and
-    so has a spare regulator, which lets main effects take the form of pairs.
-    """
+    """The rates of some `Equations` on the modelling scale: at first, of the model's best."""
 
     def __init__(self, model: xr.Dataset) -> None:
         self.variables = names(model, "target")
         self.inputs = names(model, "regulator")[len(self.variables) :]
+        """The regulators that are no variables: inputs, then depots."""
+        self.uptake = np.asarray(model.get("uptake", np.full(model.sizes["regulator"], np.nan)))
+        """(regulator,) the rate at which a depot empties; NaN for all others."""
         self.transform = str(model.attrs["transform"])
+        self.linear_inputs = model.attrs["input_interpolation"] == "linear"
         self.lower, self.upper = model["lower"].values, model["upper"].values
         """(regulator,) the range of the smoothed data."""
-        self.intercept = model["intercept"].values
-        self.decay = model["noise"].sel(noise_parameter="decay").values
         self.rank = int(model.attrs["rank"])
         registry.require(model.attrs["plugins"], "kernel")
         self.maps = feature_maps(model)
+        self.plausible = Equations.of(model, self.maps)
+        """All of the model's equations, the best first."""
+        self._compile(self.plausible.take([0]))
 
         member = model["member"].values
         self.target, slot = np.nonzero(member[..., 0] != NONE)
         self.members = member[self.target, slot]
-        """(component, 2), sorted by `target`."""
         self.tables = _tables(
             model["coefficient"].values[self.target, slot], self.members[:, 1] != NONE, self.rank
         )
-        """(component, rank, rank + 1) B."""
-        self._driven, self._first_component = np.unique(self.target, return_index=True)
+        self.intercept = model["intercept"].values
+        self.decay = model["noise"].sel(noise_parameter="decay").values
 
-        by_kernel = defaultdict(list)
-        for regulator in np.setdiff1d(self.members, NONE):
-            by_kernel[id(self.maps[regulator].kernel)].append(regulator)
-        self._batches = [
-            _Batch(self.maps, np.array(same), self.rank) for same in by_kernel.values()
-        ]
+    def using(self, equations: Equations) -> "VectorField":
+        """The field of other equations of the same regulators, such as `plausible`."""
+        other = copy(self)
+        other._compile(equations)
+        return other
 
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        """(variable, point) at `values` (regulator, point): the variables, then the inputs."""
-        rates = self.intercept[:, None] - self.decay[:, None] * values[: len(self.variables)]
-        if len(self.target):
-            rates[self._driven] += np.add.reduceat(self._effects(values), self._first_component)
+    def _compile(self, equations: Equations) -> None:
+        """The rates are a sparse matrix times products of two rows from a table of all shapes."""
+        self.equations = equations
+        count, targets = equations.intercept.shape
+        self._used = np.setdiff1d(equations.regulator, NONE)
+        self._shapes = Shapes([self.maps[k] for k in self._used], self.rank)
+        # The table ends in a spare regulator, whose shapes are 1.
+        place = np.full(len(self.maps) + 1, len(self._used))
+        place[self._used] = np.arange(len(self._used))
+        rows = place[equations.regulator] * self._shapes.width + equations.shape
+        rows = rows * count + equations.draw[:, None]
+        size = (len(self._used) + 1) * self._shapes.width * count
+        products, column = np.unique(rows @ [size, 1], return_inverse=True)
+        self._first, self._second = np.divmod(products, size)
+        self._matrix = csr_array(
+            (equations.coefficient, (equations.target * count + equations.draw, column)),
+            (targets * count, len(products)),
+        )
+        self._intercept, self._decay = (
+            equations.intercept.T[..., None],
+            equations.decay.T[..., None],
+        )
+
+    def rates(self, values: np.ndarray) -> np.ndarray:
+        """(variable, draw, point) at each draw's own `values` (regulator, draw, point)."""
+        _, count, points = values.shape
+        if points > 1 and points * len(self._first) > _BATCH_VALUES:
+            return np.concatenate([self.rates(x) for x in np.array_split(values, 2, 2)], axis=2)
+        rates = self._intercept - self._decay * values[: len(self.variables)]
+        if len(self._used) and points:
+            table = np.ones((len(self._used) + 1, self._shapes.width, count * points))
+            self._shapes(values[self._used].reshape(len(self._used), -1), table)
+            table = table.reshape(-1, points)
+            products = table.take(self._first, axis=0)
+            products *= table.take(self._second, axis=0)
+            rates += (self._matrix @ products).reshape(rates.shape)
         return rates
 
-    def _effects(self, values: np.ndarray) -> np.ndarray:
-        """(component, point)"""
-        features = np.ones((len(values) + 1, values.shape[1], self.rank + 1))
-        for batch in self._batches:
-            features[batch.regulators, :, :-1] = batch(values[batch.regulators])
-        first, second = self.members.T
-        return np.einsum("mnf,mnf->mn", features[first, :, :-1] @ self.tables, features[second])
+    def at(self, values: np.ndarray) -> np.ndarray:
+        """(variable, draw, point) at the same `values` (regulator, point) for all draws."""
+        shape = (len(values), len(self.equations), values.shape[1])
+        return self.rates(np.broadcast_to(values[:, None], shape))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """(variable, point) of the first draw at `values` (regulator, point)."""
+        return self.at(values)[:, 0]
 
     def component_effect(self, chosen: np.ndarray, values: dict[int, np.ndarray]) -> np.ndarray:
         """The sum of the `chosen` components, given equally shaped values of their regulators."""
@@ -72,6 +108,12 @@ class VectorField:
             halfway = features[first] @ table
             total += halfway[:, -1] + (halfway[:, :-1] * features.get(second, 0)).sum(axis=1)
         return total.reshape(shape)
+
+    @property
+    def depots(self) -> list[str]:
+        """The `inputs` that doses fill."""
+        rates = self.uptake[len(self.variables) :]
+        return [name for name, rate in zip(self.inputs, rates, strict=True) if np.isfinite(rate)]
 
     def user_range(self) -> tuple[np.ndarray, np.ndarray]:
         """`lower` and `upper` in the user's units. Inputs are never transformed."""
@@ -89,37 +131,3 @@ def _tables(coefficients: np.ndarray, is_pair: np.ndarray, rank: int) -> np.ndar
     tables[~is_pair, :, -1] = coefficients[~is_pair, :rank]
     tables[is_pair, :, :-1] = coefficients[is_pair, : rank**2].reshape(-1, rank, rank)
     return tables
-
-
-class _Batch:
-    """The `FeatureMap`s of regulators that share a kernel, evaluated in one call to it."""
-
-    def __init__(self, maps: list[FeatureMap], regulators: np.ndarray, rank: int) -> None:
-        self.regulators = regulators
-        own = [maps[k] for k in regulators]
-        self._kernel = own[0].kernel
-        self._expand = getattr(self._kernel, "expand", None)
-        self._projection = np.array([each.projection[:, :rank] for each in own])
-        self._offset = np.array([each.offset[None, :rank] for each in own])
-        ends = np.array([(each.lower, each.upper) for each in own])
-        self._lower, self._upper = ends[:, :1], ends[:, 1:]
-        self._span = np.where(self._upper > self._lower, self._upper - self._lower, 1)
-        self._end_slopes = np.array([m.slope(x)[:, :rank] for m, x in zip(own, ends, strict=True)])
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        """(regulator, point) → (regulator, point, feature)"""
-        if self._expand:
-            return self._project(self._expand(x.ravel()))
-        inside = np.minimum(np.maximum(x, self._lower), self._upper)
-        scaled = (inside - self._lower) / self._span
-        features = self._project(self._kernel(scaled.ravel(), LANDMARKS))
-        beyond = x - inside
-        if beyond.any():
-            sides = np.stack([np.minimum(beyond, 0), np.maximum(beyond, 0)], axis=-1)
-            features += sides @ self._end_slopes
-        return features
-
-    def _project(self, raw: np.ndarray) -> np.ndarray:
-        width = raw.shape[1]
-        by_regulator = raw.reshape(len(self.regulators), -1, width)
-        return by_regulator @ self._projection[:, :width] - self._offset

@@ -1,7 +1,6 @@
-"""The inputs of a simulation as functions of time."""
+"""The inputs and doses of a simulation as users give them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,63 +8,48 @@ import pandas as pd
 import xarray as xr
 
 from kode_pipeline.dynamics.arguments import by_name, check_names, numbers, rising_times
-from kode_pipeline.errors import InputError
+from kode_pipeline.dynamics.scenario import Course, Dose
+from kode_pipeline.errors import InputError, listing
 
-Course = tuple[np.ndarray, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Stimuli:
-    """Inputs that are held or linear between their samples, and keep their last value after."""
-
-    courses: Sequence[Course]
-    """Each input's times and values."""
-    linear: bool
-
-    @classmethod
-    def of(cls, given: Any, inputs: Sequence[str], times: np.ndarray, linear: bool) -> "Stimuli":
-        """From what `simulate` takes as `inputs`."""
-        if isinstance(given, pd.DataFrame) and "time" in given and "time" not in inputs:
-            given = given.set_index("time")
-        named = by_name(given, "the inputs")
-        check_names(named, inputs, inputs, "the inputs", "an input")
-        return cls([_course(named[name], name, times) for name in inputs], linear)
-
-    def at(self, times: np.ndarray, side: str = "right") -> np.ndarray:
-        """(input, time). At a jump, the `left` side gives the value before it."""
-        result = np.empty((len(self.courses), len(times)))
-        for row, (knots, values) in zip(result, self.courses, strict=True):
-            passed = np.searchsorted(knots, times, "left" if side == "left" else "right")
-            before, after = np.maximum(passed - 1, 0), np.minimum(passed, len(knots) - 1)
-            row[:] = values[before]
-            if self.linear:
-                gap = np.where(after > before, knots[after] - knots[before], np.inf)
-                row += (values[after] - values[before]) * (times - knots[before]) / gap
-        return result
-
-    def pieces(
-        self, start: float, end: float
-    ) -> Iterator[tuple[float, float, Callable[[float], np.ndarray]]]:
-        """Spans of time in which every input is a straight line, with those lines (input,).
-
-        An integrator that stops at the end of each span cannot step over a pulse.
-        """
-        corners = [np.array([start, end])]
-        for knots, values in self.courses:
-            changes = np.flatnonzero(np.diff(values))
-            corners += [knots[changes + 1], knots[changes]] if self.linear else [knots[changes + 1]]
-        edges = np.unique(np.clip(np.concatenate(corners), start, end))
-        first, last = self.at(edges[:-1]), self.at(edges[1:], "left")
-        slopes = (last - first) / np.diff(edges)
-        for begin, finish, level, slope in zip(edges, edges[1:], first.T, slopes.T, strict=False):
-            yield begin, finish, _line(begin, level, slope)
+_DOSE_COLUMNS = ["time", "target", "amount"]
 
 
-def _line(origin: float, level: np.ndarray, slope: np.ndarray) -> Callable[[float], np.ndarray]:
-    return lambda time: level + slope * (time - origin)
+def input_courses(
+    given: Any, inputs: Sequence[str], times: np.ndarray, linear: bool
+) -> dict[str, Course]:
+    """From what `simulate` takes as `inputs`."""
+    if isinstance(given, pd.DataFrame) and "time" in given and "time" not in inputs:
+        given = given.set_index("time")
+    named = by_name(given, "the inputs")
+    check_names(named, inputs, inputs, "the inputs", "an input")
+    return {name: Course(*_course(named[name], name, times), linear) for name in inputs}
 
 
-def _course(given: Any, name: str, times: np.ndarray) -> Course:
+def dose_list(given: Any, targets: dict[str, int]) -> list[Dose]:
+    """From what `simulate` takes as `doses`. `targets` numbers the variables and depots."""
+    if isinstance(given, pd.DataFrame):
+        if not set(_DOSE_COLUMNS) <= set(given):
+            raise InputError(f"A table of doses needs the columns {listing(_DOSE_COLUMNS)}.")
+        if "experiment" in given and given["experiment"].nunique() > 1:
+            raise InputError("The table of doses has several experiments. Give the rows of one.")
+        groups = given.groupby("target", dropna=False)
+        given = {name: (rows["time"], rows["amount"]) for name, rows in groups}
+    named, doses = by_name(given, "the doses"), []
+    check_names(named, list(targets), [], "the doses", "a variable or a depot")
+    for name, schedule in named.items():
+        what = f"the doses of {name!r}"
+        if isinstance(schedule, dict):
+            schedule = list(schedule), list(schedule.values())
+        if not (isinstance(schedule, tuple) and len(schedule) == 2):
+            raise InputError(f"Give {what} as {{time: amount}}, or as a pair (times, amounts).")
+        when, amounts = (numbers(each, what).ravel() for each in schedule)
+        if len(amounts) not in (1, len(when)):
+            raise InputError(f"There are {len(amounts)} amounts for {len(when)} times in {what}.")
+        doses += [Dose(t, targets[name], size) for t, size in np.broadcast(when, amounts)]
+    return doses
+
+
+def _course(given: Any, name: str, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     what = f"the input {name!r}"
     if isinstance(given, pd.Series):
         if given.index.name is None and isinstance(given.index, pd.RangeIndex) and len(given) > 1:

@@ -31,6 +31,8 @@ class FittedEquations:
         *,
         clamp: Any = None,
         nonnegative: bool = False,
+        doses: Any = None,
+        bounded: bool = True,
     ) -> xr.DataArray:
         """Solve the equations, and return the path (time, variable) in the data's units.
 
@@ -41,12 +43,55 @@ class FittedEquations:
                 (times, values) or a Series indexed by time.
             clamp: Variables to hold at a value, such as `{"gene": 0}` for a knockout.
             nonnegative: Keep all variables from falling below zero.
+            doses: Amounts to add to variables or depots, such as `{"gut": {0: 100, 12: 100}}`,
+                or a table of `time`, `target` and `amount`.
+            bounded: Keep the path near the data's range. Turn it off for a system that grows.
         """
         from kode_pipeline.dynamics.simulation import simulate
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
-        return simulate(model, start, times, inputs, clamp, nonnegative)
+        return simulate(model, start, times, inputs, clamp, nonnegative, doses, bounded)
+
+    def forecast(
+        self,
+        start: Any,
+        times: ArrayLike,
+        inputs: Any = None,
+        *,
+        clamp: Any = None,
+        level: float = 0.9,
+        nonnegative: bool = False,
+        doses: Any = None,
+        bounded: bool = True,
+        noise: bool = False,
+    ) -> xr.Dataset:
+        """`median`, `lower` and `upper` (time, variable) from all the plausible equations.
+
+        The band holds the true value with the probability `level` or, with `noise`, a new
+        measurement. The other arguments are those of `simulate`.
+        """
+        from kode_pipeline.dynamics.simulation import forecast
+
+        model = self._fitted_model()
+        start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
+        return forecast(
+            model, start, times, inputs, clamp, nonnegative, doses, bounded, level, noise
+        )
+
+    def steady_state(
+        self, start: Any = None, inputs: Any = None, *, clamp: Any = None, bounded: bool = True
+    ) -> xr.DataArray:
+        """Where the equations settle (variable) under constant inputs and clamps.
+
+        `start` and `inputs` default to the unperturbed data. If the system does not settle, a
+        warning says so, the result is its mean over a long time and `attrs["settled"]` is false.
+        """
+        from kode_pipeline.dynamics.steady import steady_state
+
+        model = self._fitted_model()
+        start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
+        return steady_state(model, start, inputs, clamp, bounded)
 
     def derivative(self, state: Any, inputs: Any = None) -> xr.DataArray:
         """dx/dt at a state given by name: (variable), or (point, variable) for lists of values."""

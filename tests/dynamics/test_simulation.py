@@ -109,7 +109,7 @@ def test_only_a_path_that_leaves_the_data_draws_a_warning():
 )
 def test_divergence_is_an_error_that_names_the_variable(rates):
     with pytest.raises(InputError, match="diverges: 'a' reaches"):
-        simulate(bilinear_model(rates), {"a": 1, "b": 1}, TIMES)
+        simulate(bilinear_model(rates), {"a": 1, "b": 1}, TIMES, bounded=False)
 
 
 def test_an_endless_integration_is_stopped():
