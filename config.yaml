@@ -91,6 +91,15 @@ gram:
   ## Features of a main effect, and of each side of a pair, in the final equations.
   # refit_rank: 6
 
+# What is known of the network beforehand.
+prior:
+  ## A table with the columns `regulator`, `target` and `probability`. A probability of 0 forbids an
+  ## edge, and 1 requires it.
+  # edges: null
+  ## A file that lists the variables which may drive others, beside any in `gram.regulators`. Names
+  ## that were not measured draw a warning.
+  # regulators: null
+
 # How each target's components are weighed.
 estimate:
   ## The name of an installed solver.
@@ -141,6 +150,11 @@ invariance:
   ## Regulators are ranked by how often they are among this many best supports. By default it is
   ## half of the candidates, and at most 20.
   # best: null
+
+# How well the equations forecast data that their fit did not see.
+validation:
+  ## Whether a run includes this stage. It costs up to as much again as the fit.
+  # enabled: true
 
 # What the report shows.
 report:

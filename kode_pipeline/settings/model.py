@@ -11,8 +11,10 @@ from kode_pipeline.settings.fitting import (
 )
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.settings.invariance import InvarianceSettings
+from kode_pipeline.settings.prior import PriorSettings
 from kode_pipeline.settings.report import ReportSettings
 from kode_pipeline.settings.section import Section
+from kode_pipeline.settings.validate import ValidationSettings
 
 
 class Settings(Section):
@@ -25,8 +27,10 @@ class Settings(Section):
     data: DataSettings = DataSettings()
     smooth: SmoothSettings = SmoothSettings()
     gram: GramSettings = GramSettings()
+    prior: PriorSettings = PriorSettings()
     estimate: EstimateSettings = EstimateSettings()
     select: SelectSettings = SelectSettings()
     intervals: IntervalsSettings = IntervalsSettings()
     invariance: InvarianceSettings = InvarianceSettings()
+    validation: ValidationSettings = ValidationSettings()
     report: ReportSettings = ReportSettings()

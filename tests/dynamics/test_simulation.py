@@ -100,7 +100,7 @@ def test_only_a_path_that_leaves_the_data_draws_a_warning():
     model = bilinear_model({"a": {"1": 1}})
     with warnings.catch_warnings(action="error"):
         simulate(model, {"a": 0}, TIMES)
-    with pytest.warns(KodeWarning, match=r"From time 8, 'a' is outside .*\(-10 to 10\)"):
+    with pytest.warns(KodeWarning, match=r"From time 7.6, 'a' is outside .*\(-10 to 10\)"):
         simulate(model, {"a": 4.5}, TIMES)
 
 
