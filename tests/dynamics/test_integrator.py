@@ -45,7 +45,7 @@ def test_a_limit_on_the_steps_ends_a_stiff_path_alone():
 
 @pytest.mark.parametrize("transform", ["none", "log1p"])
 def test_paths_side_by_side_agree_with_one_alone_under_bounds_courses_and_doses(transform):
-    rates = {"a": {"u": 1, "gut": 0.5, "1": -0.7}, "b": {"a": 1.5, "b": -0.3}, "c": {"b": -0.2}}
+    rates = {"a": {"u": 1, "gut": 0.5, "1": -1.1}, "b": {"a": 1.5, "b": -0.3}, "c": {"b": -0.2}}
     model = bilinear_model(rates, ["u", "gut"], transform, span=(0, 2))
     model["uptake"] = "regulator", [np.nan] * 4 + [1.3]
     for_a_while = Course(np.array([0.0, 1, 2, 3]), np.array([np.nan, 1, 2, np.nan]), True)
