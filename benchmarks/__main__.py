@@ -12,11 +12,18 @@ import time
 import traceback
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
 
 from benchmarks.cases import MissingDataError
-from benchmarks.harness import machine
+from benchmarks.harness import machine, pages, scores
 from benchmarks.harness.bench import Bench
-from benchmarks.harness.tables import markdown
+from benchmarks.harness.tables import Tables, markdown
+from kode_pipeline import InputError
+from kode_pipeline.settings import resolve
+from kode_pipeline.settings.text import read_assignment
 
 # Read from the source, so that a study whose imports fail stops only itself.
 STUDIES = sorted(
@@ -24,23 +31,26 @@ STUDIES = sorted(
     for path in Path(__file__).parent.glob("*.py")
     if re.search(r"^(def )?(measure|run)\b", path.read_text(encoding="utf-8"), re.MULTILINE)
 )
+_JOURNAL = "trials.jsonl"
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the chosen studies. One that fails does not stop the rest, but the status is then 1."""
     options = _parse(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
-    journal = options.output / "trials.jsonl"
-    bench = Bench(journal, options.quick, options.thorough, options.seeds, options.jobs)
+    sizes = options.quick, options.thorough, options.seeds
+    bench = Bench(options.output / _JOURNAL, *sizes, options.jobs, _merged(options.set))
     if options.resume:
         bench.resume()
+    if options.reuse_peers:
+        bench.reuse_peers(options.reuse_peers / _JOURNAL)
     print(f"# Benchmarks{' (quick: the figures mean little)' * options.quick}\n")
     print(machine.describe(), "A figure after ± is a standard error.\n", flush=True)
     failed = []
     for name in options.studies or STUDIES:
         started = time.perf_counter()
         try:
-            text = _run_study(name, bench, options.output)
+            text = _run_study(name, bench, options)
         except MissingDataError as error:
             print(f"{name}: not run, as {error}", file=sys.stderr)
             if os.environ.get("CI"):
@@ -56,18 +66,50 @@ def main(arguments: list[str] | None = None) -> int:
     return 1 if failed else 0
 
 
-def _run_study(name: str, bench: Bench, folder: Path) -> str:
+def _run_study(name: str, bench: Bench, options: argparse.Namespace) -> str:
     """Write the study's rows to NAME.tsv and its tables to NAME.md, and give the latter."""
     study = import_module(f"benchmarks.{name}")
-    rows = study.measure(bench) if hasattr(study, "measure") else study.run(bench.quick)
-    rows.to_csv(folder / f"{name}.tsv", sep="\t", index=any(rows.index.names))
-    tables = study.tables(rows) if hasattr(study, "measure") else {"": rows}
-    parts = [f"## {name}", study.__doc__.strip()]
-    for caption, table in tables.items():
-        parts += [caption, markdown(table)]
-    text = "\n\n".join(filter(None, parts)) + "\n"
-    (folder / f"{name}.md").write_text(text, encoding="utf-8")
+    if hasattr(study, "measure"):
+        rows = study.measure(bench)
+        tables, comparisons = study.tables(rows), _comparisons(name, study, rows, bench, options)
+    else:
+        if options.set or options.compare or options.against:
+            print(f"{name}: makes no trials, so it is not changed or compared", file=sys.stderr)
+        rows = study.run(bench.quick)
+        tables, comparisons = {"": rows}, {}
+    rows.to_csv(options.output / f"{name}.tsv", sep="\t", index=any(rows.index.names))
+    if options.publish:
+        changed = ", ".join(page.name for page in pages.publish(name, _set_out(tables)))
+        print(f"{name}: published in {changed or 'no page, as none marks it'}", file=sys.stderr)
+    text = f"## {name}\n\n{study.__doc__.strip()}\n\n{_set_out(tables | comparisons)}\n"
+    (options.output / f"{name}.md").write_text(text, encoding="utf-8")
     return text
+
+
+def _comparisons(
+    name: str, study: ModuleType, rows: pd.DataFrame, bench: Bench, options: argparse.Namespace
+) -> Tables:
+    """The paired differences that the options ask for."""
+    found = {}
+    if changes := _merged(options.compare):
+        listed = ", ".join(f"{key}={value}" for key, value in changes.items())
+        changed = study.measure(bench.changed(changes))
+        found[f"Paired differences: with {listed} less without"] = (changed, rows)
+    if options.against:
+        if (saved := options.against / f"{name}.tsv").exists():
+            earlier = pd.read_csv(saved, sep="\t")
+            found[f"Paired differences: this run less {options.against}"] = (rows, earlier)
+        else:
+            print(f"{name}: not compared, as there is no {saved}", file=sys.stderr)
+    return {
+        caption: scores.differences(*(each[~each["peer"]] for each in pair), ["family", "method"])
+        for caption, pair in found.items()
+    }
+
+
+def _set_out(tables: Tables) -> str:
+    parts = [(caption, markdown(table)) for caption, table in tables.items() if len(table)]
+    return "\n\n".join(text for part in parts for text in part if text)
 
 
 def _parse(arguments: list[str] | None) -> argparse.Namespace:
@@ -79,7 +121,14 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     mode("--thorough", action="store_true", help="leave out nothing slow; this takes hours")
     add("--seeds", type=_count, metavar="N", help="replications of each simulated case")
     add("--jobs", type=_count, metavar="N", help="worker processes (default: 2, or 1 if quick)")
+    setting = {"type": _setting, "action": "append", "default": [], "metavar": "KEY=VALUE"}
+    add("--set", **setting, help="change a setting of our fits, as in `kode run`")
+    add("--compare", **setting, help="run again with this setting, and give paired differences")
+    earlier = {"type": _earlier_run, "metavar": "DIR"}
+    add("--against", **earlier, help="give paired differences from the rows of an earlier run")
+    add("--reuse-peers", **earlier, help="take the peers' trials from an earlier run")
     add("--resume", action="store_true", help="reuse the trials in DIR, even if the code changed")
+    add("--publish", action="store_true", help="put the tables into their places under docs/")
     add(
         "-o",
         "--output",
@@ -91,6 +140,10 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     options = parser.parse_intermixed_args(arguments)
     if unknown := [name for name in options.studies if name not in STUDIES]:
         parser.error(f"there is no study {unknown[0]!r}; choose from {', '.join(STUDIES)}")
+    if options.publish and (options.quick or options.set):
+        parser.error("the manual gives full runs of the defaults; leave out --quick and --set")
+    if options.against and options.against.resolve() == options.output.resolve():
+        parser.error("this run would overwrite the rows of --against; give it another -o")
     options.jobs = options.jobs or (1 if options.quick else 2)
     return options
 
@@ -99,6 +152,24 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"give a whole number of 1 or more, not {text!r}")
     return int(text)
+
+
+def _setting(text: str) -> dict[str, Any]:
+    try:
+        resolve(layer := read_assignment(text))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return layer
+
+
+def _merged(layers: list[dict[str, Any]]) -> dict[str, Any]:
+    return {key: value for layer in layers for key, value in layer.items()}
+
+
+def _earlier_run(text: str) -> Path:
+    if not (Path(text) / _JOURNAL).exists():
+        raise argparse.ArgumentTypeError(f"{text} has no {_JOURNAL}; give the -o of an earlier run")
+    return Path(text)
 
 
 if __name__ == "__main__":

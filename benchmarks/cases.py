@@ -1,4 +1,4 @@
-"""The named problems that the studies share: time courses, each with its true network."""
+"""The named problems that the studies share: time courses, true networks and tests to forecast."""
 
 import os
 from functools import lru_cache
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from benchmarks import suites
 from kode_pipeline import systems
 from kode_pipeline.data.dataset import names, time_courses
 from kode_pipeline.network import scoring
@@ -22,6 +23,9 @@ SIMULATED: dict[str, dict[str, Any]] = {
     "genes": {"name": "genes", "size": 30},
     "genes-hubs": {"name": "genes", "size": 30, "hubs": True},
     "independent": {"name": "independent"},
+    "enzyme-400": {"name": "enzyme", "times": 400},
+    "lotka-volterra-2000": {"name": "lotka-volterra", "times": 2000},
+    "independent-500": {"name": "independent", "times": 500},
 }
 # The simulated cases whose data identify a network.
 NETWORKS = ("enzyme", "lotka-volterra", "lorenz96", "reactions", "genes", "genes-hubs")
@@ -37,13 +41,14 @@ PUBLIC: dict[str, list[str]] = {
     for size in (10, 100)
 }
 _PERTURBATION_ENDS = 500
+_NEW_STARTS = 3
 
 
 class Case(NamedTuple):
-    """Time courses and their true network."""
+    """Time courses and their true network, if it is known."""
 
     data: xr.Dataset
-    truth: pd.DataFrame
+    truth: pd.DataFrame | None
 
 
 class MissingDataError(Exception):
@@ -58,7 +63,21 @@ def load(name: str, seed: int = 0, **options: Any) -> Case:
     if name in SIMULATED:
         example = simulate(name, seed, **options)
         return Case(example.data, example.truth)
-    return _load_public(name)
+    if folder := _in_a_suite(name):
+        return Case(suites.training(folder), suites.truth(folder))
+    return _load_dream(name)
+
+
+def held_out(name: str, seed: int = 0, **options: Any) -> xr.Dataset | None:
+    """Further experiments of a case, to be forecast; None if it has none."""
+    if name in SIMULATED:
+        return _new_experiments(simulate(name, seed, **options), np.random.default_rng([seed, 1]))
+    return suites.test(folder) if (folder := _in_a_suite(name)) else None
+
+
+def has_noisy_test(name: str) -> bool:
+    """Whether the experiments to forecast are measurements, and not true values."""
+    return name.startswith("measured/")
 
 
 @lru_cache(maxsize=8)
@@ -71,6 +90,8 @@ def members(family: str, seeds: int) -> list[tuple[str, int]]:
     """The (case, seed) pairs that a mean runs over: a family's networks, or a system's seeds."""
     if family in SIMULATED:
         return [(family, seed) for seed in range(seeds)]
+    if family in suites.NAMES:
+        return [(f"{family}/{name}", 0) for name in suites.sets(public_data() / family)]
     return [(name, 0) for name in PUBLIC.get(family, [family])]
 
 
@@ -83,7 +104,41 @@ def public_data() -> Path:
     return folder
 
 
-def _load_public(name: str) -> Case:
+def _in_a_suite(name: str) -> Path | None:
+    return public_data() / name if name.partition("/")[0] in suites.NAMES else None
+
+
+def _new_experiments(example: systems.Example, rng: np.random.Generator) -> xr.Dataset:
+    """True paths from states and inputs that are drawn evenly from the data's range.
+
+    A single series fills only a part of that box, so there the states are noisy samples of it. It
+    may be chaotic too, so its forecasts are shorter.
+    """
+    data, clean = example.data, example.clean.values
+    single = len(np.unique(data["experiment"])) == 1
+    times = np.unique(data["time"])[: 20 if single else 40]
+    starts, inputs = (
+        rng.uniform(each.min(axis=0), each.max(axis=0), (_NEW_STARTS, each.shape[1]))
+        for each in (clean, data["input_value"].values)
+    )
+    if single:
+        samples = rng.choice(data["value"].values, _NEW_STARTS)
+        starts = np.clip(samples, clean.min(axis=0), clean.max(axis=0))
+    paths = [
+        example.solve(start, times, level if level.size else None)
+        for start, level in zip(starts, inputs, strict=True)
+    ]
+    return time_courses(
+        np.concatenate(paths),
+        np.tile(times, _NEW_STARTS),
+        np.repeat(np.arange(_NEW_STARTS), len(times)),
+        names(data, "variable"),
+        np.repeat(inputs, len(times), axis=0),
+        names(data, "input"),
+    )
+
+
+def _load_dream(name: str) -> Case:
     family, network = name.split("/")
     challenge, size, *with_inputs = family.split("-")
     if challenge == "dream3":

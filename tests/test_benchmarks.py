@@ -5,12 +5,17 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from scipy.stats import ttest_rel
+from sklearn.metrics import log_loss
 
-from benchmarks import cases
+from benchmarks import cases, suites
 from benchmarks.__main__ import main
 from benchmarks.baselines import forest
-from benchmarks.harness import bench, measures, tables
-from benchmarks.harness.trials import Trial, kode
+from benchmarks.harness import bench, forecasts, measures, pages, scores, tables
+from benchmarks.harness.trials import Method, Trial, kode
+from kode_pipeline import InputError
+from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.network import scoring
 
 
@@ -18,14 +23,38 @@ from kode_pipeline.network import scoring
 def test_pysindy_finds_a_clean_quadratic_system(form):
     sindy = pytest.importorskip("benchmarks.baselines.sindy")
     data, truth = cases.load("lorenz96", size=5, times=80, noise=0)
-    edges = sindy.rank_edges(data, 0, form, 2, threshold=0.05, ridge=1e-4, window=5, models=3)
-    assert scoring.score(edges, truth)["auroc"] == 1
+    peer = sindy.fit(data, 0, form, 2, threshold=0.05, ridge=1e-4, window=5, models=3)
+    assert scoring.score(peer.edges_, truth)["auroc"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("forest", {"trees": 20}),
+        ("sindy", {"form": "plain", "degree": 1, "threshold": 0, "ridge": 1e-6, "window": 5}),
+    ],
+)
+def test_a_peer_forecasts_a_relaxation_to_a_changing_input(name, options):
+    """dx/dt = (u - x) / 10, sampled with a gap and a replicate."""
+    times, rng = np.r_[0, np.arange(41) / 2], np.random.default_rng(0)
+    start, level = rng.uniform(0, 10, (2, 40, 1))
+    values = level + (start - level) * np.exp(-times / 10)
+    values[:, 7] = np.nan
+    labels, inputs = np.repeat(np.arange(40), len(times)), np.repeat(level, len(times), axis=0)
+    data = time_courses(values.reshape(-1, 1), np.tile(times, 40), labels, ["x"], inputs, ["u"])
+    peer = pytest.importorskip(f"benchmarks.baselines.{name}").fit(data, 0, **options)
+
+    times = np.arange(41) / 2
+    path = peer.simulate({"x": 3}, times, {"u": np.where(times < 10, 8.0, 2.0)})
+    top = 8 - 5 / np.e
+    tolerance = {"forest": 0.6, "sindy": 0.02}[name]
+    np.testing.assert_allclose(path[[20, 40], 0], [top, 2 + (top - 2) / np.e], atol=tolerance)
 
 
 def test_the_forests_decay_rate_is_that_of_an_exponential():
     times = np.arange(5.0)
     states = np.column_stack([np.exp(-0.7 * times), np.zeros(5)])
-    np.testing.assert_allclose(forest.decay_rates(times, states[None]), [0.7, 0])
+    np.testing.assert_allclose(forest.decay_rates([times], [states]), [0.7, 0])
 
 
 @pytest.mark.parametrize("case", ["enzyme", "enzyme-paper"])
@@ -67,7 +96,7 @@ def test_a_trial_runs_once_across_labels_and_resumed_runs(tmp_path, monkeypatch)
 def test_absent_public_data_fails_only_in_ci(tmp_path, monkeypatch, capsys, ci, status):
     monkeypatch.setenv("KODE_DATA", str(tmp_path / "absent"))
     monkeypatch.setenv("CI", ci)
-    assert main(["--quick", "dream", "-o", str(tmp_path)]) == status
+    assert main(["--quick", "published", "-o", str(tmp_path)]) == status
     assert "set KODE_DATA" in capsys.readouterr().err
 
 
@@ -75,3 +104,120 @@ def test_dream4_inputs_are_on_in_the_first_half_of_their_own_series(public_data)
     data = cases.load("dream4-10-inputs/1").data
     on = data["input_value"].values.reshape(5, 21, 5)
     np.testing.assert_array_equal(on, np.eye(5)[:, None] * (np.arange(21) < 10)[:, None])
+
+
+def test_weak_edges_and_self_edges_of_a_published_system_are_not_scored(tmp_path):
+    (folder := tmp_path / "system").mkdir()
+    (tmp_path / "index.tsv").write_text("name\nsystem\n")
+    (folder / "train.csv").write_text("experiment,time,a,b,NA\n")
+    lines = ["regulator target sign share", "a b 0 0.02", "b NA 1 0.019", "a a -1 0.9"]
+    (folder / "truth.tsv").write_text("\n".join(lines).replace(" ", "\t"))
+    truth = suites.truth(folder).set_index(["regulator", "target"])["edge"]
+    assert list(truth.index[truth]) == [("a", "b")]
+    assert len(truth) == 5 and ("b", "NA") not in truth
+
+
+def edge_table(probabilities):
+    pairs = pd.DataFrame(list(probabilities), columns=["regulator", "target"])
+    stated = np.array(list(probabilities.values()))
+    return pairs.assign(score=stated, probability=stated, selected=stated > 0.5, sign=1)
+
+
+def test_log_loss_is_clipped_and_leaves_out_pairs_that_are_not_listed():
+    edges = edge_table({("a", "b"): 0, ("b", "c"): 0.7, ("c", "a"): 0.2, ("a", "c"): 0.99})
+    truth = edges[:3].assign(edge=[True, True, False])
+    row = measures.network(edges, truth)
+    assert row["log_loss"] == pytest.approx(log_loss([1, 1, 0], [0.001, 0.7, 0.2]))
+    assert row["false_discovery_proportion"] == 0
+
+
+def test_a_pair_counts_its_edges_and_signs_and_stays_out_of_the_ranking():
+    edges = edge_table({("a", "b"): 0.9, ("b", "a"): 0.8})
+    row = measures.network(edges, edges.assign(edge=True, sign=[1, -1]))
+    assert row == {"mutual": 2, "mutual_found": 2, "mutual_signed": 1}
+
+
+@pytest.fixture
+def held_out():
+    """Both variables have a training mean of 2 and sd of 2. The tests start at 0 and at 1."""
+    training = time_courses([[0, 0], [4, 4]], [0, 1], [0, 0], ["a", "b"])
+    values = [[0, 0], [4, 0], [4, np.nan], [1, 1], [5, 1]]
+    test = time_courses(values, [0, 1, 1, 0, 1], [0, 0, 0, 1, 1], ["a", "b"])
+    return forecasts.Test(training, test)
+
+
+def test_a_failed_forecast_gets_the_cap_and_counts_as_diverged(held_out):
+    def simulate(start, times, inputs):
+        if start["a"] == 1:
+            raise InputError("It diverges.")
+        return [[99, 99], [5, -1]]
+
+    row = held_out.measure(SimpleNamespace(simulate=simulate), noisy=False)
+    expected = {"forecasts": 2, "diverged": 1, "forecast_error": 1.25, "against_trivial": np.inf}
+    assert row == expected
+
+
+def test_a_forecast_is_measured_by_its_band_its_flags_and_the_better_trivial_one(held_out):
+    def forecast(start, times, inputs, level, noise):
+        assert (level, noise) == (0.9, True)
+        ends = {"lower": [[9, 9], [3.5, -1]], "upper": [[9, 9], [4.5, 2]]}
+        ends["median"] = [[9, 9], [start["a"] + 5, start["b"] + 1]]
+        return xr.Dataset({name: (("time", "variable"), end) for name, end in ends.items()})
+
+    validation = pd.DataFrame({"variable": ["b", "a"], "flagged": [False, True]})
+    model = SimpleNamespace(
+        simulate=forecasts.hold_the_start, forecast=forecast, validate=lambda: validation
+    )
+    row = held_out.measure(model, noisy=True)
+    holding, mean = (np.sqrt(8 / 3) + np.sqrt(2)) / 2, (1 + np.sqrt(1.25)) / 2
+    assert row["against_trivial"] == pytest.approx(holding / mean)
+    assert row["band_error"] == pytest.approx(0.5)
+    assert (row["coverage"], row["width"]) == pytest.approx((4 / 5, 4.5 / 5))
+    assert [row[name] for name in ("poor", "poor_flagged", "good", "good_flagged")] == [1, 1, 1, 0]
+
+
+def test_the_difference_of_a_mean_is_that_of_a_paired_t_test():
+    rng = np.random.default_rng(0)
+    before = pd.DataFrame({"auroc": rng.normal(size=6)})
+    after = before + rng.normal(0.1, 0.02, (6, 1))
+    extra = pd.DataFrame({"auroc": [9.0]}, index=[6])
+    difference, error = scores.SCORES["AUROC"].difference(pd.concat([extra, after[::-1]]), before)
+    expected = ttest_rel(after["auroc"], before["auroc"]).statistic
+    assert difference / error == pytest.approx(expected, rel=0.05)
+
+
+def test_sure_edges_are_pooled_and_not_averaged():
+    rows = pd.DataFrame({"true 0.9-1": [9, 0, 0], "pairs 0.9-1": [9, 1, 0]})
+    assert scores.SCORES["sure"](rows) == 0.9
+
+
+def test_settings_and_saved_runs_are_compared_trial_by_trial(tmp_path, monkeypatch, capsys):
+    def outcome(trial):
+        threshold = trial.method.arguments.get("settings", {}).get("select.threshold", 0.5)
+        return {"power": trial.seed - float(threshold)}
+
+    monkeypatch.setattr(bench, "outcome", outcome)
+    study = ["systems", "--quick", "--seeds", "3"]
+    assert main([*study, "--compare", "select.threshold=0.75", "-o", str(tmp_path / "a")]) == 0
+    assert "| default | -0.250 ± 0.000 |" in capsys.readouterr().out
+    later = ["--set", "select.threshold=0.4", "--against", str(tmp_path / "a")]
+    assert main([*study, *later, "-o", str(tmp_path / "b")]) == 0
+    assert "| default | +0.100 ± 0.000 |" in capsys.readouterr().out
+
+
+def test_only_the_peers_are_reused_from_an_earlier_run(tmp_path, monkeypatch):
+    trials = [Trial("ours", kode(), "enzyme"), Trial("peer", Method({}, "forest"), "enzyme")]
+    monkeypatch.setattr(bench, "outcome", lambda trial: {"auroc": 0})
+    bench.Bench(tmp_path / "earlier").run(trials)
+    monkeypatch.setattr(bench, "outcome", lambda trial: {"auroc": 1})
+    later = bench.Bench(tmp_path / "later", settings={"select.threshold": 0.9})
+    later.reuse_peers(tmp_path / "earlier")
+    assert list(later.run(trials)["auroc"]) == [1, 0]
+
+
+def test_publishing_replaces_only_the_studys_own_tables(tmp_path):
+    page = tmp_path / "page.md"
+    other = "<!-- study peers_large -->\nkept\n<!-- end -->\n"
+    page.write_text(f"<!-- study peers -->\nold\n<!-- end -->\n{other}")
+    assert pages.publish("peers", r"a \| b", tmp_path) == [page]
+    assert page.read_text() == f"<!-- study peers -->\n\na \\| b\n\n<!-- end -->\n{other}"

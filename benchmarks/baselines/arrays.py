@@ -4,20 +4,37 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from benchmarks.harness.experiments import experiments
 from kode_pipeline.data.dataset import names
 
 
-def series(data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The times, and the variables followed by the inputs (experiment, time, regulator).
+def series(data: xr.Dataset) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Each experiment's times, and its variables followed by its inputs (time, regulator).
 
-    All experiments must share their times, as they do in every benchmark.
+    The peers take neither replicates nor gaps. Replicates are averaged and gaps are interpolated
+    linearly. A variable that an experiment never measures stands at its overall mean.
     """
-    experiments = len(np.unique(data["experiment"]))
-    times = data["time"].values.reshape(experiments, -1)
-    if np.any(times != times[0]):
-        raise ValueError("the peers need the same times in every experiment")
-    values = np.hstack([data["value"].values, data["input_value"].values])
-    return times[0], values.reshape(*times.shape, -1)
+    means, times, values = data["value"].mean("sample").values, [], []
+    for grid, states, inputs in (each.averaged() for each in experiments(data)):
+        filled = [
+            np.interp(grid, grid[seen], column[seen]) if seen.any() else np.full(len(grid), mean)
+            for column, seen, mean in zip(states.T, ~np.isnan(states.T), means, strict=True)
+        ]
+        times.append(grid)
+        values.append(np.column_stack([*filled, inputs]))
+    return times, values
+
+
+def share_an_even_grid(times: list[np.ndarray]) -> bool:
+    """Whether all experiments have the same, evenly spaced times."""
+    gaps = np.diff(times[0])
+    same = all(np.array_equal(each, times[0]) for each in times)
+    return same and np.allclose(gaps, gaps.mean(), rtol=0.01, atol=0)
+
+
+def levels(inputs: dict[str, np.ndarray], times: np.ndarray) -> np.ndarray:
+    """The inputs of a simulation as (time, input)."""
+    return np.reshape(list(inputs.values()), (len(inputs), len(times))).T
 
 
 def edge_table(data: xr.Dataset, scores: np.ndarray) -> pd.DataFrame:

@@ -1,12 +1,12 @@
 """Runs trials on worker processes, and each only once however many studies ask for it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from multiprocessing import get_context
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from joblib import Parallel, delayed
@@ -26,7 +26,9 @@ class Bench:
     thorough: bool = False
     forced_seeds: int | None = None
     jobs: int = 1
-    _outcomes: dict[str, dict[str, float]] = field(default_factory=dict, init=False)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Changes to the defaults of all our fits, as `section.key: value`."""
+    _outcomes: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def pick(self, *, full: Choice, quick: Choice, thorough: Choice | None = None) -> Choice:
         """The one for this run's mode."""
@@ -41,10 +43,21 @@ class Bench:
     def resume(self) -> None:
         """Take over the outcomes in the journal."""
         if self.journal.exists():
-            self._outcomes.update(map(json.loads, self.journal.read_text().splitlines()))
+            self._outcomes.update(_entries(self.journal))
+
+    def reuse_peers(self, journal: Path) -> None:
+        """Take over the peers' outcomes in another journal, which no change of ours affects."""
+        for key, row in _entries(journal):
+            if "baseline" in json.loads(key).get("method", {}):
+                self._outcomes[key] = row
+
+    def changed(self, settings: Mapping[str, Any]) -> "Bench":
+        """With further settings. It shares its outcomes with this one."""
+        return replace(self, settings={**self.settings, **settings})
 
     def run(self, trials: Sequence[Trial]) -> pd.DataFrame:
         """A row for each trial, in order."""
+        trials = [replace(trial, method=trial.method.changed(self.settings)) for trial in trials]
         new = {trial.key: trial for trial in trials if trial.key not in self._outcomes}
         for trial, row in self._finish(list(new.values())):
             # A trial that ran alone also serves those that need not.
@@ -61,6 +74,10 @@ class Bench:
             if trial.alone:
                 with ProcessPoolExecutor(1, get_context("spawn")) as process:
                     yield process.submit(_attempt, trial).result()
+
+
+def _entries(journal: Path) -> Iterator[tuple[str, dict[str, float]]]:
+    return map(json.loads, journal.read_text().splitlines())
 
 
 def _attempt(trial: Trial) -> Finished:

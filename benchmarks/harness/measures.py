@@ -8,11 +8,35 @@ import pandas as pd
 
 from kode_pipeline import InputError
 from kode_pipeline.data.dataset import names
+from kode_pipeline.network import scoring
 from kode_pipeline.systems import Example
 
 _CUTS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 BINS = [f"{low}-{high}" for low, high in pairwise(_CUTS)]
 _HORIZON = 2.0
+_LEAST_PROBABILITY = 0.001
+_PAIR = ["regulator", "target"]
+
+
+def network(edges: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
+    """Measure a table of edges on the pairs that `truth` lists, as edges or as none."""
+    edges = edges.merge(truth[_PAIR])
+    pairs = scoring.label(edges, truth)
+    if len(pairs) == pairs["edge"].sum() == 2:
+        return _mutual(pairs, truth)
+    row = scoring.score(edges, truth) | calibration_counts(pairs)
+    row |= {"edges": int(pairs["edge"].sum()), "selected_share": float(pairs["selected"].mean())}
+    if pairs["probability"].notna().any():
+        stated = pairs["probability"].fillna(0).clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
+        row["log_loss"] = float(-np.log(stated.where(pairs["edge"], 1 - stated)).mean())
+    return row
+
+
+def _mutual(pairs: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
+    """Where two variables act on each other, nothing can be false but a sign."""
+    found = pairs[pairs["selected"]].merge(truth, on=_PAIR, suffixes=("", "_true"))
+    signed = (found["sign"] == found["sign_true"]).sum() if len(found) else 0
+    return {"mutual": len(pairs), "mutual_found": len(found), "mutual_signed": int(signed)}
 
 
 def calibration_counts(pairs: pd.DataFrame) -> dict[str, float]:

@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -19,9 +19,8 @@ from threadpoolctl import threadpool_limits
 
 import kode_pipeline
 from benchmarks import cases
-from benchmarks.harness import measures
+from benchmarks.harness import forecasts, measures
 from kode_pipeline import KodeWarning
-from kode_pipeline.network import scoring
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,13 @@ class Method:
     baseline: str | None = None
     by_invariance: bool = False
     """Rank edges by their invariance across experiments."""
+
+    def changed(self, settings: Mapping[str, Any]) -> "Method":
+        """With these settings too, wherever it makes no choice of its own. A peer has none."""
+        if self.baseline or not settings:
+            return self
+        own = self.arguments.get("settings", {})
+        return replace(self, arguments={**self.arguments, "settings": {**settings, **own}})
 
 
 def kode(settings: Mapping[str, Any] | None = None, **arguments: Any) -> Method:
@@ -61,19 +67,24 @@ class Trial:
     """Options of a simulated case."""
     predict: bool = False
     """Measure the prediction error too."""
+    forecast: bool = False
+    """Forecast the case's further experiments too, if it has any."""
     alone: bool = False
     """Run in a new process with nothing beside it, so that wall time and memory count."""
 
     @property
     def key(self) -> str:
         """Equal for trials that do the same work."""
-        return json.dumps(asdict(self) | {"label": None}, sort_keys=True)
+        # Only what is set, so that a new field leaves the journals of earlier runs valid.
+        work = asdict(self, dict_factory=lambda pairs: {name: v for name, v in pairs if v})
+        return json.dumps(work | {"label": None}, sort_keys=True)
 
     def describe(self) -> dict[str, Any]:
         """The columns that say which trial a row belongs to."""
         family = self.case.partition("/")[0]
         names = {"family": family, "case": self.case, "method": self.label, "seed": self.seed}
-        return {**names, **self.options}
+        options = " ".join(f"{name}={value}" for name, value in sorted(self.options.items()))
+        return {**names, "peer": bool(self.method.baseline), "options": options, **self.options}
 
 
 def cross(
@@ -105,9 +116,10 @@ def outcome(trial: Trial) -> dict[str, float]:
             if trial.predict:
                 example = cases.simulate(trial.case, trial.seed, **trial.options)
                 row["prediction_error"] = measures.prediction_error(model, example)
-    pairs = scoring.label(edges, truth)
-    row["selected_share"] = float(pairs["selected"].mean())
-    return scoring.score(edges, truth) | row | measures.calibration_counts(pairs)
+            test = trial.forecast and cases.held_out(trial.case, trial.seed, **trial.options)
+            if test:
+                row |= forecasts.Test(data, test).measure(model, cases.has_noisy_test(trial.case))
+    return row if edges is None or truth is None else measures.network(edges, truth) | row
 
 
 @cache
@@ -120,12 +132,13 @@ def _warm_up(baseline: str | None, preset: str | None, solver: str | None) -> No
         kode_pipeline.KernelODE(preset=preset, solver=solver).fit(tiny)
 
 
-def _fit(method: Method, data: xr.Dataset, seed: int) -> tuple[pd.DataFrame, Any]:
-    """The table of edges, and the fitted model if it is ours."""
+def _fit(method: Method, data: xr.Dataset, seed: int) -> tuple[pd.DataFrame | None, Any]:
+    """The table of edges, and the fitted model."""
     if method.baseline:
         peer = import_module(f"benchmarks.baselines.{method.baseline}")
-        return peer.rank_edges(data, seed, **method.arguments), None
-    model = kode_pipeline.KernelODE(random_state=seed, **method.arguments).fit(data)
+        model = peer.fit(data, seed, **method.arguments)
+    else:
+        model = kode_pipeline.KernelODE(random_state=seed, **method.arguments).fit(data)
     return _invariant_edges(model.invariance()) if method.by_invariance else model.edges_, model
 
 
