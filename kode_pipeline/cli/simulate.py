@@ -3,13 +3,12 @@
 import csv
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from kode_pipeline.cli import results, tables, terminal
-from kode_pipeline.errors import InputError, suggestion
-from kode_pipeline.runner.layout import Job
+from kode_pipeline.errors import InputError
 from kode_pipeline.settings.text import split_list
 
 if TYPE_CHECKING:
@@ -18,14 +17,6 @@ if TYPE_CHECKING:
 _DEFAULT_COUNT = 101
 _MOST_TIMES = 1_000_000
 _PAIRS = "NAME=VALUE,..."
-
-
-class Scenario(NamedTuple):
-    """What a simulation starts from."""
-
-    start: dict[str, float]
-    times: list[float]
-    inputs: dict[str, Any]
 
 
 def simulate(
@@ -37,8 +28,8 @@ def simulate(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Take the first sample, the times and the inputs of this experiment, where no "
-            "other option gives them. Without --start, the first experiment is taken.",
+            help="Take the first sample, times, inputs, knockouts and doses of this experiment, "
+            "where no other option gives them. Without --start, the first experiment is taken.",
         ),
     ] = None,
     times: Annotated[
@@ -66,6 +57,27 @@ def simulate(
         bool,
         typer.Option("--nonnegative", "--non-negative", help="Keep all variables at or above 0."),
     ] = False,
+    dose: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=AMOUNT@TIME,...", help="Add to a variable or a depot."),
+    ] = None,
+    unbounded: Annotated[
+        bool, typer.Option("--unbounded", help="Let the variables go far beyond the data.")
+    ] = False,
+    level: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P", help="Give a median and a band of this probability, such as 0.9."
+        ),
+    ] = None,
+    steady: Annotated[
+        bool,
+        typer.Option(
+            "--steady",
+            help="Give the state in which the system settles. It starts from the unperturbed "
+            "data unless you say otherwise.",
+        ),
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -77,60 +89,69 @@ def simulate(
 
     \b
       kode simulate results --start hare=30,lynx=4 --times 0:20:0.5 -o forecast.csv
-      kode simulate results --experiment control --clamp lexA=0
+      kode simulate results --experiment control --clamp lexA=0 --level 0.9
+      kode simulate results --steady --clamp lexA=0
     """
     tables.check_destination(output)
-    state, held = _pairs(start, "--start"), _pairs(clamp, "--clamp")
-    stimuli, grid = _pairs(inputs, "--input"), _times(times) if times else None
+    state, held, doses = pairs(start, "--start"), pairs(clamp, "--clamp"), _doses(dose)
+    stimuli, grid = pairs(inputs, "--input"), time_list(times) if times else None
+    timed = {"--times": times, "--input-table": input_table, "--dose": dose, "--level": level}
+    for option in (name for name, value in timed.items() if steady and value is not None):
+        raise InputError(f"--steady gives one state under constant inputs. Leave out {option}.")
     model_file = results.result(folder, "model.nc")
 
+    from kode_pipeline.cli.design import Design, like_experiment
     from kode_pipeline.data import storage
     from kode_pipeline.dynamics import simulation
+    from kode_pipeline.dynamics.steady import steady_state
 
-    like = Scenario({}, [], {})
-    if experiment is not None or not state:
-        like = _like_experiment(folder, experiment, grid[0] if grid else None)
-    if not (grid or like.times):
+    like = Design({}, [], {}, {}, {})
+    if experiment is not None or not (state or steady):
+        like = like_experiment(folder, experiment, grid[0] if grid else None)
+    model, state = storage.open_dataset(model_file), like.start | state
+    if steady:
+        levels, clamps = ({n: x.iloc[-1] for n, x in c.items()} for c in (like.inputs, like.clamp))
+        settled = steady_state(
+            model, state, levels | stimuli, clamps | held, not unbounded, nonnegative
+        )
+        tables.write(settled.to_dataframe().reset_index(), output)
+        if output:
+            terminal.say(f"Wrote the steady state of {len(settled)} variables to {output}.")
+        return
+    if not (grid := grid or like.times):
         raise InputError(
             "Give the times, as in --times 0:20:0.5, or an --experiment to take them from."
         )
-    path = simulation.simulate(
-        storage.open_dataset(model_file),
-        like.start | state,
-        grid or like.times,
-        like.inputs | (_input_table(input_table) if input_table else {}) | stimuli,
-        held,
+    courses = like.inputs | (_input_table(input_table) if input_table else {}) | stimuli
+    request = (
+        state,
+        grid,
+        courses,
+        like.clamp | held,
         nonnegative,
+        like.doses | doses,
+        not unbounded,
     )
-    frame: pd.DataFrame = path.to_pandas()
+    if level is None:
+        frame: pd.DataFrame = simulation.simulate(model, *request).to_pandas()
+    else:
+        frame = simulation.forecast(model, *request, level).to_dataframe(["time", "variable"])
     tables.write(frame.reset_index(allow_duplicates=True), output)
     if output:
-        terminal.say(f"Wrote {path.sizes['variable']} variables at {len(path)} times to {output}.")
+        terminal.say(f"Wrote {model.sizes['target']} variables at {len(grid)} times to {output}.")
 
 
-def _like_experiment(folder: Path, name: str | None, first_time: float | None) -> Scenario:
-    """An experiment's first sample, with replicates averaged, and its times and inputs."""
-    from kode_pipeline.data import storage
-    from kode_pipeline.data.dataset import names
-
-    if not (folder / Job("data").output).is_file():
-        raise InputError(f"{folder} does not hold the data of its run. Give --start and --times.")
-    data = storage.open_dataset(folder / Job("data").output)
-    known = list(dict.fromkeys(names(data, "experiment")))
-    if name is None:
-        name = known[0]
-        terminal.complain(f"Starting from the first sample of experiment {name!r}.")
-    if name not in known:
-        raise InputError(f"There is no experiment {name!r}. {suggestion(name, known)}")
-    own = data.isel(sample=data["experiment"].values == name).swap_dims(sample="time")
-    values, levels = (
-        own[key].to_pandas().groupby("time").mean() for key in ("value", "input_value")
-    )
-    if first_time is not None and len(levels.columns) and first_time < levels.index[0]:
-        levels.loc[first_time] = levels.iloc[0]
-    return Scenario(
-        values.iloc[0].dropna().to_dict(), list(values.index), dict(levels.sort_index())
-    )
+def _doses(given: list[str] | None) -> dict[str, Any]:
+    found: dict[str, tuple[list[float], list[float]]] = {}
+    for item in (item for text in given or [] for item in _items(text)):
+        name, _, rest = (part.strip() for part in item.rpartition("="))
+        amount, at, time = rest.partition("@")
+        if not (name and at):
+            raise InputError(f"--dose takes NAME=AMOUNT@TIME, such as gut=100@12, not {item!r}.")
+        times, amounts = found.setdefault(name, ([], []))
+        times.append(_number(time, f"the time of {name!r} in --dose"))
+        amounts.append(_number(amount, f"the amount of {name!r} in --dose"))
+    return found
 
 
 def _input_table(path: Path) -> dict[str, "pd.Series"]:
@@ -170,7 +191,7 @@ def _input_table(path: Path) -> dict[str, "pd.Series"]:
     }
 
 
-def _pairs(given: list[str] | None, option: str) -> dict[str, float]:
+def pairs(given: list[str] | None, option: str) -> dict[str, float]:
     found = {}
     for item in (item for text in given or [] for item in _items(text)):
         name, equals, value = (part.strip() for part in item.rpartition("="))
@@ -187,7 +208,7 @@ def _items(text: str) -> list[str]:
     return [text.replace(r"\,", ",")] if text.count("=") == 1 else split_list(text)
 
 
-def _times(text: str) -> list[float]:
+def time_list(text: str) -> list[float]:
     if ":" not in text:
         return [_number(item, "--times") for item in text.split(",")]
     first, last, *step = (_number(part, "--times") for part in text.split(":"))

@@ -157,7 +157,8 @@ class Equations:
         keys = np.column_stack([self.draw, self.target, regulator, shape])
         rank = np.lexsort(keys.T[::-1])
         firsts = np.flatnonzero(np.diff(keys[rank], axis=0, prepend=NONE).any(axis=1))
-        keys, sums = keys[rank[firsts]], np.add.reduceat(self.coefficient[rank], firsts)
+        sums, as_given = np.add.reduceat(self.coefficient[rank], firsts), np.argsort(rank[firsts])
+        keys, sums = keys[rank[firsts[as_given]]], sums[as_given]
         constant, intercept = keys[:, 2] == NONE, self.intercept.astype(float)
         intercept[keys[constant, 0], keys[constant, 1]] += sums[constant]
         terms = keys[:, 0], keys[:, 1], keys[:, 2:4], keys[:, 4:], sums

@@ -12,6 +12,7 @@ from kode_pipeline.dynamics.arguments import by_name, check_names, modelled, num
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.errors import InputError, listing, suggestion
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.kernels.shapes import Shapes, shape_means
 
 
 def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArray:
@@ -57,25 +58,49 @@ def component(
     if len(set(wanted)) != len(wanted) or len(wanted) not in (1, 2):
         raise InputError(f"A component has one regulator or two different ones, not {wanted}.")
     own, rows = known.index(target), [known.index(name) for name in wanted]
-    sides = np.sort([*rows, NONE][:2])
-    chosen = (field.target == own) & (np.sort(field.members, axis=1) == sides).all(axis=1)
-    decay = field.decay[own] if rows == [own] else 0
-    if not chosen.any() and not decay:
-        present = [
-            " × ".join(known[k] for k in member if k != NONE)
-            for member in field.members[field.target == own]
-        ]
+    present = components(field, own)
+    if tuple(sorted(rows)) not in present:
+        labels = [" × ".join(known[k] for k in each) for each in present]
         raise InputError(
             f"The equation of {target!r} has no component {' × '.join(wanted)!r}. "
-            f"It has {listing(present) or 'none'}."
+            f"It has {listing(labels) or 'none'}."
         )
-
     axes = _axes(field, wanted, grid)
     mesh = np.meshgrid(*(_on_model_scale(field, *axis) for axis in axes.items()), indexing="ij")
-    values = field.component_effect(np.flatnonzero(chosen), dict(zip(rows, mesh, strict=True)))
-    if decay:
-        values = values - decay * (mesh[0] - (field.lower[own] + field.upper[own]) / 2)
+    values = effect(field, own, dict(zip(rows, mesh, strict=True)))[0]
     return xr.DataArray(values, axes, wanted, "effect")
+
+
+def components(field: VectorField, target: int) -> list[tuple[int, ...]]:
+    """The regulators of a target's terms in the first draw, its own decay included."""
+    equations = field.equations
+    own = equations.regulator[(equations.target == target) & (equations.draw == 0)].tolist()
+    own += [[target]] * bool(equations.decay[0, target])
+    return list(dict.fromkeys(tuple(k for k in each if k != NONE) for each in own))
+
+
+def effect(field: VectorField, target: int, values: dict[int, np.ndarray]) -> np.ndarray:
+    """(draw, ...) a main effect or a pair, given equally shaped values of its regulators.
+
+    Shapes are centred: a pair is what two regulators do beyond their main effects, and a main
+    effect has the regulator's partners at their means. The target's own includes its decay.
+    """
+    equations, shape = field.equations, next(iter(values.values())).shape
+    matches = np.isin(equations.regulator, list(values)).sum(axis=1) == len(values)
+    own = equations.where(matches & (equations.target == target))
+    products = np.repeat(own.coefficient[:, None], np.prod(shape, dtype=int), axis=1)
+    for k in np.setdiff1d(own.regulator, NONE).tolist():
+        shapes = Shapes([field.maps[k]], field.rank)
+        table = means = shape_means(field.maps[k], shapes.width)[:, None]
+        if k in values:
+            table = shapes(values[k].reshape(1, -1))[0] - means
+        term, side = np.nonzero(own.regulator == k)
+        products[term] *= table[own.shape[term, side]]
+    total = (np.arange(len(equations))[:, None] == own.draw) @ products
+    if list(values) == [target]:
+        middle = (field.lower[target] + field.upper[target]) / 2
+        total -= np.outer(equations.decay[:, target], values[target] - middle)
+    return total.reshape(len(equations), *shape)
 
 
 def _axes(field: VectorField, regulators: list[str], grid: Any) -> dict[str, np.ndarray]:

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from kode_pipeline.data.dataset import to_model_scale, to_user_scale
+from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.dynamics.arguments import by_name, check_names, modelled, number, rising_times
 from kode_pipeline.dynamics.bounds import Bounds
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.dynamics.integrator import Paths
 from kode_pipeline.dynamics.scenario import Course, Scenario
-from kode_pipeline.dynamics.stimuli import dose_list, input_courses
+from kode_pipeline.dynamics.stimuli import course, dose_list, input_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing
 
 # A path is outside the data once it is this share of their range beyond them.
@@ -40,14 +40,28 @@ class Request:
         self.field = field = VectorField(model)
         self.bounds, self._nonnegative = Bounds.of(model, bounded, nonnegative), nonnegative
         self.times = rising_times(times, "the times")
-        self._start, self._clamped = _first_state(field, start, clamp, nonnegative)
-        first = to_model_scale(self._start, field.transform)
-
         place = {name: k for k, name in enumerate(field.variables + field.inputs)}
+        clamps = _clamps(field, clamp, self.times)
+        self._clamped = {place[name]: each.line(self.times)[0] for name, each in clamps.items()}
+        self._start = _first_state(field, start, {n: self._clamped[place[n]][0] for n in clamps})
+        for k in np.flatnonzero(nonnegative & (self._start < 0)):
+            raise InputError(
+                f"{field.variables[k]!r} starts at {self._start[k]:g}, but is to stay "
+                "non-negative. Give 0."
+            )
+
+        def on_scale(values: np.ndarray, name: str) -> np.ndarray:
+            # The log scale has no zero, but a fit with knockouts has a level that stands for it.
+            if name in clamps and "zero_level" in model:
+                zero = to_user_scale(model["zero_level"].values[place[name]], field.transform)
+                values = np.where(values == 0, zero, values)
+            return modelled(values, name, field.transform)
+
+        first = np.array(list(map(on_scale, self._start, field.variables)))
         plain = [name for name in field.inputs if name not in field.depots]
         named = input_courses(inputs, plain, self.times, field.linear_inputs)
-        courses = {place[name]: course for name, course in named.items()}
-        courses |= {k: Course.constant(first[k]) for k in np.flatnonzero(self._clamped).tolist()}
+        named |= {n: each._replace(values=on_scale(each.values, n)) for n, each in clamps.items()}
+        courses = {place[name]: each for name, each in named.items()}
         given = dose_list(doses, {name: place[name] for name in field.variables + field.depots})
         looks = np.linspace(self.times[0], self.times[-1], _LOOKS + 1)
         self.scenario = Scenario(first, np.union1d(self.times, looks), courses, given)
@@ -71,7 +85,8 @@ class Request:
         if exact:
             # The way to the modelling scale and back leaves rounding errors in what the user gave.
             values[self.times == self.times[0]] = self._start
-            values[:, self._clamped] = self._start[self._clamped]
+        for k, level in self._clamped.items() if exact else ():
+            values[:, k] = level
         return xr.DataArray(values, {"time": self.times, "variable": self.field.variables})
 
     def warn(self, path: np.ndarray, times: np.ndarray | None = None) -> None:
@@ -108,7 +123,8 @@ class Request:
         step = np.diff(times, prepend=times[0])[:, None] if len(times) > 1 else 0
         pushed = -(np.where(low, rates, 0) * step).sum(axis=0) > _OUTSIDE * bounds.span
         low &= (bounds.floor != 0) | (pushed & (not self._nonnegative))
-        held = (low | high) & ~self._clamped
+        held = low | high
+        held[:, list(self._clamped)] = False
         if not held.any():
             return ""
         when, first = np.argwhere(held)[0]
@@ -151,20 +167,21 @@ def _from(time: float) -> str:
     return f"From time {time:g}," if np.isfinite(time) else "At the steady state,"
 
 
-def _first_state(
-    field: VectorField, start: Any, clamp: Any, nonnegative: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The values (variable,) at the start, and which of them are clamped."""
-    given, held = by_name(start, "the start"), by_name(clamp, "the clamp")
+def _clamps(field: VectorField, clamp: Any, times: np.ndarray) -> dict[str, Course]:
+    """In the user's units. A clamp that varies is linear between its times."""
+    held = by_name(clamp, "the clamp")
     check_names(held, field.variables, [], "the clamp", "a variable")
+    return {
+        name: course(each, f"the clamp of {name!r}", times, True) for name, each in held.items()
+    }
+
+
+def _first_state(field: VectorField, start: Any, held: dict[str, float]) -> np.ndarray:
+    """(variable,) in the user's units."""
+    given = by_name(start, "the start")
     for name in set(given) & set(field.inputs):
         kind, place = ("a depot", "doses") if name in field.depots else ("an input", "inputs")
         raise InputError(f"{name!r} is {kind}: give it in the {place}, not in the start.")
-    check_names(given | held, field.variables, field.variables, "the start", "a variable")
-    values = {name: number(value, repr(name)) for name, value in (given | held).items()}
-    for name, value in values.items():
-        modelled(value, name, field.transform)
-        if nonnegative and value < 0:
-            raise InputError(f"{name!r} starts at {value:g}, but is to stay non-negative. Give 0.")
-    first = np.array([values[name] for name in field.variables])
-    return first, np.array([name in held for name in field.variables])
+    given |= held
+    check_names(given, field.variables, field.variables, "the start", "a variable")
+    return np.array([number(given[name], repr(name)) for name in field.variables])

@@ -26,6 +26,7 @@ def steady_state(
     inputs: Any = None,
     clamp: Any = None,
     bounded: bool = True,
+    nonnegative: bool = False,
 ) -> xr.DataArray:
     """The state (variable) that the best equations approach, in the user's units.
 
@@ -34,9 +35,10 @@ def steady_state(
     """
     start, inputs = by_name(start, "the start"), by_name(inputs, "the inputs")
     inputs = {name: number(value, f"the input {name!r}") for name, value in inputs.items()}
+    clamp = {name: number(x, repr(name)) for name, x in by_name(clamp, "the clamp").items()}
     usual_start, usual_inputs = _unperturbed(model)
     request = Request(
-        model, usual_start | start, [0], usual_inputs | inputs, clamp, bounded=bounded
+        model, usual_start | start, [0], usual_inputs | inputs, clamp, nonnegative, bounded=bounded
     )
     field, span = request.field, request.bounds.span
     state, length = request.scenario.start, _time_scale(field)
@@ -60,8 +62,8 @@ def steady_state(
         warnings.warn(f"The equations do not settle: {names} {what}.", KodeWarning, stacklevel=3)
     request.warn(end[None], np.array([np.inf]))
     result = request.shown(end[None], exact=False)[0].drop_vars("time").rename("value")
-    for name, value in by_name(clamp, "the clamp").items():
-        result.loc[name] = number(value, repr(name))
+    for name, value in clamp.items():
+        result.loc[name] = value
     return result.assign_attrs(settled=int(not moving.any()))
 
 

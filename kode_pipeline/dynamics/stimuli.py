@@ -22,7 +22,7 @@ def input_courses(
         given = given.set_index("time")
     named = by_name(given, "the inputs")
     check_names(named, inputs, inputs, "the inputs", "an input")
-    return {name: Course(*_course(named[name], name, times), linear) for name in inputs}
+    return {name: course(named[name], f"the input {name!r}", times, linear) for name in inputs}
 
 
 def dose_list(given: Any, targets: dict[str, int]) -> list[Dose]:
@@ -49,8 +49,8 @@ def dose_list(given: Any, targets: dict[str, int]) -> list[Dose]:
     return doses
 
 
-def _course(given: Any, name: str, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    what = f"the input {name!r}"
+def course(given: Any, what: str, times: np.ndarray, linear: bool) -> Course:
+    """From a number, a value for each of `times`, a pair (times, values) or a Series."""
     if isinstance(given, pd.Series):
         if given.index.name is None and isinstance(given.index, pd.RangeIndex) and len(given) > 1:
             # A column cut from a table has row numbers, which must not pass for times.
@@ -78,4 +78,4 @@ def _course(given: Any, name: str, times: np.ndarray) -> tuple[np.ndarray, np.nd
             f"The series of {what} starts at time {knots[0]:g}, and the simulation at "
             f"{times[0]:g}. Add its value at {times[0]:g}."
         )
-    return knots, values
+    return Course(knots, values, linear)

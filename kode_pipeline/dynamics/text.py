@@ -11,6 +11,7 @@ import xarray as xr
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.errors import InputError
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.kernels.shapes import formulas
 
 _WIDTH = 100
 
@@ -31,9 +32,9 @@ def equations(model: xr.Dataset, digits: int = 4) -> str:
     unnamed = False
     for target in range(len(field.variables)):
         terms, functions = _expand(field, target, symbols)
-        parts = [_signed(value, term, digits) for term, value in terms.items()]
+        parts = [_signed(value, term, digits) for term, value in terms.items() if value]
         parts += [f"+ {function}" for function in functions]
-        lines += _wrapped(f"d {symbols[target]}/dt =", parts)
+        lines += _wrapped(f"d {symbols[target]}/dt =", parts or ["0"])
         unnamed |= bool(functions)
     if unnamed:
         lines += ["", "Each f is a different function, learned from the data."]
@@ -62,36 +63,24 @@ def _symbols(field: VectorField) -> list[str]:
 
 
 def _expand(field: VectorField, target: int, symbols: list[str]) -> tuple[Terms, list[str]]:
-    """One equation's known terms with their products multiplied out, and its other components."""
+    """One equation's known terms, and its other components."""
+    own = field.equations.where(field.equations.target == target)
     terms: dict[tuple[str, ...], float] = defaultdict(float)
-    terms[()] = field.intercept[target]
-    terms[symbols[target],] = -field.decay[target]
+    terms[()] = own.intercept[0, target]
+    terms[symbols[target],] = -own.decay[0, target]
     functions = []
-    own = field.target == target
-    for member, table in zip(field.members[own], field.tables[own], strict=True):
-        regulators = member[member != NONE]
-        if not all(hasattr(field.maps[k].kernel, "expand") for k in regulators):
-            functions.append(f"f({', '.join(symbols[k] for k in regulators)})")
-            continue
-        (left_terms, left), (right_terms, right) = (_side(field, k, symbols) for k in member)
-        for (row, column), value in np.ndenumerate(left[:, :-1] @ table @ right.T):
-            terms[left_terms[row] + right_terms[column]] += value
+    for regulators, shapes, value in zip(own.regulator, own.shape, own.coefficient, strict=True):
+        sides = [(k, shape) for k, shape in zip(regulators, shapes, strict=True) if k != NONE]
+        known = [
+            _factor(f[shape], symbols[k]) for k, shape in sides if (f := formulas(field.maps[k]))
+        ]
+        if len(known) == len(sides):
+            terms[tuple(known)] += value
+        else:
+            functions.append(f"f({', '.join(symbols[k] for k, _ in sides)})")
     ordered = sorted((key for key in terms if terms[key] or not key), key=len)
-    return {"*".join(key) or "1": float(terms[key]) for key in ordered}, functions
-
-
-def _side(
-    field: VectorField, regulator: int, symbols: list[str]
-) -> tuple[list[tuple[str, ...]], np.ndarray]:
-    """A regulator's terms with 1 last, and the matrix (term, feature) that makes its features."""
-    if regulator == NONE:
-        return [()], np.eye(field.rank + 1)[-1:]
-    features = field.maps[regulator]
-    formulas = features.kernel.terms  # type: ignore[attr-defined]
-    matrix = np.zeros((len(formulas) + 1, field.rank + 1))
-    matrix[:-1, :-1] = features.projection[: len(formulas), : field.rank]
-    matrix[-1] = [*-features.offset[: field.rank], 1]
-    return [*((_factor(formula, symbols[regulator]),) for formula in formulas), ()], matrix
+    named = {"*".join(key) or "1": float(terms[key]) for key in ordered}
+    return named, list(dict.fromkeys(functions))
 
 
 def _factor(formula: str, symbol: str) -> str:

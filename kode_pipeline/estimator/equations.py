@@ -1,7 +1,9 @@
 """What a user can do with the fitted equations."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -41,7 +43,8 @@ class FittedEquations:
             times: The times to report, in rising order.
             inputs: For each input, a number, a value for each of `times`, a pair
                 (times, values) or a Series indexed by time.
-            clamp: Variables to hold at a value, such as `{"gene": 0}` for a knockout.
+            clamp: Variables to hold at a value, such as `{"gene": 0}` for a knockout, or on
+                a course that is given like an input's.
             nonnegative: Keep all variables from falling below zero.
             doses: Amounts to add to variables or depots, such as `{"gut": {0: 100, 12: 100}}`,
                 or a table of `time`, `target` and `amount`.
@@ -116,6 +119,45 @@ class FittedEquations:
     def coefficients(self) -> pd.DataFrame:
         """The numbers of `equations` in full: a row for each `target` and `term`."""
         return text.coefficients(self._fitted_model())
+
+    def to_sbml(
+        self,
+        path: str | os.PathLike[str],
+        start: Any = None,
+        inputs: Any = None,
+        *,
+        clamp: Any = None,
+        doses: Any = None,
+        bounded: bool = True,
+    ) -> Path:
+        """Write SBML whose solution from time 0 is that of `simulate`.
+
+        `start` and `inputs` default to the first sample.
+        """
+        from kode_pipeline.sbml import write_sbml
+
+        model = self._fitted_model()
+        start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
+        return write_sbml(model, path, self.data_, start, inputs, clamp, doses, bounded)
+
+    def suggest(
+        self,
+        candidates: Any = None,
+        *,
+        kinds: Any = None,
+        variables: Any = None,
+        times: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """Candidate experiments, the most informative first.
+
+        Each row's `start`, `times`, `inputs`, `clamp` and `doses` can go to `simulate`. `kinds`
+        (knockout, overexpress, start, input) and `variables` restrict the candidates, and
+        `candidates` replaces them with your own.
+        """
+        from kode_pipeline.advice import suggest
+
+        model = self._fitted_model()
+        return suggest(model, self.data_, candidates, kinds=kinds, variables=variables, times=times)
 
     def score(self, data: Any, y: None = None, *, inputs: Any = None) -> float:
         """R² of the equations against the smoothed slopes of `data`, averaged over variables.

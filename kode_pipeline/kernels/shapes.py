@@ -30,6 +30,17 @@ def features_in_shapes(features: FeatureMap, rank: int, width: int) -> np.ndarra
     return matrix
 
 
+def shape_means(features: FeatureMap, width: int) -> np.ndarray:
+    """(width,) the shapes' means along the trajectories, as far as the features tell them."""
+    means, count = np.zeros(width), len(formulas(features) or ())
+    if count:
+        projection = features.projection[:count]
+        scale = np.linalg.norm(projection, axis=1)
+        scale[scale == 0] = 1
+        means[:count] = np.linalg.lstsq(projection.T / scale, features.offset)[0] / scale
+    return means
+
+
 def shape_count(maps: Sequence[FeatureMap], rank: int) -> int:
     """The most shapes that a regulator has, where equations use `rank` features."""
     return max(rank, *(len(formulas(each) or ()) for each in maps))

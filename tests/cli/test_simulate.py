@@ -70,6 +70,24 @@ def test_a_clamped_variable_stays_and_others_stay_non_negative(finished, model):
     )
 
 
+def test_a_level_gives_a_row_for_each_time_and_variable(finished, model):
+    options = "--times", "0,.2", "--input", "x0=1", "--dose", "β=0.1@0.1", "--unbounded"
+    frame = simulated(finished, *FROM_START, *options, "--level", "0.8")
+    band = model.forecast(
+        START, [0, 0.2], {"x0": 1}, doses={"β": {0.1: 0.1}}, bounded=False, level=0.8
+    )
+    assert list(frame["variable"]) == 2 * VARIABLES
+    for end in ("median", "lower", "upper"):
+        np.testing.assert_allclose(frame[end], band[end].values.ravel(), rtol=1e-8)
+
+
+def test_the_steady_state_is_that_of_python(finished, model):
+    options = "--steady", "--clamp", "β=0.3", "--input", "x0=1"
+    printed = succeeds(kode("simulate", finished.results, *options)).stdout
+    expected = model.steady_state(inputs={"x0": 1}, clamp={"β": 0.3})
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(printed), sep="\t")["value"], expected)
+
+
 def test_a_file_hands_a_spreadsheet_no_formula(finished, tmp_path):
     succeeds(kode("simulate", finished.results, "-o", tmp_path / "path.csv"))
     written = pd.read_csv(tmp_path / "path.csv")
@@ -87,6 +105,9 @@ def test_a_file_hands_a_spreadsheet_no_formula(finished, tmp_path):
         (["--start", "β=0,5"], "Give a number for 'β' in --start, not '0,5'"),
         (["--start", "β=1", "--start", "β=2"], "twice"),
         (["--clamp", "2,3-BPG=0"], "'2,3-BPG' in the clamp is not a variable"),
+        (["--steady", "--times", "0:1"], "Leave out --times"),
+        (["--level", "90"], "between 0 and 1"),
+        (["--dose", "β=1"], "NAME=AMOUNT@TIME"),
         (["--times", "5:1"], "FIRST:LAST:STEP"),
         (["--times", "0:1:1e-12"], "longer step"),
         (["--experiment", "9"], "no experiment '9'"),

@@ -53,7 +53,7 @@ def test_equations_quote_odd_names_and_show_the_transform():
     rates = {"IL-6": {"1": -2, "IL-6*u": 0.123456}, "x": {"x": -1}}
     assert text.equations(bilinear_model(rates, ["u"], "log")).splitlines() == [
         "d log('IL-6')/dt = -2 + 0.1235*log('IL-6')*u",
-        "d log(x)/dt = 0 - 1*log(x)",
+        "d log(x)/dt = -1*log(x)",
     ]
 
 
