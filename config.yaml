@@ -17,19 +17,30 @@ output: results/example
 data:
   ## The time column, if it has none of the usual names.
   # time: null
+  ## The time between successive rows, if no column gives the time.
+  # time_step: null
+  ## A sample sheet or a plate map: a table that says what each sample or well is.
+  # samples: null
   ## The columns that together name the experiment.
   # experiment: []
   ## The column that numbers repeated measurements of one experiment.
   # replicate: null
   ## Columns that are known stimuli: regulators that are neither smoothed nor modelled.
   # inputs: []
+  ## A table of doses, with the columns time and amount, and perhaps experiment and target.
+  # doses: null
   ## The only variables to model. By default, all.
   # variables: []
   ## Columns or variables to leave out.
   # drop: []
+  ## How each sample is corrected for its library size, over all variables.
+  # normalize: none
+  ## The number of variables to keep: those that change most over time, after normalising.
+  # top: null
   ## The scale on which the variables are modelled.
   # transform: none
-  ## Whether a variable is a column (wide), a name beside each value (long) or a row (rows).
+  ## Whether a variable is a column (wide), a name beside each value (long) or a row (rows); or the
+  ## table is a plate reader's (plate), or lists doses and observations (events).
   # layout: auto
   ## In a long table, the column that holds the variables' names.
   # name_column: null

@@ -36,6 +36,16 @@ Truth = Annotated[
     typer.Option(metavar="FILE", help="The true network, for ROC curves in the report."),
 ]
 
+_SIDE_FILES = {
+    "regulators": ("prior.regulators", "The candidate regulators, one a line."),
+    "prior": (
+        "prior.edges",
+        "Prior edge probabilities: a table with regulator, target and probability. "
+        "0 forbids an edge, 1 requires it.",
+    ),
+}
+"""Options that name a file, each with the key of its setting and its help."""
+
 
 class Choices(NamedTuple):
     """What the user asked for, on the command line or in a settings file."""
@@ -46,7 +56,7 @@ class Choices(NamedTuple):
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each field of `DataSettings`, passed in its `**reading`."""
+    """Give a command an option for each data setting and side file, passed in its `**reading`."""
     signature = inspect.signature(command)
     parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     for name, field in DataSettings.model_fields.items():
@@ -59,18 +69,23 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
         elif get_origin(kind) is Literal:
             given, metavar = str, "|".join(get_args(kind))
         else:
-            given, metavar = str, "N" if kind is int else "NAME"
-        option = typer.Option(flag, metavar=metavar, help=description(field), show_default=False)
-        parameters.append(
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[given | None, option],
-            )
-        )
+            given, metavar = str, {int: "N", float: "X"}.get(kind, "NAME")
+            metavar = "FILE" if name in ("samples", "doses") else metavar
+        parameters.append(_option(name, flag, given, metavar, description(field)))
+    for name, (_, meaning) in _SIDE_FILES.items():
+        parameters.append(_option(name, f"--{name}", str, "FILE", meaning))
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return command
+
+
+def _option(
+    name: str, flag: str, kind: Any, metavar: str | None, meaning: str
+) -> inspect.Parameter:
+    option = typer.Option(flag, metavar=metavar, help=meaning, show_default=False)
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def gather(
@@ -92,7 +107,8 @@ def gather(
     options: dict[str, Any] = {"preset": preset, "report.truth": truth and str(truth)}
     for name, value in reading.items():
         several = isinstance(value, list | tuple)
-        options[f"data.{name}"] = (_items(value) or None) if several else value
+        key = _SIDE_FILES[name][0] if name in _SIDE_FILES else f"data.{name}"
+        options[key] = (_items(value) or None) if several else value
     settings = resolve(
         from_file,
         {key: value for key, value in options.items() if value is not None},

@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
@@ -17,14 +18,24 @@ from kode_pipeline.reading.cells.delimited import text_grid
 from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.combining import combine
 from kode_pipeline.reading.datasets import xarray_samples
+from kode_pipeline.reading.doses import with_listed_doses
 from kode_pipeline.reading.files import file_parts, source_files
 from kode_pipeline.reading.layouts import grid_samples
 from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.screening import screen
+from kode_pipeline.reading.side_files import SideSource, read_names, read_side_table
 from kode_pipeline.reading.summary import describe, set_aside
 from kode_pipeline.settings.data import DataSettings
 
-__all__ = ["describe", "read", "read_with", "set_aside", "source_files"]
+__all__ = [
+    "describe",
+    "read",
+    "read_names",
+    "read_side_table",
+    "read_with",
+    "set_aside",
+    "source_files",
+]
 
 
 def read(
@@ -38,23 +49,48 @@ def read(
         time: The name of the time column. For arrays, their times.
         names: For arrays, the names of the columns. By default x1, x2, ...
         **options: Any other setting of the `data` section, such as `experiment="mouse"`,
-            `inputs=["dose"]`, `drop=["pH"]` or `transform="log1p"`.
+            `inputs=["dose"]`, `drop=["pH"]` or `transform="log1p"`. `samples` and `doses` take
+            a DataFrame as well as a path.
 
     Raises:
         InputError: If the source is faulty or ambiguous. The message names the option that
             settles it: `--date-order day-first` is `date_order="day-first"` here.
     """
-    if pd.api.types.is_list_like(time):
+    frames = {key: options.pop(key) for key in ("samples", "doses") if _is_frame(options.get(key))}
+    stepped = time is None and "time_step" in options and _is_array(source)
+    if pd.api.types.is_list_like(time) or stepped:
         settings = _settings(options)
-        return screen(combine(array_parts(source, time, names, settings), settings), settings)
-    if names is not None:
+        parts = array_parts(source, time, names, settings)
+    elif names is not None:
         raise InputError("`names` is for arrays, and these need their times too: time=[0, 1, ...].")
-    return read_with(source, _settings({"time": time, **options}))
+    else:
+        settings = _settings({"time": time, **options})
+        parts = _parts(source, settings)
+    return _dataset(parts, settings, frames.get("doses", settings.doses))
 
 
 def read_with(source: Any, settings: DataSettings) -> xr.Dataset:
     """Read time courses, with the options given as settings."""
-    return screen(combine(_parts(source, settings), settings), settings)
+    return _dataset(_parts(source, settings), settings, settings.doses)
+
+
+def _dataset(
+    parts: dict[str, Samples], settings: DataSettings, doses: SideSource | None
+) -> xr.Dataset:
+    samples = combine(parts, settings)
+    if doses is not None:
+        samples = with_listed_doses(samples, doses, settings)
+    return screen(samples, settings)
+
+
+def _is_frame(source: Any) -> bool:
+    return isinstance(source, pd.DataFrame)
+
+
+def _is_array(source: Any) -> bool:
+    if isinstance(source, list | tuple) and source:
+        return _is_array(source[0])
+    return isinstance(source, np.ndarray | int | float)
 
 
 def _settings(options: dict[str, Any]) -> DataSettings:

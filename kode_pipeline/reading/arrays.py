@@ -8,7 +8,7 @@ import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.layouts.labels import Labels
-from kode_pipeline.reading.layouts.stacking import series_numbers
+from kode_pipeline.reading.layouts.stacking import in_order, series_numbers
 from kode_pipeline.reading.samples import Record, Samples
 from kode_pipeline.settings.data import DataSettings
 
@@ -16,9 +16,15 @@ from kode_pipeline.settings.data import DataSettings
 def array_parts(
     source: Any, time: Any, names: Sequence[str] | None, settings: DataSettings
 ) -> dict[str, Samples]:
-    """The samples of one array (time, variable), or of a list or stack of such arrays."""
+    """The samples of one array (time, variable), or of a list or stack of such arrays.
+
+    With no `time`, the rows are `time_step` apart.
+    """
     several = _depth(source) == 3
     arrays = list(source) if several else [source]
+    if time is None:
+        time = [np.arange(len(array)) * (settings.time_step or 1) for array in arrays]
+        time = time if several else time[0]
     times = list(time) if _depth(time) == 2 and several else [time] * len(arrays)
     if len(times) != len(arrays):
         raise InputError(
@@ -64,9 +70,9 @@ def _samples(
             f"The shape of {title} is {values.shape} and that of its times {time.shape}, but it "
             f"needs a row for each time and a column for each variable.{turned}"
         )
-    if not np.isfinite(time).all():
+    if not (time > -np.inf).all():
         raise InputError(
-            f"Row {np.argmin(np.isfinite(time))} of {title} has no finite time. "
+            f"Row {np.argmin(time > -np.inf)} of {title} has no finite time. "
             "Give it one, or leave the row out."
         )
     columns = [f"x{number + 1}" for number in range(values.shape[1])]
@@ -77,7 +83,7 @@ def _samples(
             f"names, and not {listing(columns)}."
         )
     series = Labels.counting(
-        series_numbers(time, settings.stacked, record, lambda row: f"{title}, row {row}")
+        series_numbers(in_order(time), settings.stacked, record, lambda row: f"{title}, row {row}")
     )
 
     def locate(row: int, name: str) -> str:

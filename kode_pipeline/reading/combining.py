@@ -73,13 +73,27 @@ def merge(parts: dict[str, Samples]) -> Samples:
         return samples.locate(rows[np.argmax(given)], name)
 
     first = samples.take(np.unique(sample, return_index=True)[1])
-    return replace(first, values=values, locate=locate)
+    marks = {
+        kind: pd.Series(each).groupby(sample).first().to_numpy()
+        for kind, each in samples.marks.items()
+    }
+    return replace(first, values=values, locate=locate, marks=marks)
 
 
 def _prefixed(part: Samples, name: str) -> Samples:
     codes, labels = pd.factorize(part.experiment)
     named = [f"{name} / {label}" if len(labels) > 1 else name for label in labels]
     return replace(part, experiment=np.array(named, object)[codes])
+
+
+def with_rows(samples: Samples, time: np.ndarray, experiment: np.ndarray) -> Samples:
+    """The samples followed by empty ones, which can carry a dose or a change of an input."""
+    count = len(samples.time)
+    more = samples.take(np.concatenate([np.arange(count), np.zeros(len(time), int)]))
+    more.values[count:], more.time[count:], more.experiment[count:] = np.nan, time, experiment
+    for marks in more.marks.values():
+        marks[count:] = None
+    return more
 
 
 def _stack(named: dict[str, Samples]) -> Samples:
@@ -108,14 +122,19 @@ def _stack(named: dict[str, Samples]) -> Samples:
         replace(_joint_record([part.record for part in parts]), time_unit=unit),
         list(dict.fromkeys(name for part in parts for name in part.inputs)),
         parts[0].transform,
-        parts[0].dated,
+        any(part.dated for part in parts),
+        {
+            kind: np.concatenate([p.marks.get(kind, np.full(len(p.time), None)) for p in parts])
+            for kind in dict.fromkeys(kind for part in parts for kind in part.marks)
+        },
     )
 
 
 def _on_one_scale(named: dict[str, Samples]) -> tuple[np.ndarray, str]:
     """All the times in the first unit that is given. Times with no unit are taken to be in it."""
     dated = [name for name, part in named.items() if part.dated]
-    if dated and (others := [name for name in named if name not in dated]):
+    timed = [name for name, part in named.items() if np.isfinite(part.time).any()]
+    if dated and (others := [name for name in timed if name not in dated]):
         raise InputError(
             f"The times of {listing(dated)} are dates, but those of {listing(others)} are not. "
             "Give all in one form; --time names the column to use."
@@ -123,7 +142,10 @@ def _on_one_scale(named: dict[str, Samples]) -> tuple[np.ndarray, str]:
     units = [part.record.time_unit for part in named.values()]
     unit = next(filter(None, units), "")
     factors = [SECONDS[each] / SECONDS[unit] if each not in ("", unit) else 1 for each in units]
-    times = [part.time * factor for part, factor in zip(named.values(), factors, strict=True)]
+    times = [
+        part.time * (1 if part.dated else factor)
+        for part, factor in zip(named.values(), factors, strict=True)
+    ]
     return np.concatenate(times), unit
 
 
@@ -132,6 +154,7 @@ def _joint_record(records: list[Record]) -> Record:
         sources=list(dict.fromkeys(name for record in records for name in record.sources)),
         layout="; ".join(dict.fromkeys(record.layout for record in records)),
         time_name=records[0].time_name,
+        normalize=records[0].normalize,
         set_aside={name: why for record in records for name, why in record.set_aside.items()},
         notes=list(dict.fromkeys(note for record in records for note in record.notes)),
         warnings=list(dict.fromkeys(text for record in records for text in record.warnings)),
@@ -141,10 +164,11 @@ def _joint_record(records: list[Record]) -> Record:
 def _elapsed(samples: Samples) -> Samples:
     """Dates as the time since each experiment's first: in days, or hours if they have clocks."""
     start = pd.Series(samples.time).groupby(samples.experiment).transform("min").to_numpy()
-    seconds = samples.time - start
-    samples.record.time_unit = unit = "h" if (seconds % SECONDS["d"]).any() else "d"
+    timed = np.isfinite(samples.time)
+    seconds, dates = samples.time - np.where(timed, start, 0), samples.time[timed]
+    samples.record.time_unit = unit = "h" if (seconds[timed] % SECONDS["d"]).any() else "d"
     samples.record.note(
-        f"The dates, from {as_date(samples.time.min())} to {as_date(samples.time.max())}, "
+        f"The dates, from {as_date(dates.min())} to {as_date(dates.max())}, "
         "are counted from the first of each experiment."
     )
     return replace(samples, time=seconds / SECONDS[unit], dated=False)

@@ -1,16 +1,19 @@
 """xarray objects: Datasets in this package's own format, and any other that has a time."""
 
 import math
+from itertools import compress
 
 import numpy as np
 import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
+from kode_pipeline.data.interventions import doses
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.frames import frame_grid
+from kode_pipeline.reading.doses import with_doses
 from kode_pipeline.reading.layouts import grid_samples
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import Record, Samples
+from kode_pipeline.reading.samples import INTERVENTIONS, Record, Samples, as_marks
 from kode_pipeline.settings.data import DataSettings
 
 
@@ -58,9 +61,9 @@ def _own_samples(data: xr.Dataset) -> Samples:
     except (TypeError, ValueError) as error:
         raise InputError(f"The Dataset's values must be numbers: {error}.") from None
     time = data["time"].values.astype(float)
-    if not np.isfinite(time).all():
+    if not (time > -np.inf).all():
         raise InputError(
-            f"Sample {np.argmin(np.isfinite(time))} of the Dataset has no finite time. "
+            f"Sample {np.argmin(time > -np.inf)} of the Dataset has no finite time. "
             "Give it one, or leave the sample out."
         )
     labels = data["experiment"].values if "experiment" in data else ""
@@ -72,6 +75,11 @@ def _own_samples(data: xr.Dataset) -> Samples:
     def locate(sample: int, name: str) -> str:
         return f"{name!r} at time {time[sample]:g} of experiment {experiment[sample]!r}"
 
-    return Samples(
+    samples = Samples(
         variables + inputs, values, time, experiment, locate, Record.of(data), inputs, transform
     )
+    for kind in INTERVENTIONS:
+        if kind in data:
+            marked = data[kind].transpose("sample", "variable").values.astype(bool)
+            samples.marks[kind] = as_marks(tuple(compress(variables, row)) for row in marked)
+    return with_doses(samples, doses(data)) if "dose_target" in data else samples

@@ -17,16 +17,24 @@ from kode_pipeline.reading.layouts.petab import petab_kind, tables_in
 from kode_pipeline.reading.layouts.table import NoTimeCourses
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples
+from kode_pipeline.reading.side_files import expanded
 from kode_pipeline.settings.data import DataSettings
 
 PathLike = str | os.PathLike[str]
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def source_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    """Every file that reading these paths would open, PEtab's condition tables among them."""
+def source_files(
+    paths: PathLike | Iterable[PathLike], settings: DataSettings | None = None
+) -> list[Path]:
+    """Every file that a read would open: the data, PEtab's other files, the sheet and the doses."""
     tables = _data_files([paths] if isinstance(paths, str | os.PathLike) else paths)
-    return list(dict.fromkeys(tables + [side for path in tables for side in _conditions(path)]))
+    named = (
+        [expanded(path) for path in (settings.samples, settings.doses) if path] if settings else []
+    )
+    return list(
+        dict.fromkeys(tables + [side for path in tables for side in _conditions(path)] + named)
+    )
 
 
 def file_parts(paths: Iterable[PathLike], settings: DataSettings) -> dict[str, Samples]:
@@ -45,7 +53,7 @@ def file_parts(paths: Iterable[PathLike], settings: DataSettings) -> dict[str, S
 def _data_files(paths: Iterable[PathLike]) -> list[Path]:
     """The files that hold measurements. A folder stands for its PEtab measurement tables."""
     files: dict[str, Path] = {}
-    for given in (Path(os.path.expanduser(path)) for path in paths):  # noqa: PTH111
+    for given in map(expanded, paths):
         found = tables_in(given, "measurements") if os.path.isdir(given) else [given]  # noqa: PTH112
         if not found:
             raise InputError(

@@ -2,13 +2,17 @@
 
 import json
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from kode_pipeline.errors import listing
+
 DROPPED = "dropped on request"
+INTERVENTIONS = ("knockout", "perturbed")
 
 
 @dataclass
@@ -19,6 +23,7 @@ class Record:
     layout: str = ""
     time_name: str = "time"
     time_unit: str = ""
+    normalize: str = "none"
     set_aside: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -34,9 +39,16 @@ class Record:
             self.notes.append(text)
             self.warnings.append(text)
 
+    def put_aside(self, names: list[str], reason: str, warn: bool = False) -> None:
+        """Record that names are not modelled, with a warning if that may come as a surprise."""
+        self.set_aside |= dict.fromkeys(names, reason)
+        if warn and names:
+            self.warnings.append(f"Set aside {listing(names, 40)}: {reason}.")
+
     def to_attrs(self) -> dict[str, str]:
         """Plain strings, which netCDF returns unchanged."""
-        return {
+        normalized = {} if self.normalize == "none" else {"normalize": self.normalize}
+        return normalized | {
             "layout": self.layout,
             "time_name": self.time_name,
             "time_unit": self.time_unit,
@@ -53,6 +65,7 @@ class Record:
             layout=data.attrs.get("layout", "dataset"),
             time_name=data.attrs.get("time_name", "time"),
             time_unit=data.attrs.get("time_unit", ""),
+            normalize=data.attrs.get("normalize", "none"),
             set_aside=json.loads(data.attrs.get("set_aside", "{}")),
             notes=json.loads(data.attrs.get("notes", "[]")),
         )
@@ -75,6 +88,20 @@ class Samples:
     transform: str = "none"
     dated: bool = False
     """Whether `time` still holds calendar dates, as seconds since 1970."""
+    marks: dict[str, np.ndarray] = field(default_factory=dict)
+    """What was done at each sample, or None: `knockout` and `perturbed` hold tuples of names, and
+    `dose` pairs of amount and target. A dose is a sample here, so that it follows every change of
+    the times and the labels."""
+
+    def columns(self, names: list[str]) -> np.ndarray:
+        """The values (sample, name) of these names."""
+        if names == self.names:
+            return self.values
+        return self.values[:, pd.Index(self.names).get_indexer(names)]
+
+    def marked(self, kind: str) -> dict[int, tuple]:
+        """The samples that have a mark of this kind, with the marks."""
+        return {at: mark for at, mark in enumerate(self.marks.get(kind, ())) if mark}
 
     def take(self, samples: np.ndarray) -> "Samples":
         """The samples at these positions."""
@@ -83,8 +110,14 @@ class Samples:
             values=self.values[samples],
             time=self.time[samples],
             experiment=self.experiment[samples],
+            marks={kind: marks[samples] for kind, marks in self.marks.items()},
             locate=lambda sample, name: self.locate(int(samples[sample]), name),
         )
+
+
+def as_marks(marks: Iterable[tuple | None]) -> np.ndarray:
+    """An array whose items are these tuples."""
+    return np.fromiter((mark or None for mark in marks), object)
 
 
 def flag(option: str, *values: object) -> str:

@@ -9,8 +9,12 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
+from kode_pipeline.reading.counts import corrected_for_size, most_changing
+from kode_pipeline.reading.doses import split_doses
+from kode_pipeline.reading.layouts.stacking import in_order
+from kode_pipeline.reading.layouts.vocabulary import is_tally
 from kode_pipeline.reading.limits import LARGEST_VALUE
-from kode_pipeline.reading.samples import DROPPED, Record, Samples, flag
+from kode_pipeline.reading.samples import DROPPED, INTERVENTIONS, Record, Samples, flag
 from kode_pipeline.settings.data import DataSettings
 
 FEWEST_GAPS = 3
@@ -23,31 +27,43 @@ _CONSTANT_INPUT = "a constant input"
 
 def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
     """The Dataset of the usable samples and variables. Warns of what it sets aside."""
-    record = samples.record
-    variables, inputs = _roles(samples, settings)
-    _refuse_infinite(samples, variables + inputs)
+    record, (samples, doses) = samples.record, split_doses(samples)
+    measured, variables, inputs = _roles(samples, settings)
+    _refuse_infinite(samples, (variables if settings.normalize == "none" else measured) + inputs)
     samples = _informative_experiments(samples, variables)
+    # A variable that is constant as counted stays so, whatever normalising would make of it.
     reasons = _unusable(samples, variables)
     if len(reasons) == len(variables):
         raise InputError(_nothing_left(record, reasons))
-    if reasons:
-        variables = [name for name in variables if name not in reasons]
+    samples = corrected_for_size(samples, measured, settings)
+    variables = [name for name in variables if name not in reasons]
+    usable, variables = variables, most_changing(samples, variables, settings.top)
+    if reasons or variables != usable:
         samples = _informative_experiments(samples, variables)
 
     held = {name: _held_input(samples, name) for name in inputs}
     reasons |= {name: _CONSTANT_INPUT for name in inputs if np.ptp(held[name]) == 0}
     inputs = [name for name in inputs if name not in reasons]
+    stimuli = np.reshape([held[name] for name in inputs], (len(inputs), len(samples.time))).T
+    marks = _interventions(samples, variables)
     transform = samples.transform if settings.transform == "none" else settings.transform
-    _refuse_outside_domain(samples, variables, transform)
+    values = _within_domain(samples, variables, transform, marks["knockout"])
+    doses = _usable_doses(samples, doses, variables, inputs)
 
     kept = {*variables, *inputs}  # one table may set aside what another supplies
     record.set_aside = {n: why for n, why in (record.set_aside | reasons).items() if n not in kept}
     for text in record.warnings + [f"Set aside {each}." for each in by_reason(reasons)]:
         warnings.warn(text, KodeWarning, stacklevel=4)
-    stimuli = np.column_stack([held[name] for name in inputs]) if inputs else None
-    values = _columns(samples, variables)
     data = time_courses(
-        values, samples.time, samples.experiment, variables, stimuli, inputs, transform
+        values,
+        samples.time,
+        samples.experiment,
+        variables,
+        stimuli,
+        inputs,
+        transform,
+        doses=doses,
+        **marks,
     )
     return data.assign_attrs(record.to_attrs())
 
@@ -60,18 +76,12 @@ def by_reason(reasons: dict[str, str], most: int = 40) -> list[str]:
     return [f"{listing(names, most)}: {reason}" for reason, names in groups.items()]
 
 
-def _columns(samples: Samples, names: list[str]) -> np.ndarray:
-    if names == samples.names:
-        return samples.values
-    return samples.values[:, pd.Index(samples.names).get_indexer(names)]
-
-
 def _subject(record: Record) -> str:
     return listing(record.sources, 3) if record.sources else "the data"
 
 
-def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[str]]:
-    """The names of the variables and of the inputs."""
+def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[str], list[str]]:
+    """The names of all that was measured, of the variables among them, and of the inputs."""
     record = samples.record
     present = set(samples.names)
     for option in ("inputs", "variables", "drop"):
@@ -91,7 +101,10 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
     if both := [name for name in settings.inputs if name in settings.drop]:
         raise InputError(f"Both --inputs and --drop name {listing(both)}. Keep one of the two.")
     record.set_aside |= {name: DROPPED for name in settings.drop if name in present}
-    kept = present - set(settings.drop)
+    asked = {*settings.drop, *settings.variables, *settings.inputs}
+    tallies = [name for name in samples.names if is_tally(name) and name not in asked]
+    record.put_aside(tallies, "a read counter's tally of unassigned reads")
+    kept = present - {*settings.drop, *tallies}
     inputs = [name for name in dict.fromkeys(samples.inputs + settings.inputs) if name in kept]
     wanted = (set(settings.variables) or kept) & kept - set(inputs)
     variables = [name for name in samples.names if name in wanted]
@@ -99,11 +112,12 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
         raise InputError(_nothing_left(record, {}))
     if unused := len(kept) - len(inputs) - len(variables):
         record.note(f"--variables leaves out {unused} of the columns.")
-    return variables, inputs
+    measured = kept - set(inputs)
+    return [name for name in samples.names if name in measured], variables, inputs
 
 
 def _refuse_infinite(samples: Samples, names: list[str]) -> None:
-    values = _columns(samples, names)
+    values = samples.columns(names)
     low, high = np.fmin.reduce(values, None, initial=0), np.fmax.reduce(values, None, initial=0)
     if max(-low, high) > LARGEST_VALUE:
         sample, column = np.argwhere(np.abs(values) > LARGEST_VALUE)[0]
@@ -114,15 +128,18 @@ def _refuse_infinite(samples: Samples, names: list[str]) -> None:
 
 
 def _informative_experiments(samples: Samples, variables: list[str]) -> Samples:
-    """Leave out the experiments that were measured at a single time: they show no change."""
+    """Leave out the experiments that were measured at a single time: they show no change.
+
+    A steady state needs no other time.
+    """
     codes, labels = pd.factorize(samples.experiment)
-    measured = ~np.isnan(_columns(samples, variables)).all(axis=1)
+    measured = ~np.isnan(samples.columns(variables)).all(axis=1)
     if not measured.any():
         raise InputError(_nothing_left(samples.record, dict.fromkeys(variables, _EMPTY)))
     first, last = np.full(len(labels), np.inf), np.full(len(labels), -np.inf)
     np.minimum.at(first, codes[measured], samples.time[measured])
     np.maximum.at(last, codes[measured], samples.time[measured])
-    useful = last > first
+    useful = (last > first) | np.isposinf(last)
     if useful.all():
         return samples
     if not useful.any():
@@ -142,25 +159,29 @@ def _time_points(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     codes = pd.factorize(samples.experiment)[0]
     order = np.lexsort((samples.time, codes))
     new_experiment = np.diff(codes[order], prepend=-1) != 0
-    new_time = new_experiment | (np.diff(samples.time[order], prepend=np.nan) != 0)
+    new_time = new_experiment | (np.diff(in_order(samples.time)[order], prepend=np.nan) != 0)
     return order, np.flatnonzero(new_experiment), np.flatnonzero(new_time)
 
 
 def _unusable(samples: Samples, variables: list[str]) -> dict[str, str]:
     """The variables from which no equation can be learned, each with the reason."""
     order, experiments, times = _time_points(samples)
-    values = _columns(samples, variables)
+    values = samples.columns(variables)
     values = values if (np.diff(order) == 1).all() else values[order]
     low, high = np.fmin.reduceat(values, experiments), np.fmax.reduceat(values, experiments)
     measured = ~np.isnan(values)
     if len(times) < len(values):
         measured = np.logical_or.reduceat(measured, times)
-    gaps = measured.sum(axis=0) - (~np.isnan(low)).sum(axis=0)
+    # Each gap between two times gives an equation, and so does a steady state on its own.
+    timed = np.isfinite(samples.time[order][times])
+    firsts = np.searchsorted(times, experiments)
+    courses = np.logical_or.reduceat(measured & timed[:, None], firsts)
+    gaps = measured.sum(axis=0) - courses.sum(axis=0)
     faults = {
         _EMPTY: ~measured.any(axis=0),
         _SPARSE: gaps < FEWEST_GAPS,
         _CONSTANT: np.fmin.reduce(low) == np.fmax.reduce(high),
-        _STEPWISE: ~(high > low).any(axis=0),
+        _STEPWISE: ~(high > low).any(axis=0) & courses.any(axis=0),
     }
     reasons = np.select(list(faults.values()), list(faults), default="")
     return {name: str(reason) for name, reason in zip(variables, reasons, strict=True) if reason}
@@ -180,7 +201,7 @@ def _nothing_left(record: Record, reasons: dict[str, str]) -> str:
 def _held_input(samples: Samples, name: str) -> np.ndarray:
     """An input at every sample. An empty cell holds the last value of its experiment."""
     order, experiments, times = _time_points(samples)
-    given = _columns(samples, [name])[order, 0]
+    given = samples.columns([name])[order, 0]
     low, high = np.fmin.reduceat(given, times), np.fmax.reduceat(given, times)
     if (clash := np.flatnonzero(high > low)).size:
         point = clash[0]
@@ -191,23 +212,66 @@ def _held_input(samples: Samples, name: str) -> np.ndarray:
             f"different experiments, name the columns that tell them apart, as in "
             f"{flag('experiment', name)}."
         )
-    unknown = np.isnan(low[np.searchsorted(times, experiments)])
-    if unknown.any():
-        sample = order[experiments[np.argmax(unknown)]]
+    held = np.empty(len(order))
+    levels = pd.Series(low).groupby(np.searchsorted(experiments, times, side="right"))
+    held[order] = np.repeat(levels.ffill(), np.diff(times, append=len(order)))
+    if (unknown := np.isnan(held[order])).any():
+        sample = order[np.argmax(unknown)]
         raise InputError(
             f"{samples.locate(sample, name)}: the input {name!r} has no value at the start of "
             f"experiment {str(samples.experiment[sample])!r}. Give it one; 0 if it is off."
         )
-    held = np.empty(len(order))
-    held[order] = np.repeat(pd.Series(low).ffill(), np.diff(times, append=len(order)))
     return held
 
 
-def _refuse_outside_domain(samples: Samples, variables: list[str], transform: str) -> None:
+def _interventions(samples: Samples, variables: list[str]) -> dict[str, np.ndarray]:
+    """For `knockout` and `perturbed`, the marks (sample, variable)."""
+    position = {name: at for at, name in enumerate(variables)}
+    marks, unmodelled = {}, set()
+    for kind in INTERVENTIONS:
+        marks[kind] = np.zeros((len(samples.time), len(variables)), bool)
+        for sample, names in samples.marked(kind).items():
+            marks[kind][sample, [position[name] for name in names if name in position]] = True
+            unmodelled |= set(names) - position.keys()
+    if np.isposinf(samples.time).all() and not any(each.any() for each in marks.values()):
+        raise InputError(
+            f"All measurements in {_subject(samples.record)} are at steady state, and no variable "
+            "is knocked out or perturbed, so they cannot show what drives what. Add time courses, "
+            "or a column named knockout or perturbed that names the variables."
+        )
+    if unmodelled:
+        samples.record.warn(
+            f"{listing(sorted(unmodelled))} are knocked out or perturbed but not modelled, so the "
+            "equations cannot account for what that does. Keep them among the variables, or leave "
+            "out those experiments."
+        )
+    return marks
+
+
+def _usable_doses(
+    samples: Samples, doses: pd.DataFrame, variables: list[str], inputs: list[str]
+) -> pd.DataFrame:
+    """The doses of the experiments that are kept."""
+    if clash := sorted(set(doses["target"]) & set(inputs)):
+        raise InputError(
+            f"A dose goes into {clash[0]!r}, which is an input. Give a variable as its target, or "
+            "another name for an unmeasured depot."
+        )
+    if lost := sorted(set(doses["target"]) & set(samples.names) - set(variables)):
+        samples.record.note(f"{listing(lost)} are not modelled, so their doses go into a depot.")
+    return doses[doses["experiment"].isin(samples.experiment)]
+
+
+def _within_domain(
+    samples: Samples, variables: list[str], transform: str, knockout: np.ndarray
+) -> np.ndarray:
+    """The values, which the transform must accept unless the variable is knocked out there."""
+    values = samples.columns(variables)
     if transform == "none":
-        return
-    values = _columns(samples, variables)
+        return values
     bound = 0 if transform == "log" else -1
+    if knockout.any():
+        values = np.where(knockout & (values <= bound), np.nan, values)
     if (outside := np.argwhere(values <= bound)).size:
         sample, column = outside[0]
         remedy = "log1p" if np.nanmin(values) >= 0 else "none"
@@ -216,3 +280,4 @@ def _refuse_outside_domain(samples: Samples, variables: list[str], transform: st
             f"above {bound}, but this one is {values[sample, column]:g}. "
             f"Use {flag('transform', remedy)}."
         )
+    return values

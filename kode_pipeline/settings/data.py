@@ -1,8 +1,9 @@
 """Settings of the data stage."""
 
+import os
 from typing import Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from kode_pipeline.settings.section import Section
 
@@ -12,20 +13,31 @@ class DataSettings(Section):
 
     time: str | None = None
     """The time column, if it has none of the usual names."""
+    time_step: float | None = Field(default=None, gt=0)
+    """The time between successive rows, if no column gives the time."""
+    samples: str | None = None
+    """A sample sheet or a plate map: a table that says what each sample or well is."""
     experiment: list[str] = []
     """The columns that together name the experiment."""
     replicate: str | None = None
     """The column that numbers repeated measurements of one experiment."""
     inputs: list[str] = []
     """Columns that are known stimuli: regulators that are neither smoothed nor modelled."""
+    doses: str | None = None
+    """A table of doses, with the columns time and amount, and perhaps experiment and target."""
     variables: list[str] = []
     """The only variables to model. By default, all."""
     drop: list[str] = []
     """Columns or variables to leave out."""
+    normalize: Literal["none", "median-ratio", "total", "clr"] = "none"
+    """How each sample is corrected for its library size, over all variables."""
+    top: int | None = Field(default=None, ge=1)
+    """The number of variables to keep: those that change most over time, after normalising."""
     transform: Literal["none", "log", "log1p"] = "none"
     """The scale on which the variables are modelled."""
-    layout: Literal["auto", "wide", "long", "rows"] = "auto"
-    """Whether a variable is a column (wide), a name beside each value (long) or a row (rows)."""
+    layout: Literal["auto", "wide", "long", "rows", "plate", "events"] = "auto"
+    """Whether a variable is a column (wide), a name beside each value (long) or a row (rows); or
+    the table is a plate reader's (plate), or lists doses and observations (events)."""
     name_column: str | None = None
     """In a long table, the column that holds the variables' names."""
     value_column: str | None = None
@@ -50,6 +62,16 @@ class DataSettings(Section):
     """What separates the cells of a text file."""
     encoding: str | None = None
     """The encoding of a text file that is neither UTF-8 nor UTF-16, such as cp1252."""
+
+    @field_validator("samples", "doses", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: object) -> object:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("normalize", mode="before")
+    @classmethod
+    def _none_as_text(cls, value: object) -> object:
+        return "none" if value is None else value
 
     @field_validator(
         "experiment", "inputs", "variables", "drop", "sheets", "missing", mode="before"

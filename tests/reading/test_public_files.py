@@ -36,8 +36,8 @@ FILES = {
     "tables/copasi-report.txt": Known((101, 3), 1, "Values[Pyr_obs]", 1, 0.02, 1.99746),
     "tables/long-no-header.txt": Known((60, 3), 1, "A", 2, 0.3334, 0.0009280296901836053),
     "tables/genes-in-rows-replicates.csv": Known((72, 12), 1, "Sample 2", 4, 4, -0.543457041040276),
-    "dream3/InSilicoSize10-Ecoli1-*": Known((84, 10), 4, "G1", 21, 0, 0.13904255923755873),
-    "dream4/insilico_size10_1_*": Known((105, 10), 5, "G2", 22, 50, 0.0954328),
+    "dream3/InSilicoSize10-Ecoli1-traj*": Known((84, 10), 4, "G1", 21, 0, 0.13904255923755873),
+    "dream4/insilico_size10_1_time*": Known((105, 10), 5, "G2", 22, 50, 0.0954328),
 }
 
 

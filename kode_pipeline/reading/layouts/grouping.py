@@ -1,12 +1,11 @@
 """Which rows belong to one experiment, and which are replicates of each other."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.explaining import Measured, hidden_experiments
 from kode_pipeline.reading.layouts.labels import (
     Labels,
     column_labels,
@@ -14,57 +13,54 @@ from kode_pipeline.reading.layouts.labels import (
     required_labels,
     without_slips,
 )
+from kode_pipeline.reading.layouts.marks import Marks, find_marks
+from kode_pipeline.reading.layouts.series import Grouping, separates
 from kode_pipeline.reading.layouts.stacking import past_midnight, series_numbers
 from kode_pipeline.reading.layouts.table import Table
-from kode_pipeline.reading.samples import flag
+from kode_pipeline.reading.samples import as_marks
 from kode_pipeline.reading.times.column import Times
 
 
-@dataclass
-class Grouping:
-    """Each row's time, experiment and replicate. `variable` tells a long table's rows apart."""
-
-    time: np.ndarray
-    variable: np.ndarray
-    experiment: Labels
-    replicate: np.ndarray
-
-    def has_repeats(self) -> bool:
-        """Whether two rows agree in all four."""
-        moments = pd.factorize(self.time)[0]
-        codes = cross(moments, self.experiment.codes, self.variable, self.replicate)
-        return codes.max() + 1 < len(codes)
-
-
 def group_rows(
-    table: Table, times: Times, columns: list[int], variable: np.ndarray | None = None
+    table: Table, times: Times, columns: list[int], measured: Measured, ordered: bool = True
 ) -> tuple[Grouping, list[int]]:
-    """The grouping, and those of the columns that played no part in it."""
-    settings, blank = table.settings, Labels.blank(table.body.height)
-    rows = Grouping(times.values, blank.codes if variable is None else variable, blank, blank.codes)
+    """The grouping, and those of the columns that played no part in it.
+
+    `ordered` says whether the order of the rows means anything, as it does not in a sample sheet.
+    """
+    settings, rows = table.settings, Grouping.of(times.values, measured.variable)
     chosen = [table.find(name, "experiment") for name in settings.experiment]
     for column in chosen:
         rows.experiment = rows.experiment.joined(required_labels(table, column, "experiment"))
+    marks = find_marks(table, columns, measured.names)
+    columns = [column for column in columns if column not in marks.columns]
     wanted = {*settings.variables, *settings.inputs}
     free = [at for at in columns if at not in chosen and table.names[at] not in wanted]
     replicates = replicate_columns(table, free)
     for column in replicates:
         labels = column_labels(table, column) or Labels(*table.body.labels(column))
         rows.replicate = cross(rows.replicate, labels.codes)
-    free = [column for column in free if column not in replicates]
     if not chosen:
-        chosen = _label_columns(table, rows, free)
-    if times.form == "clock":
-        _pass_midnight(table, rows)
+        chosen = _label_columns(table, rows, [at for at in free if at not in replicates])
     unlabelled = len(rows.experiment.texts) == 1 and not rows.replicate.any()
-    if settings.stacked == "experiments" or (unlabelled and not settings.experiment):
-        _split_series(table, rows)
-    if not settings.experiment and settings.stacked != "replicates":
-        chosen += _condition_columns(table, rows, [at for at in columns if at not in replicates])
+    chosen += _apply_marks(table, rows, marks, ordered)
+    if times.form == "clock" and ordered:
+        pass_midnight(rows, table)
+
+    def look_for_experiments(mixed_only: bool) -> None:
+        if not settings.experiment and settings.stacked != "replicates":
+            others = [at for at in columns if at not in replicates and at not in chosen]
+            chosen.extend(hidden_experiments(table, rows, others, measured, mixed_only))
+
+    if settings.stacked == "experiments" or (unlabelled and ordered and not settings.experiment):
+        look_for_experiments(mixed_only=True)
+        if settings.stacked == "experiments" or set(chosen) <= set(marks.columns):
+            _split_series(table, rows)
+    look_for_experiments(mixed_only=False)
+    _separate_steady_states(table, rows)
     if chosen:
-        table.record.note(
-            f"The experiments are named by {listing(table.names[c] for c in chosen)}."
-        )
+        names = dict.fromkeys(table.names[column] for column in chosen)
+        table.record.note(f"The experiments are named by {listing(names)}.")
     used = {*replicates, *(at for at in chosen if table.names[at] not in settings.inputs)}
     return rows, [column for column in columns if column not in used]
 
@@ -107,95 +103,60 @@ def _label_columns(table: Table, rows: Grouping, columns: list[int]) -> list[int
         labels = column_labels(table, column)
         if labels is None and trusts[column] == 3 and is_whole(table, column):
             labels = required_labels(table, column, "experiment")
-        if labels is None or not _separates(rows, labels.codes, trusts[column]):
+        if labels is None or not separates(rows, labels.codes, trusts[column]):
             continue
         rows.experiment = rows.experiment.joined(without_slips(table, labels, "experiment"))
         chosen.append(column)
     return chosen
 
 
-def _spans(time: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    first, last = np.full(codes.max() + 1, np.inf), np.full(codes.max() + 1, -np.inf)
-    np.minimum.at(first, codes, time)
-    np.maximum.at(last, codes, time)
-    return last - first
+def _apply_marks(table: Table, rows: Grouping, marks: Marks, ordered: bool) -> list[int]:
+    """Give the rows their interventions. Returns their columns if they tell experiments apart."""
+    if not marks.columns:
+        return []
+    if ordered:
+        marks = marks._replace(by_kind={k: _held(rows, m) for k, m in marks.by_kind.items()})
+    rows.marks, labels = marks.by_kind, marks.labels()
+    after = cross(rows.experiment.codes, labels.codes)
+    if after.max() == rows.experiment.codes.max():
+        return []
+    # Within a named experiment, one that follows another in time begins midway.
+    frame = pd.DataFrame({"experiment": rows.experiment.codes, "part": after, "time": rows.time})
+    parts = frame.groupby(["experiment", "part"])["time"].agg(["min", "max"]).sort_values("min")
+    overlap = (parts["min"] <= parts["max"].groupby("experiment").shift()).any()
+    if not overlap and not rows.steady.any():
+        table.record.note("An intervention holds only at the times whose rows name it.")
+        return []
+    rows.experiment = rows.experiment.joined(labels)
+    return marks.columns
 
 
-def _separates(rows: Grouping, labels: np.ndarray, trust: int) -> bool:
-    """Whether labels split the experiments into series. The less trusted, the more is asked.
-
-    3: most rows are in series of several times. 2: the series also run in parallel. 1: they also
-    follow one another or share most times. 0: they follow one another or share all times equally.
-    """
-    before = rows.experiment.codes
-    after = cross(before, labels) if before.any() else labels
-    spans = _spans(rows.time, after)
-    if (spans[after] > 0).mean() < 0.5:
-        return False
-    if trust == 3:
-        return after.max() > before.max() or before.max() == 0
-    if spans.sum() <= 1.05 * _spans(rows.time, before).sum():
-        return False
-    return trust == 2 or _in_blocks(rows, labels) or _crosses_time(rows, after, trust == 0)
+def _held(rows: Grouping, marks: np.ndarray) -> np.ndarray:
+    """Interventions that are typed only on the first row of a series hold for all of it."""
+    given, held = marks != None, marks.copy()  # noqa: E711
+    for series in rows.each_series():
+        for run in np.split(series, np.flatnonzero(np.diff(rows.time[series]) < 0) + 1):
+            timed = run[~rows.steady[run]]
+            if given[timed[1:]].any():
+                return marks
+            if len(timed) > 2 and (np.diff(rows.time[timed]) > 0).all():
+                held[run[~given[run]]] = as_marks([marks[timed[0]]])
+    return held
 
 
-def _in_blocks(rows: Grouping, labels: np.ndarray) -> bool:
-    """Whether the label changes only where the time starts again."""
-    series = cross(rows.experiment.codes, rows.variable)
-    order = np.argsort(series, kind="stable")
-    changes = (np.diff(labels[order]) != 0) & (np.diff(series[order]) == 0)
-    steps = np.diff(rows.time[order])
-    restarts = steps < 0 if (steps < 0).sum() <= (steps > 0).sum() else steps > 0
-    return bool(restarts[changes].all() and changes.sum() <= len(labels) / 3)
+def _separate_steady_states(table: Table, rows: Grouping) -> None:
+    """Steady states under different inputs are no replicates."""
+    inputs = [at for at, name in enumerate(table.names) if name in table.settings.inputs]
+    for column in inputs if rows.steady.all() else []:
+        labels = Labels(*table.body.labels(column))
+        if cross(rows.experiment.codes, labels.codes).max() > rows.experiment.codes.max():
+            rows.experiment = rows.experiment.joined(labels)
 
 
-def _crosses_time(rows: Grouping, series: np.ndarray, equally: bool) -> bool:
-    """Whether every series has most of the times of its experiment, or all equally often."""
-    moments = cross(rows.experiment.codes, pd.factorize(rows.time)[0])
-    cells = cross(series, moments)
-    frame = pd.DataFrame({"experiment": rows.experiment.codes, "series": series, "time": moments})
-    counts = frame.groupby("experiment").nunique()
-    share = (cells.max() + 1) / (counts["series"] * counts["time"]).sum()
-    if counts["time"].median() < 3:
-        return False
-    return bool(share == 1 and np.ptp(np.bincount(cells)) == 0 if equally else share >= 0.7)
-
-
-def _condition_columns(table: Table, rows: Grouping, columns: list[int]) -> list[int]:
-    """Keep apart the levels of a numeric condition, such as a dose, that would pass for noise."""
-    numbers = table.body.numbers
-    suspects = [
-        column
-        for column in columns
-        if table.number_counts[column] == len(numbers)
-        and table.names[column] not in table.settings.variables
-        and 3 <= np.count_nonzero(numbers[:, column] == numbers[0, column]) < len(numbers)
-    ]
-    chosen = []
-    for column in suspects[:50]:
-        if not rows.has_repeats():
-            break
-        if _separates(rows, pd.factorize(numbers[:, column])[0], trust=0):
-            rows.experiment = rows.experiment.joined(Labels(*table.body.labels(column)))
-            chosen.append(column)
-    if unexpected := [
-        table.names[c] for c in chosen if table.names[c] not in table.settings.inputs
-    ]:
-        table.record.warn(
-            f"{table.title}: each value of {listing(unexpected)} has its own series of times, so "
-            f"it names an experiment. To model its effect too, use {flag('inputs', *unexpected)}."
-        )
-    return chosen
-
-
-def _each_series(rows: Grouping) -> list[np.ndarray]:
-    codes = cross(rows.experiment.codes, rows.variable, rows.replicate)
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-
-
-def _pass_midnight(table: Table, rows: Grouping) -> None:
+def pass_midnight(rows: Grouping, table: Table) -> None:
+    """Add a day wherever the clock of a series passes midnight."""
     hours = rows.time.copy()
-    for series in _each_series(rows):
+    for series in rows.each_series():
         hours[series] = past_midnight(hours[series])
     if (hours != rows.time).any():
         rows.time = hours
@@ -204,12 +165,12 @@ def _pass_midnight(table: Table, rows: Grouping) -> None:
 
 def _split_series(table: Table, rows: Grouping) -> None:
     """Start an experiment wherever the time starts again."""
-    if not rows.has_repeats() and rows.variable.any():
+    if not rows.repeated().any() and rows.variable.any():
         return
     body, stacked = table.body, table.settings.stacked
     gaps = np.diff(body.rows, prepend=0) > 1
     numbers, counts = np.zeros(body.height, int), set()
-    for series in _each_series(rows):
+    for series in rows.each_series():
 
         def place(row: int, series: np.ndarray = series) -> str:
             return f"{table.title}, {body.line(series[row])}"

@@ -26,11 +26,8 @@ def find_table(grid: Grid, record: Record, settings: DataSettings) -> tuple[Tabl
 
     If a labelled row holds the times, the table is turned so that each sample is a row.
     """
-    grid = grid.take_rows((grid.kinds != EMPTY).any(axis=1))
-    if not grid.height:
-        raise NoTimeCourses(f"{grid.origin.title} is empty.")
-    grid = grid.take_columns((grid.kinds != EMPTY).any(axis=0))
-    if grid.width < 2:
+    grid = trimmed(grid)
+    if grid.width < 2 and not settings.time_step:
         raise NoTimeCourses(
             f"{grid.origin.title} has a single column, but a time course needs times and "
             "measurements. If a text file has more, name what separates them with --delimiter."
@@ -39,16 +36,35 @@ def find_table(grid: Grid, record: Record, settings: DataSettings) -> tuple[Tabl
     given = _given_header(grid, settings)
     row, column, across = _time_label(top, given, settings)
     if across:
-        return _turned(grid, row, column, record, settings), False
+        return turned_table(grid, row, column, record, settings), False
     if row < 0:
         row = _fullest_row(top) if given is None else given
         if given is None and _is_data(top, row) and _has_header_in_comment(top, row):
             row, given = row - 1, row - 1
         if row >= 0 and (settings.layout == "rows" or has_time_headings(top, row, settings)):
-            return _table(grid, row, record, settings), True
+            return table_under(grid, row, record, settings), True
         if given is None and _is_data(top, row):
             row = -1 - row
-    return _table(grid, row, record, settings), False
+    return table_under(grid, row, record, settings), False
+
+
+def trimmed(grid: Grid) -> Grid:
+    """The grid without its empty rows and columns."""
+    grid = grid.take_rows((grid.kinds != EMPTY).any(axis=1))
+    if not grid.height:
+        raise NoTimeCourses(f"{grid.origin.title} is empty.")
+    return grid.take_columns((grid.kinds != EMPTY).any(axis=0))
+
+
+def plain_table(grid: Grid, record: Record, settings: DataSettings) -> Table:
+    """The table under the first row that is about as full as any: it need hold no numbers."""
+    grid = trimmed(grid)
+    top = grid.take_rows(slice(_TOP))
+    filled = (top.kinds != EMPTY).sum(axis=1)
+    full = filled >= min(filled.max(), max(2, 0.6 * filled.max()))
+    full[0] |= top.kinds[0, 0] == EMPTY and filled[0] == top.width - 1
+    row = int(np.argmax(full & (~_comments(top) | (filled == filled.max()))))
+    return table_under(grid, row, record, settings)
 
 
 def _given_header(grid: Grid, settings: DataSettings) -> int | None:
@@ -156,7 +172,9 @@ def _has_header_in_comment(top: Grid, row: int) -> bool:
     return bool(row and _comments(top)[row - 1] and (filled[row - 1] == filled[row]).all())
 
 
-def _turned(grid: Grid, row: int, column: int, record: Record, settings: DataSettings) -> Table:
+def turned_table(
+    grid: Grid, row: int, column: int, record: Record, settings: DataSettings
+) -> Table:
     """The table in which the column of labels is the header. Titles above it are left out."""
     titles = ((grid.kinds != EMPTY).sum(axis=1) <= 2) & (np.arange(grid.height) < row)
     kept = ~titles & ~_comments(grid)
@@ -167,7 +185,7 @@ def _turned(grid: Grid, row: int, column: int, record: Record, settings: DataSet
     return Table(headings, [""] * turned.width, body, record, settings)
 
 
-def _table(grid: Grid, row: int, record: Record, settings: DataSettings) -> Table:
+def table_under(grid: Grid, row: int, record: Record, settings: DataSettings) -> Table:
     """The table under a header; `row` = -1 - n means that it has none and starts at row n."""
     headings = grid.row_texts(row) if row >= 0 else [""] * grid.width
     if headings[0].startswith(("#", "% ")):

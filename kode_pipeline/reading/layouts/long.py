@@ -1,45 +1,102 @@
 """The long layout: a row for each measurement, with its time, its variable's name and its value."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.explaining import Measured
 from kode_pipeline.reading.layouts.grouping import group_rows
-from kode_pipeline.reading.layouts.labels import column_labels, cross, occurrences, required_labels
+from kode_pipeline.reading.layouts.labels import (
+    Labels,
+    column_labels,
+    cross,
+    occurrences,
+    required_labels,
+)
+from kode_pipeline.reading.layouts.marks import intervention_kind
+from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples, flag
 from kode_pipeline.reading.times.column import Times
+from kode_pipeline.reading.times.units import words
+
+_NAMELESS = frozenset({"value", "val", "y", "measurement", "reading", "result"})
+"""Headings of values that do not say what was measured."""
+_SERIES = frozenset({"series", "timeseries", "trace", "curve"})
+_VAGUE = _SERIES | {"id", "line", "group", "dataset", "trajectory", "cell", "population"}
+"""Headings of labels that could be those of variables too."""
 
 
-def find_long(table: Table, columns: list[int]) -> tuple[int, int] | None:
-    """The columns of the names and of the values, or None if the table is not long."""
-    settings = table.settings
+def recognise(source: Source) -> Reading | None:
+    """One column holds the values, and another repeats the names of the variables."""
+    settings = source.settings
     asked = settings.layout == "long" or bool(settings.name_column or settings.value_column)
-    if settings.layout == "wide" or (table.body.flipped and not asked):
+    if source.has_times_in_header or not source.allows("long"):
         return None
+    table, times, free = source.timed
     claimed = {*settings.experiment, *settings.inputs, settings.replicate}
-    columns = [column for column in columns if table.names[column] not in claimed]
-    if not asked and any(table.names[column] in settings.variables for column in columns):
+    columns = [column for column in free if table.names[column] not in claimed]
+    if not asked and (
+        table.body.flipped or any(table.names[at] in settings.variables for at in columns)
+    ):
         return None
-    names, sure = _name_candidates(table, columns)
+    names, announced = _name_candidates(table, columns)
+    names = names or _vague_labels(table, columns)
     if not names and not asked:
         return None
     values = _value_candidates(table, [column for column in columns if column not in names[:1]])
-    if len(values) == 1 and (len(names) == 1 or (names and sure)):
-        return names[0], values[0]
-    if not asked and not (sure and values) and len(values) != 1:
-        return None
-    example = [
+    option = " ".join(
         flag(option, table.names[found[0]] if found else "NAME")
         for option, found in (("name_column", names), ("value_column", values))
-    ]
-    other = "" if asked else " If each column of numbers is a variable, use --layout wide."
-    raise InputError(
-        f"{table.title}: it is not clear which of {listing(table.names)} hold the variables' names "
-        f"and their values. Name them, as in {' '.join(example)}.{other}"
     )
+    if len(values) == 1 and (len(names) == 1 or (names and announced)):
+        sure = asked or announced or not any(table.headings)
+        certainty = Certainty.CERTAIN if sure else _certainty(table, names[0], values[0])
+    elif asked:
+        raise InputError(
+            f"{table.title}: it is not clear which of {listing(table.names)} hold the variables' "
+            f"names and their values. Name them, as in {option}."
+        )
+    else:
+        certainty = Certainty.PLAIN if (announced and values) or len(values) == 1 else None
+    if certainty is None:
+        return None
+    return Reading(
+        certainty,
+        lambda: read_long(table, times, free, names[0], values[0]),
+        f"{table.names[names[0]]!r} names the variables",
+        option,
+    )
+
+
+def _vague_labels(table: Table, columns: list[int]) -> list[int]:
+    """Words under a heading such as `series`, if the only numbers have no name of their own."""
+    numeric = _measured(table, columns)
+    if len(numeric) != 1 or not known.is_one_of(table.names[numeric[0]], _NAMELESS):
+        return []
+    return [
+        column
+        for column in columns
+        if known.is_one_of(table.names[column], _VAGUE) and not table.is_measured(column)
+        if len({re.sub(r"\d", "", text) for text in table.body.labels(column)[1]}) > 1
+    ][:1]
+
+
+def _certainty(table: Table, name: int, value: int) -> Certainty | None:
+    """Labels beside one column of numbers name variables, or the groups of one measurement."""
+    heading = table.names[value]
+    if any(map(known.is_condition, table.body.labels(name)[1])):
+        return None
+    if known.may_be_label(table.names[name]):
+        is_series = known.is_one_of(table.names[name], _SERIES)
+        return Certainty.PLAIN if is_series else Certainty.POSSIBLE
+    if known.is_one_of(heading, known.VALUE) or not table.headings[value]:
+        return Certainty.CERTAIN
+    return Certainty.LIKELY if known.VALUE & set(words(heading)) else Certainty.PLAIN
 
 
 def _name_candidates(table: Table, columns: list[int]) -> tuple[list[int], bool]:
@@ -63,6 +120,7 @@ def _name_candidates(table: Table, columns: list[int]) -> tuple[list[int], bool]
         if table.text_counts[column] > table.body.height / 2
         and not known.is_one_of(table.names[column], known.REPLICATE | known.NOTE)
         and not known.may_be_label(table.names[column])
+        and not intervention_kind(table.names[column])
         and not table.is_measured(column)
         and column_labels(table, column) is not None
         and _repeats(table, column, fewest=2)
@@ -107,7 +165,9 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     """The samples of a long table. An input may be one of its variables or a column."""
     variables = required_labels(table, name, "variable")
     others = [column for column in columns if column not in (name, value)]
-    rows, others = group_rows(table, times, others, variables.codes)
+    measured = Measured(list(variables.texts), table.body.numbers[:, [value]], variables.codes)
+    rows, others = group_rows(table, times, others, measured)
+    _warn_of_mixed_units(table, others, variables)
     inputs = [column for column in others if table.names[column] in table.settings.inputs]
     others = [column for column in others if column not in inputs]
     table.set_aside(others, "not the long table's values")
@@ -142,5 +202,18 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
         return table.place(found[0] if found.size else source[at], value)
 
     labels = rows.experiment.texts[rows.experiment.codes[source]]
-    dated = times.form == "date"
-    return Samples(names, values, rows.time[source], labels, locate, table.record, dated=dated)
+    time, dated = rows.times()[source], times.form == "date"
+    marks = {kind: each[source] for kind, each in rows.marks.items()}
+    return Samples(names, values, time, labels, locate, table.record, dated=dated, marks=marks)
+
+
+def _warn_of_mixed_units(table: Table, columns: list[int], variables: Labels) -> None:
+    for column in columns:
+        if known.is_unit_heading(table.names[column]) and table.text_counts[column]:
+            codes, texts = table.body.labels(column)
+            units = pd.Series(codes).where(texts[codes] != "").groupby(variables.codes).nunique()
+            if (mixed := variables.texts[units.to_numpy() > 1]).size:
+                table.record.warn(
+                    f"{table.title}: {listing(mixed)} have more than one {table.names[column]!r}, "
+                    "and the values are read as they stand. Convert them to one unit."
+                )

@@ -47,10 +47,6 @@ def is_petab(table: Table) -> bool:
 
 def read_petab(table: Table, conditions: list[Grid]) -> Samples:
     """The samples, with the condition table's columns that `inputs` names as further columns."""
-    steady = np.isposinf(table.body.numbers[:, table.names.index("time")])
-    if steady.any():
-        table.record.warn(f"{table.title}: left out {steady.sum()} measurements at steady state.")
-        table = table.take_rows(~steady)
     filled = table.number_counts + table.text_counts
     labels = [
         name

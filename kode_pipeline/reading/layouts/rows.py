@@ -12,6 +12,7 @@ from kode_pipeline.reading.layouts.grouping import is_whole, replicate_columns
 from kode_pipeline.reading.layouts.headings import Heading, split_headings
 from kode_pipeline.reading.layouts.labels import Labels, cross, occurrences, required_labels
 from kode_pipeline.reading.layouts.leftovers import without_clutter
+from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.stacking import series_numbers
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
 from kode_pipeline.reading.layouts.timing import is_total
@@ -19,6 +20,14 @@ from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples, flag
 from kode_pipeline.reading.times.column import Times, text_times
 from kode_pipeline.reading.times.units import unit_in
+
+
+def recognise(source: Source) -> Reading | None:
+    """The header holds times, with the names of the variables down the side."""
+    if not source.has_times_in_header:
+        return None
+    meaning = "each row is a variable"
+    return Reading(Certainty.PLAIN, lambda: read_rows(source.table), meaning, "--layout rows")
 
 
 def read_rows(table: Table) -> Samples:

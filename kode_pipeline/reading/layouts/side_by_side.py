@@ -6,11 +6,32 @@ from dataclasses import replace
 import numpy as np
 
 from kode_pipeline.reading.cells.grid import EMPTY
+from kode_pipeline.reading.combining import are_disjoint, as_experiments, merge
+from kode_pipeline.reading.layouts import long, wide
+from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source, choose
 from kode_pipeline.reading.layouts.table import Table, fold
+from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.times.units import Likeness, likeness
 
 
-def split_side_by_side(table: Table) -> dict[str, Table]:
+def recognise(source: Source) -> Reading | None:
+    """The heading of the time repeats. Each part is then long or wide."""
+    if source.has_times_in_header or not (tables := _split(source.table)):
+        return None
+
+    def read() -> Samples:
+        parts = {
+            name: choose(source.narrowed(table), (long.recognise, wide.recognise))
+            for name, table in tables.items()
+        }
+        samples = merge(parts) if are_disjoint(parts, source.settings) else as_experiments(parts)
+        samples.record.layout = f"{len(parts)} tables side by side"
+        return samples
+
+    return Reading(Certainty.CERTAIN, read)
+
+
+def _split(table: Table) -> dict[str, Table]:
     """The parts of a table whose time heading repeats, by name; empty if it does not."""
     stems = [_stem(table, column) for column in range(table.body.width)]
     wanted = table.settings.time

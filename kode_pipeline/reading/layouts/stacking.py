@@ -8,6 +8,15 @@ from kode_pipeline.errors import InputError
 from kode_pipeline.reading.samples import Record
 
 
+def in_order(time: np.ndarray) -> np.ndarray:
+    """Finite times in the same order: a steady state comes a little after all others."""
+    given = time[np.isfinite(time)]
+    if len(given) == len(time):
+        return time
+    late = given.max() + (np.ptp(given) / len(given) or 1) if given.size else 0
+    return np.where(np.isposinf(time), late, time)
+
+
 def series_numbers(
     time: np.ndarray,
     stacked: str,

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from kode_pipeline.errors import InputError, listing, suggestion
+from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.reading.cells.grid import NUMBER, TEXT, Grid
 from kode_pipeline.reading.layouts.vocabulary import NOTE, is_one_of
 from kode_pipeline.reading.samples import Record, flag
@@ -54,6 +54,21 @@ class Table:
     def text_counts(self) -> np.ndarray:
         return _count_down(self.body.kinds == TEXT)
 
+    def with_options(self, **options: object) -> "Table":
+        """The same table, to be read with other settings."""
+        return replace(self, settings=self.settings.model_copy(update=options))
+
+    def with_numbers(self, columns: dict[str, np.ndarray]) -> "Table":
+        """The table with further columns of numbers on the right."""
+        if not columns:
+            return self
+        return replace(
+            self,
+            headings=[*self.headings, *columns],
+            groups=self.groups + [""] * len(columns),
+            body=self.body.with_columns(np.column_stack(list(columns.values()))),
+        )
+
     def take_rows(self, rows: np.ndarray) -> "Table":
         """The table of these rows."""
         return replace(self, body=self.body.take_rows(rows))
@@ -85,10 +100,7 @@ class Table:
 
     def set_aside(self, columns: list[int], reason: str, warn: bool = False) -> None:
         """Record that columns are not modelled, with a warning if that may come as a surprise."""
-        names = [self.names[column] for column in columns]
-        self.record.set_aside |= dict.fromkeys(names, reason)
-        if warn and names:
-            self.record.warnings.append(f"Set aside {listing(names, 40)}: {reason}.")
+        self.record.put_aside([self.names[column] for column in columns], reason, warn)
 
     def is_measured(self, column: int) -> bool:
         """Whether a column is meant to hold numbers, although some of its cells may not."""

@@ -1,12 +1,14 @@
 """Which column of a table gives the time, and so which rows are samples."""
 
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import EMPTY, NUMBER, TEXT
+from kode_pipeline.reading.layouts.leftovers import without_clutter
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table, fold
 from kode_pipeline.reading.layouts.vocabulary import is_summary
 from kode_pipeline.reading.samples import flag
@@ -18,16 +20,17 @@ from kode_pipeline.reading.times.units import Likeness, is_unit, likeness, unit_
 _SECOND_TIME = "a second time column"
 
 
-def find_times(table: Table) -> tuple[Table, Times, list[int]]:
+class Timed(NamedTuple):
     """The table of the rows that are samples, their times, and the columns that are left."""
-    settings = table.settings
-    claimed = {*settings.experiment, *settings.inputs, *settings.variables, *settings.drop}
-    claimed |= {settings.replicate or "", settings.name_column or "", settings.value_column or ""}
-    candidates = {
-        column: kind
-        for column, name in enumerate(table.names)
-        if name not in claimed and (kind := _likeness(table, column))
-    }
+
+    table: Table
+    times: Times
+    columns: list[int]
+
+
+def find_times(table: Table) -> Timed:
+    """The samples of a table and their times, without the columns that only number the rows."""
+    candidates = _candidates(table)
     used, times = _choose(table, candidates)
     table.record.time_name = " + ".join(table.names[column] for column in used)
     table.record.time_unit = times.unit
@@ -43,7 +46,26 @@ def find_times(table: Table) -> tuple[Table, Times, list[int]]:
     ]
     table.set_aside(others, _SECOND_TIME)
     taken = {*used, *others}
-    return table, times, [column for column in range(table.body.width) if column not in taken]
+    columns = [column for column in range(table.body.width) if column not in taken]
+    return Timed(table, times, without_clutter(table, columns))
+
+
+def has_time_column(table: Table) -> bool:
+    """Whether the user names a column of this table as the time, or one is surely named so."""
+    if table.settings.time is not None:
+        return fold(table.settings.time) in map(fold, table.names)
+    return any(kind > Likeness.PERHAPS for kind in _candidates(table).values())
+
+
+def _candidates(table: Table) -> dict[int, Likeness]:
+    settings = table.settings
+    claimed = {*settings.experiment, *settings.inputs, *settings.variables, *settings.drop}
+    claimed |= {settings.replicate or "", settings.name_column or "", settings.value_column or ""}
+    return {
+        column: kind
+        for column, name in enumerate(table.names)
+        if name not in claimed and (kind := _likeness(table, column))
+    }
 
 
 def _likeness(table: Table, column: int) -> Likeness:
@@ -144,7 +166,7 @@ def _mostly_rises(table: Table, column: int) -> bool:
 def _keeps_step(table: Table, column: int, times: Times) -> bool:
     """Whether a column with a name such as Age advances in proportion to the time."""
     values = table.body.numbers[:, column]
-    both = np.isfinite(values)
+    both = np.isfinite(values) & np.isfinite(times.values)
     with np.errstate(all="ignore"):
         steps, paces = np.diff(times.values[both]), np.diff(values[both])
         ratios = paces[steps > 0] / steps[steps > 0]

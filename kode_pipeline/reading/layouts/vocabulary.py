@@ -15,6 +15,7 @@ LABEL = frozenset(
     {"id", "sample", "batch", "well", "plate", "group", "treatment", "genotype", "strain"}
     | {"site", "plot", "station", "location", "individual", "participant", "donor", "cohort"}
     | {"reactor", "bioreactor", "flask", "tank", "vessel", "cage", "block", "session", "cellline"}
+    | {"arm", "regimen", "treatmentgroup", "treatmentarm", "studyarm", "dosegroup", "trt"}
 )
 """Names of labels, which name the experiment if they tell parallel series apart."""
 
@@ -33,11 +34,13 @@ VARIABLE = frozenset(
     | {"asv", "genus", "analyte", "observable", "metabolite", "protein", "compound", "component"}
     | {"feature", "parameter", "marker", "probe", "target", "transcript", "cytokine", "key"}
     | {"substance", "measure", "readout", "channel", "state", "celltype", "molecule"}
+    | {"what", "quantity", "metric", "measurand", "item", "assay", "biomarker", "organism"}
 )
 VALUE = frozenset(
     {"value", "val", "measurement", "measured", "measuredvalue", "result", "reading", "dv"}
     | {"concentration", "conc", "expression", "abundance", "count", "level", "intensity", "signal"}
     | {"amount", "density", "tpm", "fpkm", "response", "mean"}
+    | {"n", "y", "number", "data", "wert", "messwert", "valeur", "valor", "konzentration"}
 )
 NOTE = frozenset({"note", "comment", "remark", "description", "annotation", "flag", "operator"})
 INDEX = frozenset({"", "index", "idx", "row", "rowname", "unnamed", "no", "nr", "obs", "cycle"})
@@ -47,6 +50,17 @@ _ANY_LABEL = _LABELS | LABEL_OR_COUNT
 _PEOPLE_AND_THINGS = _LABELS - {"condition", "treatment", "experiment", "group"}
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|mean|average|avg|median|sd|std|stdev|sem|min|max)\W*", re.I
+)
+_CONDITION = re.compile(
+    r"(\w+[ _-])?(controls?|ctrl|wt|wild.?type|(un)?treated|mock|vehicle|ko|mutant|placebo|sham"
+    r"|saline|dmso|pbs|dose)|(group|arm|drug|dose|treatment|cohort)[ _-]?(\d+|[a-z])"
+    r"|[\d.]+ ?([mµun]?g(/\w+)?|(?-i:[mµun]M))",
+    re.I,
+)
+# As HTSeq, STAR, featureCounts and HUMAnN write them.
+_TALLY = re.compile(
+    r"__[a-z]\w*|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|UNMAPPED|UNINTEGRATED|UNGROUPED"
 )
 _SPREAD = {"sd", "std", "stdev", "stddev", "sem", "se", "stderr", "err", "error", "sigma"}
 _REPLICATE_TAG = re.compile(r"(?:(?:bio|tech)?rep(?:l|licate|eat)?|[bt]?r|y|#)?[ _.]?\d{1,2}", re.I)
@@ -76,6 +90,21 @@ def is_label(name: str) -> bool:
 def may_be_label(name: str) -> bool:
     """Whether a column of this name holds labels or, like `Patients` and `Mouse`, counts."""
     return is_one_of(name, _ANY_LABEL) or is_label(name)
+
+
+def is_unit_heading(name: str) -> bool:
+    """Whether a column of this name may hold units, as `unit` and `time_units` do."""
+    return bool({"unit", "units", "uom", "einheit", "unité", "unidad"} & set(words(name)))
+
+
+def is_condition(text: str) -> bool:
+    """Whether a label is that of a treatment group, such as `vehicle` or `10 mg/kg`."""
+    return bool(_CONDITION.fullmatch(text))
+
+
+def is_tally(name: str) -> bool:
+    """Whether a name is a read counter's total of the reads that went to no gene."""
+    return bool(_TALLY.fullmatch(name))
 
 
 def is_summary(text: str) -> bool:

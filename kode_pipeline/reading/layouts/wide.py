@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.layouts.explaining import Measured
 from kode_pipeline.reading.layouts.grouping import group_rows
 from kode_pipeline.reading.layouts.labels import Labels
 from kode_pipeline.reading.layouts.leftovers import measured_columns, without_unnamed
+from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
-from kode_pipeline.reading.layouts.vocabulary import is_replicate_tag
+from kode_pipeline.reading.layouts.timing import Timed
+from kode_pipeline.reading.layouts.vocabulary import is_condition, is_replicate_tag
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples, flag
-from kode_pipeline.reading.times.column import Times
 
 _MARKED = re.compile(
     r"(.+?)[ _.:-]*[ _.:(\[-](?:(?:bio|tech)?rep(?:l|licate)?[ _.]?\w\d?|r\d\d?)[)\]]?", re.I
 )
 _NUMBERED = re.compile(r"(.+?)[ _.#(-]+(\d\d?)\)?")
-_CONDITION = re.compile(r"control|ctrl|wt|wild.?type|(un)?treated|mock|vehicle|ko|mutant", re.I)
 
 
 class _Column(NamedTuple):
@@ -30,9 +31,28 @@ class _Column(NamedTuple):
     experiment: str = ""
 
 
-def read_wide(table: Table, times: Times, columns: list[int]) -> Samples:
+def recognise(source: Source) -> Reading | None:
+    """Any table with a column of times can be read as wide."""
+    if source.has_times_in_header:
+        return None
+    table, _, columns = timed = source.timed
+    worded = [table.names[column] for column in columns if not table.is_measured(column)]
+    meaning, option = "each column of numbers is a variable", "--layout wide"
+    if len(worded) == 1 == len(columns) - 1:
+        meaning, option = f"{worded[0]!r} names the experiments", flag("experiment", worded[0])
+    return Reading(Certainty.PLAIN, lambda: read_wide(timed), meaning, option)
+
+
+def read_wide(timed: Timed) -> Samples:
     """The samples of a wide table."""
-    rows, columns = group_rows(table, times, columns)
+    table, times, columns = timed
+    table.record.layout = "variables in rows, with a row of times" if table.body.flipped else "wide"
+    numeric = [column for column in columns if table.number_counts[column]]
+    headings = [table.names[column] for column in columns if table.is_measured(column)]
+    known = {*headings, *_stems(headings, _MARKED), *table.groups} - {""}
+    rows, columns = group_rows(
+        table, times, columns, Measured.of(known, table.body.numbers, numeric)
+    )
     columns = measured_columns(table, columns)
     meanings = _under_spanning_headings(table, columns)
     if meanings is None:
@@ -61,8 +81,10 @@ def read_wide(table: Table, times: Times, columns: list[int]) -> Samples:
         block, row = divmod(sample, height)
         return table.place(row, columns[blocks[block][1][names.index(name)]])
 
-    time, labels = np.tile(rows.time, len(blocks)), experiment.texts[experiment.codes]
-    return Samples(names, values, time, labels, locate, table.record, dated=times.form == "date")
+    time, labels = np.tile(rows.times(), len(blocks)), experiment.texts[experiment.codes]
+    marks = {kind: np.tile(each, len(blocks)) for kind, each in rows.marks.items()}
+    dated = times.form == "date"
+    return Samples(names, values, time, labels, locate, table.record, dated=dated, marks=marks)
 
 
 def _blocks(meanings: list[_Column], names: list[str]) -> list[tuple[str, np.ndarray]]:
@@ -90,9 +112,9 @@ def _under_spanning_headings(table: Table, columns: list[int]) -> list[_Column] 
     if all(map(is_replicate_tag, lower)):
         return [_Column(name) for name in upper]
     asked = set(table.settings.variables)
-    if asked <= set(upper) if asked else any(map(_CONDITION.fullmatch, lower)):
+    if asked <= set(upper) if asked else any(map(is_condition, lower)):
         lower, upper = upper, lower
-    elif not asked and not any(_CONDITION.fullmatch(x) or is_replicate_tag(x) for x in upper):
+    elif not asked and not any(is_condition(x) or is_replicate_tag(x) for x in upper):
         table.record.warn(
             f"{table.title}: the lower row of the header is read as variables and the upper as "
             f"experiments. For the reverse, use {flag('variables', *dict.fromkeys(upper))}."

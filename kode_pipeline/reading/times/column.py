@@ -18,7 +18,7 @@ _SERIAL_OF_1970 = 25_569
 
 @dataclass(frozen=True)
 class Times:
-    """A time for each row, or NaN where the cell holds none."""
+    """A time for each row, inf at steady state, or NaN where the cell holds none."""
 
     values: np.ndarray
     unit: str = ""
@@ -33,11 +33,17 @@ class Times:
 def is_plain_time(text: str) -> bool:
     """Whether a text could hardly be anything but a time: a date, a clock or `90 min`."""
     duration = parse_duration(text)
-    return is_date(text) or (duration is not None and duration.form in ("clock", "unit"))
+    return is_date(text) or (duration is not None and duration.form in ("clock", "unit", "steady"))
 
 
 def column_times(grid: Grid, column: int, name: str, unit: str, date_order: str) -> Times:
     """The times in a column whose heading is `name` and gives `unit`."""
+    times = _finite_times(grid, column, name, unit, date_order)
+    steady = np.isposinf(times.values) | np.isposinf(grid.numbers[:, column])
+    return replace(times, values=np.where(steady, np.inf, times.values))
+
+
+def _finite_times(grid: Grid, column: int, name: str, unit: str, date_order: str) -> Times:
     kinds = grid.kinds[:, column]
     numbers = np.where(
         np.abs(grid.numbers[:, column]) < LARGEST_VALUE, grid.numbers[:, column], np.nan
@@ -50,12 +56,14 @@ def column_times(grid: Grid, column: int, name: str, unit: str, date_order: str)
 
     written = text_times(list(grid.pool[codes]), unit, date_order, place).take(positions)
     count = np.isfinite(written.values).sum()
-    amounts = numbers[kinds == NUMBER]
+    amounts = numbers[(kinds == NUMBER) & ~np.isposinf(grid.numbers[:, column])]
     if count <= np.count_nonzero(amounts):
         if count and unit and written.unit == unit:  # a few cells repeat the heading's unit
             plain = np.array([is_plain_time(text) for text in grid.pool[codes]])[positions]
             numbers[rows[plain]] = written.values[plain]
-        return _numeric_dates(numbers, name, unit) or Times(numbers, unit)
+        times = _numeric_dates(numbers, name, unit) or Times(numbers, unit)
+        times.values[rows[np.isposinf(written.values)]] = np.inf
+        return times
     # Among texts with units, a bare number needs the heading's unit, unless it is 0.
     if written.form == "date" or not unit or written.unit != unit:
         numbers = np.where((numbers == 0) & (written.form != "date"), 0.0, np.nan)
@@ -72,9 +80,10 @@ def text_times(
     dates = parse_dates(texts, date_order, place)
     undated = zip(texts, np.isnan(dates), strict=True)
     durations = [parse_duration(text) if other else None for text, other in undated]
-    found = [each for each in durations if each]
+    steady = np.array([each is not None and each.form == "steady" for each in durations], bool)
+    found = [each for each in durations if each and each.form != "steady"]
     if np.isfinite(dates).sum() > len(found):
-        return Times(dates, "s", "date")
+        return Times(np.where(steady, np.inf, dates), "s", "date")
     units = [each.unit for each in found if each.unit]
     clock = any(each.form == "clock" for each in found)
     if clock or (units and not unit):

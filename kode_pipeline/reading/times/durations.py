@@ -1,5 +1,6 @@
 """Times written as text: 25:30:00, 90 min, 1h30, Day 3, T4."""
 
+import math
 import re
 import unicodedata
 from typing import NamedTuple
@@ -10,6 +11,9 @@ from kode_pipeline.reading.times.units import SECONDS, UNITS
 NUMBER = r"\d+(?:[.,]\d+)?"
 UNIT = "|".join(sorted([*UNITS, "m"], key=len, reverse=True))
 PREFIX = "timepoint|time|tp|ct|zt|t|days?|d|weeks?|wk|w|months?|years?|hours?|hr|h|min"
+STEADY = r"steady(?:[ _.-]?state)?|inf(?:inity)?"
+HALF_DAY = r"(?:1[0-2]|0?\d)(?::[0-5]\d)? ?[ap]\.?m\.?"
+_NAMED_HOURS = {"noon": "12:00", "midday": "12:00", "midnight": "0:00"}
 _CLOCK = re.compile(
     r"(?:(-?\d+)(?: ?d| days?,?|\.) ?)?([+-]?)(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?"
     r" ?(?:([ap])\.?m\.?|h)?"
@@ -20,7 +24,8 @@ _LABELLED = re.compile(rf"([^\W\d_]+)[ _=.]*(-?{NUMBER})[ _]?({UNIT})?")
 
 
 class Duration(NamedTuple):
-    """An amount of time. `form` is `clock`, `unit` (90 min), `prefix` (Day 3) or `label` (S3)."""
+    """An amount of time. `form` is `clock`, `unit` (90 min), `prefix` (Day 3), `label` (S3) or
+    `steady`."""
 
     amount: float
     unit: str
@@ -32,7 +37,11 @@ def parse_duration(text: str) -> Duration | None:
     if len(text) > 40:
         return None
     text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-")
-    if clock := _CLOCK.fullmatch(text):
+    if re.fullmatch(f"{STEADY}|ss", text):
+        return Duration(math.inf, "", "steady")
+    if ":" not in text and re.fullmatch(HALF_DAY, text):
+        text = re.sub(r"^\d+", r"\g<0>:00", text)
+    if clock := _CLOCK.fullmatch(_NAMED_HOURS.get(text, text)):
         return _from_clock(clock)
     if amounts := _AMOUNTS.fullmatch(re.sub(r"(?<=\dh)(\d\d)$", r"\1min", text)):
         parts = [(_number(amount), _unit(unit)) for amount, unit in _AMOUNT.findall(amounts[2])]

@@ -1,0 +1,175 @@
+"""What a column would explain if it named the experiments.
+
+Every layout asks this of the columns that it would otherwise set aside or take for variables,
+since experiments that are pooled by mistake pass for noise.
+"""
+
+from collections.abc import Collection, Sequence
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kode_pipeline.errors import listing
+from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.labels import Labels, column_labels, cross
+from kode_pipeline.reading.layouts.series import (
+    Grouping,
+    goes_with_variable,
+    in_blocks,
+    separates,
+    spans,
+)
+from kode_pipeline.reading.layouts.table import Table
+from kode_pipeline.reading.samples import flag
+
+_MOST_SUSPECTS = 50
+_MOST_WITNESSES = 200
+# The scatter that is left within the labels' series, as a share of that of the pooled rows. Labels
+# that mean nothing leave 1 or more.
+_EXPLAINED, _LESSENED = 0.6, 0.85
+
+
+class Measured(NamedTuple):
+    """What the rows of a table measure."""
+
+    names: Collection[str]
+    values: np.ndarray
+    """(row, column) enough of the numbers to judge labels by. They may include labels."""
+    variable: np.ndarray | None = None
+    """In a long table, the code of each row's variable."""
+
+    @classmethod
+    def of(cls, names: Collection[str], values: np.ndarray, columns: Sequence[int]) -> "Measured":
+        """Variables in these columns of the values."""
+        return cls(names, values[:, columns[:: len(columns) // _MOST_WITNESSES + 1]])
+
+
+class Verdict(Enum):
+    """What a column of labels explains."""
+
+    NOTHING, PERHAPS, EXPERIMENTS = range(3)
+
+
+def hidden_experiments(
+    table: Table,
+    rows: Grouping,
+    columns: list[int],
+    measured: Measured,
+    mixed_only: bool = False,
+    source: np.ndarray | slice = slice(None),
+) -> list[int]:
+    """Split the experiments by each column that explains the rows, and say so.
+
+    `mixed_only` leaves labels that come in blocks to the restarts of the time. `source` gives the
+    table's row for each of `rows`, where the table has several samples in a row.
+    """
+    chosen, doubtful = [], []
+    for column, labels in _suspects(table, columns):
+        labels = Labels(labels.codes[source], labels.texts)
+        if mixed_only and in_blocks(rows, labels.codes):
+            continue
+        worded = not table.is_measured(column)
+        verdict = judge(rows, labels.codes, measured.values, worded)
+        if verdict is Verdict.EXPERIMENTS:
+            rows.experiment = rows.experiment.joined(labels)
+            chosen.append(column)
+        elif verdict is Verdict.PERHAPS and not mixed_only:
+            doubtful.append(table.names[column])
+    numeric = [table.names[column] for column in chosen if table.is_measured(column)]
+    if unexpected := [name for name in numeric if name not in table.settings.inputs]:
+        table.record.warn(
+            f"{table.title}: each value of {listing(unexpected)} has its own series of times, so "
+            f"it names an experiment. To model its effect too, use {flag('inputs', *unexpected)}."
+        )
+    for name in doubtful:
+        if name not in table.settings.inputs:
+            table.record.warn(
+                f"{table.title}: rows that differ in {name!r} are read as one experiment, although "
+                f"their values differ too. If they are separate series, use "
+                f"{flag('experiment', name)}."
+            )
+    return chosen
+
+
+def _suspects(table: Table, columns: list[int]) -> list[tuple[int, Labels]]:
+    """The columns whose cells repeat as labels do. Words and whole numbers are the likeliest."""
+    numbers, height, found = table.body.numbers, table.body.height, []
+    for column in columns:
+        name, cells = table.names[column], numbers[:, column]
+        if name in table.settings.variables or len(found) == _MOST_SUSPECTS:
+            continue
+        if table.number_counts[column] == height:
+            if height < 6 or not 2 <= np.count_nonzero(cells == cells[0]) < height:
+                continue
+        elif table.is_measured(column) or known.is_one_of(name, known.NOTE):
+            continue
+        labels = column_labels(table, column)
+        if labels and 1 < len(labels.texts) <= height / 2:
+            found.append((column, labels))
+    return sorted(found, key=lambda each: bool(np.nansum(numbers[:, each[0]] % 1)))
+
+
+def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) -> Verdict:
+    """Whether labels, which are words or else might be a measurement, tell experiments apart."""
+    pooled = rows.repeated()
+    if pooled.any() and separates(rows, labels, trust=0):
+        return Verdict.EXPERIMENTS
+    if goes_with_variable(rows, labels) or not _run_in_parallel(rows, labels):
+        return Verdict.NOTHING
+    if pooled.any() and not rows.repeated(labels).any():
+        # A coarse measurement may differ by chance in a few repeats, but not in many.
+        everywhere = len(np.unique(labels[pooled])) == labels.max() + 1 > 2
+        if worded or everywhere or pooled.mean() > 0.5:
+            return Verdict.EXPERIMENTS
+    left = _scatter_left(rows, labels, values)
+    if left < _EXPLAINED and (pooled.any() or not _take_turns(rows, labels)):
+        return Verdict.EXPERIMENTS
+    return Verdict.PERHAPS if worded and left < _LESSENED else Verdict.NOTHING
+
+
+def _run_in_parallel(rows: Grouping, labels: np.ndarray) -> bool:
+    """Whether nearly all rows fall into series of three times that cover much of the same span."""
+    before = rows.experiment.codes
+    after = cross(labels, before)
+    if after.max() == before.max():
+        return False
+    firsts = np.unique(cross(after, pd.factorize(rows.time)[0]), return_index=True)[1]
+    long = spans(rows.time, after)[after] >= 0.4 * spans(rows.time, before)[before]
+    return bool((long & (np.bincount(after[firsts])[after] >= 3)).mean() >= 0.8)
+
+
+def _take_turns(rows: Grouping, labels: np.ndarray) -> bool:
+    """Whether the labels follow a cycle in time, as day and night do within one experiment."""
+    series = rows.series() == 0
+    cycle = labels[series][np.argsort(rows.time[series], kind="stable")]
+    period = len(np.unique(cycle))
+    changes = cycle[np.diff(cycle, prepend=-1) != 0]
+    return bool((changes[period:] == changes[:-period]).all())
+
+
+def _scatter_left(rows: Grouping, labels: np.ndarray, values: np.ndarray) -> float:
+    """The scatter within the labels' series over that of the pooled rows, on average."""
+    pooled = cross(rows.experiment.codes, rows.variable)
+    before, after = (_scatter(rows, series, values) for series in (pooled, cross(pooled, labels)))
+    # What is constant within a label's series is a label itself, and no witness.
+    ratios = (after / before).where((after > 1e-9 * before) & (before > 0)).to_numpy().ravel()
+    ratios = ratios[np.isfinite(ratios)]
+    return float(np.exp(np.log(ratios).mean())) if ratios.size else 1.0
+
+
+def _scatter(rows: Grouping, series: np.ndarray, values: np.ndarray) -> pd.DataFrame:
+    """(variable, column) how far a value lies, on average, from the line between its neighbours."""
+    order = np.lexsort((rows.time, series))
+    order_of = order[:-2], order[1:-1], order[2:]
+    inside = series[order_of[0]] == series[order_of[2]]
+    earlier, middle, later = (each[inside] for each in order_of)
+    gap = rows.time[later] - rows.time[earlier]
+    share = np.divide(
+        rows.time[middle] - rows.time[earlier], gap, np.full(len(gap), 0.5), where=gap > 0
+    )[:, None]
+    with np.errstate(invalid="ignore", over="ignore"):
+        distance = np.abs((1 - share) * values[earlier] + share * values[later] - values[middle])
+    distance /= np.sqrt(1 + share**2 + (1 - share) ** 2)
+    return pd.DataFrame(distance).groupby(rows.variable[middle]).mean()

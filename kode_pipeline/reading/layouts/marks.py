@@ -1,0 +1,126 @@
+"""Columns that say which variables were knocked out or perturbed."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kode_pipeline.errors import InputError, listing, suggestion
+from kode_pipeline.reading.cells.numbers import MISSING_SPELLINGS
+from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.labels import Labels
+from kode_pipeline.reading.layouts.table import Table, fold
+from kode_pipeline.reading.samples import INTERVENTIONS, as_marks
+
+_HEADINGS = {
+    "knockout": frozenset({"knockout", "knockedout"}),
+    "perturbed": frozenset({"perturbed"}),
+}
+_NONE = MISSING_SPELLINGS | {"", "wt", "wildtype", "wild type", "wild-type", "control"}
+_ALLELES = re.compile(r"\s*([^()]+?)\s*\(?([+-])/([+-])\)?\s*[;,+]?")
+_UNTOUCHED = "wt"
+
+
+class Marks(NamedTuple):
+    """What a table's columns say was done in each row."""
+
+    columns: list[int]
+    by_kind: dict[str, np.ndarray]
+
+    def labels(self) -> Labels:
+        """A label for each different set of interventions."""
+        none = np.full(len(next(iter(self.by_kind.values()))), None)
+        texts = [
+            ", ".join(
+                f"{'+'.join(names)} {kind}"
+                for kind, names in zip(INTERVENTIONS, row, strict=True)
+                if names
+            )
+            or _UNTOUCHED
+            for row in zip(*(self.by_kind.get(kind, none) for kind in INTERVENTIONS), strict=True)
+        ]
+        return Labels(*pd.factorize(np.array(texts, object)))
+
+
+def intervention_kind(heading: str) -> str:
+    """`knockout` or `perturbed` if a column of this heading may list such variables."""
+    return next((kind for kind, words in _HEADINGS.items() if known.is_one_of(heading, words)), "")
+
+
+def find_marks(table: Table, columns: list[int], variables: Collection[str]) -> Marks:
+    """The interventions. A column that names no variable at all is not among their columns."""
+    used, by_kind, names = [], {}, set(variables)
+    for column in columns:
+        if table.names[column] in (*table.settings.inputs, *table.settings.variables):
+            continue
+        if kind := intervention_kind(table.names[column]):
+            found = _listed(table, column, kind, names - {table.names[column]})
+        else:
+            found = _genotypes(table, column, names) if table.text_counts[column] else {}
+        if found:
+            used.append(column)
+        for kind, marks in found.items():
+            pairs = zip(by_kind.get(kind, marks), marks, strict=True)
+            by_kind[kind] = as_marks(tuple(sorted({*(a or ()), *(b or ())})) for a, b in pairs)
+    return Marks(used, by_kind)
+
+
+def _listed(table: Table, column: int, kind: str, names: set[str]) -> dict[str, np.ndarray]:
+    codes, texts = table.body.labels(column)
+    lists = [_split(text, names) for text in texts]
+    listed = {name for each in lists for name in each}
+    if listed and not listed & names:
+        if alike := {fold(name) for name in names} & {fold(name) for name in listed}:
+            table.record.warn(
+                f"{table.title}: the column {table.names[column]!r} names no variable, so it marks "
+                f"no intervention. If {listing(sorted(alike))} are variables, spell them alike."
+            )
+        return {}
+    _refuse_unknown(table, column, codes, lists, names)
+    return {kind: as_marks(lists)[codes]}
+
+
+def _split(text: str, names: set[str], separators: str = ";,+") -> tuple[str, ...]:
+    """The names in a cell. A name may itself hold a separator, as NAD+ does."""
+    text = text.strip()
+    if text in names:
+        return (text,)
+    if fold(text) in _NONE:
+        return ()
+    if not separators:
+        return (text,)
+    parts = re.split(r"\+(?!\+)" if separators[0] == "+" else separators[0], text)
+    return tuple(name for part in parts for name in _split(part, names, separators[1:]))
+
+
+def _genotypes(table: Table, column: int, names: set[str]) -> dict[str, np.ndarray]:
+    """Strains such as G1(-/-), which is knocked out, and G1(+/-), which has one copy left."""
+    codes, texts = table.body.labels(column)
+    if not all(fold(text) in _NONE or not _ALLELES.sub("", text) for text in texts):
+        return {}
+    genes = [_ALLELES.findall(text) for text in texts]
+    lists = [tuple(gene for gene, *_ in each) for each in genes]
+    if not any(gene in names for each in lists for gene in each):
+        return {}
+    _refuse_unknown(table, column, codes, lists, names)
+    return {
+        kind: as_marks(
+            tuple(gene for gene, *alleles in each if alleles.count("+") == copies) for each in genes
+        )[codes]
+        for kind, copies in (("knockout", 0), ("perturbed", 1))
+    }
+
+
+def _refuse_unknown(
+    table: Table, column: int, codes: np.ndarray, lists: list[tuple[str, ...]], names: set[str]
+) -> None:
+    for code, listed in enumerate(lists):
+        for name in listed:
+            if name not in names:
+                raise InputError(
+                    f"{table.place(int(np.argmax(codes == code)), column)}: {name!r} is not a "
+                    f"measured variable, as the others in this column are. "
+                    + suggestion(name, sorted(names))
+                )
