@@ -36,7 +36,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Undo `write_table`. Columns of names stay text, even if they hold `NA` or `1e5`."""
     with Path(path).open(encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file, delimiter="\t")
-    labels = [_unguarded(cell) for cell in header]
+    labels = [unguarded(cell) for cell in header]
     columns = [
         _column([row[at] for row in rows], label in _NAME_COLUMNS)
         for at, label in enumerate(labels)
@@ -105,7 +105,8 @@ def _text_cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
+    """A cell without the apostrophe that `write_table` put before it."""
     return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
 
 
@@ -119,4 +120,4 @@ def _column(cells: list[str], holds_names: bool) -> pd.Series:
                 return pd.Series([kind(cell or "nan") for cell in cells], dtype=kind)
             except (ValueError, OverflowError):
                 continue
-    return pd.Series([_unguarded(cell) for cell in cells], dtype=str)
+    return pd.Series([unguarded(cell) for cell in cells], dtype=str)
