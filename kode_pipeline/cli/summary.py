@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from kode_pipeline.cli import terminal
+from kode_pipeline.report.wording import probability_text
 from kode_pipeline.runner import receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
@@ -50,17 +51,12 @@ def _network(candidates: int, selected: int, strongest: list[dict[str, Any]]) ->
     rows = [["regulator", "", "target", "score", "probability"]]
     for edge in strongest:
         effect = _EFFECTS[edge["sign"]] if selected else "->"
-        probability = _probability(edge["probability"])
+        probability = (
+            "" if math.isnan(edge["probability"]) else probability_text(edge["probability"])
+        )
         rows.append(
             [edge["regulator"], effect, edge["target"], f"{edge['score']:.4g}", probability]
         )
     if not any(row[-1] for row in rows[1:]):
         rows = [row[:-1] for row in rows]
     return f"{head}\n{terminal.table(rows, indent='  ')}"
-
-
-def _probability(value: float) -> str:
-    """As in the report: two decimals, but never a certainty."""
-    if math.isnan(value):
-        return ""
-    return ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else f"{value:.2f}"

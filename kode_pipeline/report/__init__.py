@@ -1,21 +1,20 @@
 """The HTML report, and its charts for notebooks.
 
-`Charts` loads on first use, because the page needs no Altair and its import is slow.
+Both load on first use: the page needs no Altair, and the command line borrows only `wording`.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
-
-from kode_pipeline.report.page import write_report
 
 if TYPE_CHECKING:
     from kode_pipeline.report.charts import Charts
+    from kode_pipeline.report.page import write_report
 
 __all__ = ["Charts", "write_report"]
+_MODULES = {"Charts": "charts", "write_report": "page"}
 
 
 def __getattr__(name: str) -> Any:
-    if name != "Charts":
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from kode_pipeline.report.charts import Charts
-
-    return Charts
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
