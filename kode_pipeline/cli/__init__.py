@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from kode_pipeline import __version__
-from kode_pipeline.cli import check, example, plugins, results, run, simulate, terminal
+from kode_pipeline.cli import check, example, export, plugins, results, run, simulate, terminal
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner.failures import RunError
 
@@ -27,6 +27,7 @@ app.command()(run.run)
 app.command()(check.check)
 app.command()(simulate.simulate)
 app.command()(results.equations)
+app.command()(export.export)
 app.command()(results.score)
 app.command()(example.example)
 app.command()(plugins.plugins)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,9 @@ from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.runner import layout, receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")]
 
@@ -60,6 +63,17 @@ def score(
     else:
         shown = {key: "undefined" if x is None else f"{x:.3f}" for key, x in defined.items()}
         terminal.say(terminal.table([(label, shown[key]) for key, label in _MEASURES.items()]))
+
+
+def model_and_data(folder: Path) -> tuple["xr.Dataset", "xr.Dataset | None"]:
+    """A run's model, and its data if the folder still holds those of that model."""
+    from kode_pipeline.data import storage
+    from kode_pipeline.data.dataset import names
+
+    model, path = storage.open_dataset(result(folder, "model.nc")), folder / Job("data").output
+    data = storage.open_dataset(path) if path.is_file() else None
+    fits = data is not None and names(data, "variable") == names(model, "target")
+    return model, data if fits else None
 
 
 def result(folder: Path, name: str) -> Path:

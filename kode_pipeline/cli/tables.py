@@ -2,9 +2,7 @@
 
 import csv
 import sys
-from collections.abc import Iterable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from kode_pipeline.data.storage import atomic
@@ -27,9 +25,13 @@ def check_destination(path: Path | None) -> None:
 
 def write(frame: "pd.DataFrame", path: Path | None, header: bool = True) -> None:
     """Write a CSV or a TSV, as the ending asks. Without a path, print a TSV."""
-    rows = [_guarded(frame.columns)] if header else []
+    from kode_pipeline.network.export import guarded
+
+    rows = [[guarded(str(name)) for name in frame.columns]] if header else []
     for values in frame.itertuples(index=False):
-        rows.append([f"{x:.{_DIGITS}g}" if isinstance(x, float) else str(x) for x in values])
+        rows.append(
+            [f"{x:.{_DIGITS}g}" if isinstance(x, float) else guarded(str(x)) for x in values]
+        )
     separator = _SEPARATORS[path.suffix.lower()] if path else "\t"
     if path is None:
         csv.writer(sys.stdout, delimiter=separator, lineterminator="\n").writerows(rows)
@@ -39,16 +41,3 @@ def write(frame: "pd.DataFrame", path: Path | None, header: bool = True) -> None
             csv.writer(file, delimiter=separator, lineterminator="\n").writerows(rows)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
-def _guarded(names: Iterable[str]) -> list[str]:
-    """The names as `export` writes them, so that a spreadsheet takes none for a formula."""
-    import pandas as pd
-
-    from kode_pipeline.network import export
-
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, "header.tsv")
-        export.write_table(pd.DataFrame(columns=list(names)), path)
-        with path.open(encoding="utf-8", newline="") as file:
-            return next(csv.reader(file, delimiter="\t"))

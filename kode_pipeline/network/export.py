@@ -98,10 +98,13 @@ def _is_formula(text: str) -> bool:
     return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
 
 
+def guarded(text: str) -> str:
+    """The text, behind an apostrophe if a spreadsheet would run it."""
+    return "'" + text if _is_formula(text) else text
+
+
 def _text_cell(value: object) -> str:
-    text = str(value)
-    if _is_formula(text):
-        text = "'" + text
+    text = guarded(str(value))
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 

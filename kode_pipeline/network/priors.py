@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
+from kode_pipeline.network.export import unguarded
+from kode_pipeline.reading import read_side_table
 
 Source = pd.DataFrame | str | os.PathLike[str]
 
@@ -131,9 +133,6 @@ def _cells(source: Source) -> tuple[str, pd.DataFrame]:
 
 
 def _read_file(path: str | os.PathLike[str]) -> pd.DataFrame:
-    from kode_pipeline.network.export import unguarded
-    from kode_pipeline.reading import read_side_table
-
     frame = read_side_table(path)
     if frame.shape[1] == 3 and np.isfinite(_number(frame.columns[2])):
         frame = pd.DataFrame([list(frame.columns), *frame.to_numpy()], columns=list(_HEADINGS))

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from kode_pipeline import __version__
+from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.dynamics.arguments import by_name, number
 from kode_pipeline.dynamics.field import VectorField
@@ -39,16 +41,18 @@ def write_sbml(
         raise InputError(f"{path} is a folder. Name a file, such as {destination / 'model.xml'}.")
     field = VectorField(model)
     usual, held = _first_values(field, data), by_name(clamp, "the clamp")
-    state = {name: usual[name] for name in field.variables} | by_name(start, "the start") | held
+    held = {name: number(level, f"the clamp of {name!r}") for name, level in held.items()}
+    state = {name: usual[name] for name in field.variables} | by_name(start, "the start")
     levels = by_name(inputs, "the inputs")
-    if "time" in levels and "time" not in field.inputs and hasattr(inputs, "set_index"):
+    if isinstance(inputs, pd.DataFrame) and "time" in inputs and "time" not in field.inputs:
         levels = dict(inputs.set_index("time"))
     levels = {name: usual[name] for name in field.inputs if name not in field.depots} | levels
     request = Request(model, state, [0], levels, held, doses=doses, bounded=bounded)
 
     document = Document(field.variables + field.inputs)
-    for name in field.variables:
-        document.species(name, number(state[name], repr(name)))
+    first = to_user_scale(request.scenario.start, field.transform)
+    for name, value in zip(field.variables, first, strict=True):
+        document.species(name, value)
     add_stimuli(document, field, request.scenario)
     errors = add_rates(document, field, request.bounds, request.scenario.courses)
     notes = [f"Equations learned from time courses by kode-pipeline {__version__}."]
