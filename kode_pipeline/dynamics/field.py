@@ -64,10 +64,10 @@ class VectorField:
         rows = place[equations.regulator] * self._shapes.width + equations.shape
         rows = rows * count + equations.draw[:, None]
         size = (len(self._used) + 1) * self._shapes.width * count
-        products, column = np.unique(rows @ [size, 1], return_inverse=True)
+        products, self._column = np.unique(rows @ [size, 1], return_inverse=True)
         self._first, self._second = np.divmod(products, size)
         self._matrix = csr_array(
-            (equations.coefficient, (equations.target * count + equations.draw, column)),
+            (equations.coefficient, (equations.target * count + equations.draw, self._column)),
             (targets * count, len(products)),
         )
         self._intercept, self._decay = (
@@ -77,18 +77,26 @@ class VectorField:
 
     def rates(self, values: np.ndarray) -> np.ndarray:
         """(variable, draw, point) at each draw's own `values` (regulator, draw, point)."""
-        _, count, points = values.shape
+        points = values.shape[2]
         if points > 1 and points * len(self._first) > _BATCH_VALUES:
             return np.concatenate([self.rates(x) for x in np.array_split(values, 2, 2)], axis=2)
         rates = self._intercept - self._decay * values[: len(self.variables)]
         if len(self._used) and points:
-            table = np.ones((len(self._used) + 1, self._shapes.width, count * points))
-            self._shapes(values[self._used].reshape(len(self._used), -1), table)
-            table = table.reshape(-1, points)
-            products = table.take(self._first, axis=0)
-            products *= table.take(self._second, axis=0)
-            rates += (self._matrix @ products).reshape(rates.shape)
+            rates += (self._matrix @ self._products(values)).reshape(rates.shape)
         return rates
+
+    def terms(self, values: np.ndarray) -> np.ndarray:
+        """(term, point) without their coefficients, at `values` (regulator, draw, point)."""
+        return self._products(values)[self._column]
+
+    def _products(self, values: np.ndarray) -> np.ndarray:
+        _, count, points = values.shape
+        table = np.ones((len(self._used) + 1, self._shapes.width, count * points))
+        self._shapes(values[self._used].reshape(len(self._used), count * points), table)
+        table = table.reshape(-1, points)
+        products = table.take(self._first, axis=0)
+        products *= table.take(self._second, axis=0)
+        return products
 
     def at(self, values: np.ndarray) -> np.ndarray:
         """(variable, draw, point) at the same `values` (regulator, point) for all draws."""

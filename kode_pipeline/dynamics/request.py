@@ -36,8 +36,9 @@ class Request:
         nonnegative: bool = False,
         doses: Any = None,
         bounded: bool = True,
+        field: VectorField | None = None,
     ) -> None:
-        self.field = field = VectorField(model)
+        self.field = field = field or VectorField(model)
         self.bounds, self._nonnegative = Bounds.of(model, bounded, nonnegative), nonnegative
         self.times = rising_times(times, "the times")
         place = {name: k for k, name in enumerate(field.variables + field.inputs)}

@@ -36,12 +36,20 @@ def steady_state(
     start, inputs = by_name(start, "the start"), by_name(inputs, "the inputs")
     inputs = {name: number(value, f"the input {name!r}") for name, value in inputs.items()}
     clamp = {name: number(x, repr(name)) for name, x in by_name(clamp, "the clamp").items()}
-    usual_start, usual_inputs = _unperturbed(model)
+    field = VectorField(model)
+    usual_start, usual_inputs = _unperturbed(model, field)
     request = Request(
-        model, usual_start | start, [0], usual_inputs | inputs, clamp, nonnegative, bounded=bounded
+        model,
+        usual_start | start,
+        [0],
+        usual_inputs | inputs,
+        clamp,
+        nonnegative,
+        bounded=bounded,
+        field=field,
     )
-    field, span = request.field, request.bounds.span
-    state, length = request.scenario.start, _time_scale(field)
+    span = request.bounds.span
+    state, length = request.scenario.start, time_scale(field)
     swing = np.full(len(span), np.inf)
     for _ in range(_MOST_ROUNDS):
         path = request.solve(field, FINE, start=state, times=np.linspace(0, length, _LOOKS))[0]
@@ -67,9 +75,10 @@ def steady_state(
     return result.assign_attrs(settled=int(not moving.any()))
 
 
-def _unperturbed(model: xr.Dataset) -> tuple[dict[str, float], dict[str, float]]:
+def _unperturbed(
+    model: xr.Dataset, field: VectorField
+) -> tuple[dict[str, float], dict[str, float]]:
     """The variables and the inputs. Format 1 lacks them, so its variables start in the middle."""
-    field = VectorField(model)
     lower, upper = field.user_range()
     count = len(field.variables)
     middle = np.r_[(lower + upper)[:count] / 2, np.full(len(field.inputs), np.nan)]
@@ -80,7 +89,7 @@ def _unperturbed(model: xr.Dataset) -> tuple[dict[str, float], dict[str, float]]
     }
 
 
-def _time_scale(field: VectorField) -> float:
+def time_scale(field: VectorField) -> float:
     """The time in which the typical variable could cross its range."""
     count = len(field.variables)
     shares = np.random.default_rng(0).random((len(field.lower), 16))
