@@ -94,5 +94,11 @@ def to_user_scale(values: np.ndarray, transform: str) -> np.ndarray:
 
 
 def modelled_values(data: xr.Dataset) -> np.ndarray:
-    """The measurements (sample, variable) on the scale on which the equations hold."""
-    return to_model_scale(data["value"].values, data.attrs["transform"])
+    """The measurements (sample, variable) on the scale on which the equations hold.
+
+    What a knocked-out variable shows is no measurement, and becomes NaN.
+    """
+    values = data["value"].values
+    if "knockout" in data:
+        values = np.where(data["knockout"].values, np.nan, values)
+    return to_model_scale(values, data.attrs["transform"])

@@ -7,12 +7,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline.data.dataset import DOSE_COLUMNS, names
+from kode_pipeline.data.dataset import DOSE_COLUMNS, modelled_values, names
+
+# On a logarithmic scale, this share of a variable's least measurement stands for zero.
+_NEXT_TO_NOTHING = 0.25
 
 
 def knockouts(data: xr.Dataset) -> np.ndarray:
     """(sample, variable) where a variable is held at zero."""
     return _marks(data, "knockout")
+
+
+def zero_level(data: xr.Dataset) -> np.ndarray:
+    """(variable,) where a knockout holds each variable, on the modelling scale."""
+    if data.attrs["transform"] != "log":
+        return np.zeros(data.sizes["variable"])
+    return np.nan_to_num(np.fmin.reduce(modelled_values(data))) + np.log(_NEXT_TO_NOTHING)
 
 
 def overridden(data: xr.Dataset) -> np.ndarray:

@@ -11,6 +11,8 @@ class Timeline:
     """A *knot* is a distinct time of one experiment, and a *gap* lies between two in a row.
 
     Each gap holds the same number of Gauss-Legendre *nodes*; they are numbered gap by gap.
+    A steady state is a knot at the time inf. It is at the end of no gap, but has as many nodes as
+    one, all alike. These follow those of the gaps.
     """
 
     time: np.ndarray
@@ -32,7 +34,12 @@ class Timeline:
     @cached_property
     def gap_start(self) -> np.ndarray:
         """(gap,) the knot at which each gap starts."""
-        return np.flatnonzero(self.experiment[1:] == self.experiment[:-1])
+        return np.flatnonzero((np.diff(self.experiment) == 0) & np.isfinite(self.time[1:]))
+
+    @cached_property
+    def steady(self) -> np.ndarray:
+        """The knots that are steady states."""
+        return np.flatnonzero(np.isinf(self.time))
 
     @cached_property
     def gap(self) -> np.ndarray:
@@ -41,8 +48,8 @@ class Timeline:
 
     @cached_property
     def typical_gap(self) -> float:
-        """The median gap: the unit in which rates and bandwidths are set."""
-        return float(np.median(self.gap))
+        """The median gap: the unit in which rates and bandwidths are set. 1 without gaps."""
+        return float(np.median(self.gap)) if len(self.gap) else 1.0
 
     @cached_property
     def rule(self) -> tuple[np.ndarray, np.ndarray]:
@@ -52,18 +59,20 @@ class Timeline:
 
     @cached_property
     def node_knot(self) -> np.ndarray:
-        """(node,) the knot before each node."""
-        return np.repeat(self.gap_start, self.nodes_per_gap)
+        """(node,) the knot before each node, or its steady state."""
+        return np.repeat(np.r_[self.gap_start, self.steady], self.nodes_per_gap)
 
     @cached_property
     def node_time(self) -> np.ndarray:
         """(node,)"""
-        return self.time[self.node_knot] + np.outer(self.gap, self.rule[0]).ravel()
+        lengths = np.pad(self.gap, (0, len(self.steady)))
+        return self.time[self.node_knot] + np.outer(lengths, self.rule[0]).ravel()
 
     @cached_property
     def node_share(self) -> np.ndarray:
-        """(node,) weights for a mean along the trajectories in which every gap counts alike."""
-        return np.tile(self.rule[1], len(self.gap)) / len(self.gap)
+        """(node,) weights for a mean in which every gap and steady state counts alike."""
+        count = len(self.gap) + len(self.steady)
+        return np.tile(self.rule[1], count) / count
 
     @cached_property
     def first_sample(self) -> np.ndarray:
@@ -78,13 +87,13 @@ class Timeline:
         return total / np.maximum(count, 1), count
 
     def gap_means(self, at_nodes: np.ndarray) -> np.ndarray:
-        """(node,) → (gap,) the mean over each gap."""
-        return at_nodes.reshape(len(self.gap), -1) @ self.rule[1]
+        """(node,) → (gap then steady state,) the mean over each."""
+        return at_nodes.reshape(-1, self.nodes_per_gap) @ self.rule[1]
 
     def at_nodes(self, at_knots: np.ndarray, linear: bool) -> np.ndarray:
         """Carry values (knot, k) to the nodes, held or along straight lines."""
         held = at_knots[self.node_knot]
         if not linear:
             return held
-        progress = np.tile(self.rule[0], len(self.gap))[:, None]
-        return held + progress * (at_knots[self.node_knot + 1] - held)
+        progress = np.resize(self.rule[0], len(held))[:, None]
+        return held + progress * (at_knots[self.node_knot + np.isfinite(self.node_time)] - held)

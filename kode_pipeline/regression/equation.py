@@ -45,8 +45,8 @@ class Equation:
         values = features.of(components)
         variance = np.einsum("mwn,mwn,n->mw", values, values, series.timeline.node_share)
         variance /= np.maximum(variance.max(axis=1, keepdims=True), np.finfo(float).tiny)
-        self._spread = float(series.state.std())
-        resolution = (series.noise_sd / self._spread) ** 2 / len(series.start)
+        self._spread = series.spread
+        resolution = (series.noise_sd / self._spread) ** 2 / len(series.experiment)
         ranked = np.sort(variance, axis=None)[::-1]
         budget = ranked[max(_MOST_COLUMNS, 2 * len(components)) :].max(initial=1e-12)
         self.kept = variance > max(min(resolution, 1e-3), budget)
@@ -66,7 +66,8 @@ class Equation:
     def first_prior(self) -> Prior:
         """For all columns: a main effect is about as large as the target's slope."""
         series, is_pair = self.series, self.components[self.owner, 1] != NONE
-        slowest = 1e-3 * self._spread / series.length.sum()
+        # Steady states show no slope, but the effects must make up for the decay.
+        slowest = self._spread * (series.fixed_decay or 1e-3 / series.length.sum())
         typical = max(series.slope.std(), slowest) ** 2 * np.where(is_pair, _PAIR_SHARE, 1)
         error_variance = 2 * max(series.noise_sd, 0.05 * self._spread) ** 2
         return Prior.of(self.owner, self._depth, typical, error_variance)
@@ -82,7 +83,7 @@ class Equation:
         if self._has_target[used].any():
             feedback = self._own_slopes(_feedback(regression))[used]
         products = likelihood.products(likelihood.design(self.values[used]))
-        return Trial(noise, Relevance(products, feedback, prior).improved(steps))
+        return Trial(regression.noise, Relevance(products, feedback, prior).improved(steps))
 
     def tune_drift(self, trial: Trial) -> Trial:
         """The nearest best process noise."""
@@ -90,6 +91,8 @@ class Equation:
 
     def tune_decay(self, trial: Trial) -> Trial:
         """The nearest best decay."""
+        if self.series.fixed_decay:
+            return trial
         if self.is_own_main[trial.posterior.prior.owner].any():
             return self._absorb_own_slope(trial)
         gap = self.series.timeline.typical_gap
@@ -148,8 +151,10 @@ def _feedback(regression: Regression) -> np.ndarray:
     """(node,) weights u such that the Jacobian from data to errors is exp(-u · ∂F/∂x_target).
 
     Half of a measurement's change shows in the smoothed target within its own row, and less
-    where the decay forgets sooner than the smoother does.
+    where the decay forgets sooner than the smoother does. In a steady state all of it does.
     """
     series = regression.series
     memory = (1 / series.leverage - 1) / 2 * series.timeline.typical_gap
-    return regression.spread(np.ones(len(series.start))) / (2 + 2 * regression.noise.decay * memory)
+    shown = np.ones(len(series.experiment))
+    shown[: len(series.start)] /= 2 + 2 * regression.noise.decay * memory
+    return regression.spread(shown)

@@ -12,7 +12,6 @@ from kode_pipeline.regression.rows import Noise, Regression, Series
 
 _FOLDS = 4
 _FEWEST_EXPERIMENTS = 4
-_FEWEST_ROWS = 3
 # All fits are judged under this one noise model, so that their errors can be compared.
 _YARDSTICK = Noise(drift=0.3)
 
@@ -44,7 +43,10 @@ def held_out_error(problem: Problem, features: NodeFeatures, solver: Solver, hel
     """
     is_held = held[problem.series.knot]
     training, test = _part(problem.series, ~is_held), _part(problem.series, is_held)
-    if len(training.start) < _FEWEST_ROWS or not np.diff(test.value)[test.start].any():
+    if not training.can_be_fitted or not len(test.experiment):
+        return np.nan
+    regression = Regression(test, _YARDSTICK)
+    if not regression.response.any():
         return np.nan
     problem = replace(problem, series=training)
     solution = solver(problem)
@@ -58,10 +60,8 @@ def held_out_error(problem: Problem, features: NodeFeatures, solver: Solver, hel
         problem,
     )
     effects = np.tensordot(fit.coefficients, features.of(components))
-    regression = Regression(test, _YARDSTICK)
-    errors = regression.response - regression.columns(
-        fit.intercept - noise.decay * test.state + effects
-    )
+    rate = fit.intercept - (noise.decay - regression.noise.decay) * test.state + effects
+    errors = regression.response - regression.columns(rate)
     return float(np.linalg.norm(errors) / np.linalg.norm(regression.response))
 
 

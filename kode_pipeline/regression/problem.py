@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from scipy.special import logit
 
 from kode_pipeline.kernels.components import NodeFeatures
 from kode_pipeline.regression.rows import Noise, Regression, Series
+
+CERTAIN = 30.0
+"""The log odds that stand for a probability of 1."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,16 @@ class Problem:
     series: Series
     features: NodeFeatures
     seed: int = 0
+    prior: np.ndarray | None = None
+    """(regulator,) the user's probability of each edge, or NaN. No component has a regulator with
+    0. A solver may ignore the rest: its answer is then adjusted."""
+
+    @property
+    def prior_log_odds(self) -> np.ndarray:
+        """(regulator,) those of `prior`, within ±`CERTAIN`."""
+        if self.prior is None:
+            return np.full(len(self.is_input), np.nan)
+        return np.clip(logit(self.prior), -CERTAIN, CERTAIN)
 
     def regression(self, noise: Noise | None = None) -> Regression:
         """The whitened rows. Without `noise` their sum of squares is the paper's loss."""

@@ -35,10 +35,12 @@ def refit_by_ridge(
     noise: Noise,
 ) -> Refit:
     """Keep the solver's weights (component,) and noise."""
+    if not series.can_be_fitted:
+        return _unchanging(series, features)
     regression = Regression(series, noise)
     by_column = np.repeat(weights[:, None], features.width, axis=1)
     fit = ridge(regression, regression.columns(features.of(components)), by_column)
-    return Refit(components, by_column, noise, fit)
+    return Refit(components, by_column, regression.noise, fit)
 
 
 def refit_by_evidence(
@@ -54,7 +56,11 @@ def refit_by_evidence(
     Any of the problem's candidates among the parents and the target may enter or leave, but each
     parent stays.
     """
+    if not series.can_be_fitted:
+        return _unchanging(series, features)
     candidates = np.r_[components, _additions(problem, components, weights, noise)]
+    if not len(candidates):
+        return refit_by_ridge(series, features, components, weights, noise)
     equation = Equation(series, features, candidates, problem.target)
     everything = equation.first_prior()
     # The noise is tuned on few columns, which is cheap; all are seen under one noise model only.
@@ -72,6 +78,13 @@ def refit_by_evidence(
         trial = equation.tune_drift(trial)
     noise, posterior = equation.tune_decay(trial)
     return _finished(equation, noise, posterior.improved(1))
+
+
+def _unchanging(series: Series, features: NodeFeatures) -> Refit:
+    """dx/dt = 0, for a variable whose own equation the data never show."""
+    nothing = np.zeros((0, features.width))
+    fit = RidgeFit(nothing, 0.0, np.zeros(0), series.noise_sd**2)
+    return Refit(np.zeros((0, 2), int), nothing, Noise(), fit)
 
 
 def _additions(

@@ -1,16 +1,20 @@
 """The estimate stage: a solver weighs the components of each target."""
 
 import json
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
-from kode_pipeline.regression.problem import Problem, Solution
+from kode_pipeline.regression.problem import CERTAIN, Problem, Solution
 from kode_pipeline.regression.rows import Noise
 from kode_pipeline.settings.fitting import EstimateSettings
 from kode_pipeline.solvers.guard import create_solver
@@ -36,6 +40,7 @@ def estimate(
     seed: int = 0,
     targets: Sequence[int] | None = None,
     n_jobs: int | None = 1,
+    prior: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Solve all targets, or those of one shard.
 
@@ -45,15 +50,20 @@ def estimate(
     member (target, support, slot, side)  good supports, padded with -1; the first is the choice
     support_log_posterior (target, support)
     weight (target, slot)                 θ of the first support's components
+
+    `prior` has `probability` (target, regulator). Log odds stay finite even where it is 0 or 1.
     """
-    problems = Problems(data, smoothed, gram, seed)
+    problems = Problems(data, smoothed, gram, seed, prior)
     solver = create_solver(settings.solver, settings.solver_options)
     chosen = list(range(len(problems)) if targets is None else targets)
 
     def solve(target: int) -> dict[str, np.ndarray]:
         problem = problems[target]
-        return _summary(problem, solver(problem))
+        solvable = problem.series.can_be_fitted and len(problem.components)
+        solution = solver(problem) if solvable else _uninformed(problem)
+        return _summary(problem, _with_prior(problem, solution))
 
+    _warn_of_missing_rows(problems, data, chosen)
     results = map_targets(solve, chosen, n_jobs)
     return xr.Dataset(
         {
@@ -82,6 +92,52 @@ def supports_of(estimates: xr.Dataset, target: int) -> list[np.ndarray]:
     return [support[support[:, 0] != NONE].astype(int) for support in members[real]]
 
 
+def _warn_of_missing_rows(problems: Problems, data: xr.Dataset, targets: list[int]) -> None:
+    if interventions.is_plain(data):
+        return
+    series = {data["variable"].values[k]: problems.series(k) for k in targets}
+    unseen = [name for name, each in series.items() if not each.can_be_fitted]
+    at_rest = [name for name, each in series.items() if each.can_be_fitted and each.fixed_decay]
+    if unseen:
+        text = (
+            f"The data say nothing of what drives {listing(unseen)}. Too few measurements are "
+            "left, or all are equal, once those under its own knockout or perturbation are set "
+            "aside. The model holds such a variable constant."
+        )
+        warnings.warn(text, KodeWarning, stacklevel=3)
+    if at_rest:
+        who = f"For {listing(at_rest)} the" if len(problems.timeline.gap) else "The"
+        text = (
+            f"{who} data hold only steady states, so rates cannot be known. The equations say "
+            "where the variables settle, but not how fast. Add a time course to learn that."
+        )
+        warnings.warn(text, KodeWarning, stacklevel=3)
+
+
+def _uninformed(problem: Problem) -> Solution:
+    """For a target without rows or candidates: the odds of a sparse network."""
+    odds = np.full(len(problem.is_input), -np.log(len(problem.is_input) + 1))
+    count = len(problem.components)
+    return Solution(np.zeros(count), np.full(count, odds[0]), Noise(), odds, odds)
+
+
+def _with_prior(problem: Problem, solution: Solution) -> Solution:
+    """Put the user's prior in place of the solver's own, and add what it requires."""
+    given = problem.prior_log_odds
+    if np.isnan(given).all():
+        return solution
+    weights, (first, second) = solution.weights.copy(), problem.components.T
+    missing = np.setdiff1d(np.flatnonzero(given >= CERTAIN), problem.components[weights > 0])
+    usual = weights.max(initial=0) or problem.series.timeline.typical_gap**-2
+    weights[np.isin(first, missing) & (second == NONE)] = usual
+    if solution.log_odds is None or solution.prior_log_odds is None:
+        return replace(solution, weights=weights)
+    prior = np.where(np.isnan(given), solution.prior_log_odds, given)
+    log_odds = solution.log_odds + (prior - solution.prior_log_odds)
+    log_odds = np.where(given <= -CERTAIN, given, log_odds)
+    return replace(solution, weights=weights, log_odds=log_odds, prior_log_odds=prior)
+
+
 def _summary(problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
     """Reduce a solution to arrays whose size does not grow with the number of pairs."""
     n_regulators = len(problem.is_input)
@@ -89,6 +145,7 @@ def _summary(problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
     score = np.full(n_regulators + 1, np.nan)
     for side in problem.components.T:
         np.fmax.at(score, side, solution.scores)
+    score[:-1][problem.prior_log_odds <= -CERTAIN] = -CERTAIN
 
     choice = tuple(np.flatnonzero(solution.weights).tolist())
     posterior = {choice: np.nan} | {tuple(sorted(s)): value for s, value in solution.supports}

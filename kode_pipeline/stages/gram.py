@@ -2,31 +2,40 @@
 
 import json
 import warnings
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.kernels.stored import built_kernels
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms, family
-from kode_pipeline.settings.fitting import GramSettings
+from kode_pipeline.regression.uptake import fit_uptake
+from kode_pipeline.settings.fitting import GramSettings, KernelChoice
+from kode_pipeline.stages.problems import Targets
 from kode_pipeline.stages.smooth import timeline_of
+
+# What leaves a depot is in proportion to what it holds.
+_DEPOT = KernelChoice(kernel="basis", options={"terms": ["x"]})
 
 
 def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.Dataset:
-    """The features of each regulator: the variables, then the inputs.
+    """The features of each regulator: the variables, then the inputs, then the depots.
 
     node_feature, node_feature_slope (regulator, feature, node)   φ and dφ/dx on the trajectories
     allowed (regulator)                                           whether it may drive others
+    uptake (regulator)                                            a depot's rate; NaN for others
 
     and `MAP_FIELDS`. Pairs and integrals are formed from these when a solver needs them.
     """
     timeline = timeline_of(smoothed)
     variables, inputs = names(data, "variable"), names(data, "input")
-    regulators = variables + inputs
+    depots = interventions.depots(data)
+    regulators = variables + inputs + depots
     stimuli = data["input_value"].values
     linear = settings.input_interpolation == "linear"
     at_nodes = np.c_[
@@ -34,10 +43,15 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
     ]
     everywhere = np.r_[at_nodes, np.c_[smoothed["fit"].values, stimuli]]
     lower, upper = np.nanmin(everywhere, axis=0), np.nanmax(everywhere, axis=0)
+    uptake = np.full(len(lower), np.nan)
+    if depots:
+        rates, levels, peaks = _depots(data, smoothed, at_nodes)
+        uptake, at_nodes = np.r_[uptake, rates], np.c_[at_nodes, levels]
+        lower, upper = np.pad(lower, (0, len(depots))), np.r_[upper, peaks]
     known = np.isfinite(at_nodes)
     _warn_of_unmeasured([n for n, ok in zip(regulators, known.all(axis=0), strict=True) if not ok])
 
-    choices = [settings.choice_for(name) for name in regulators]
+    choices = [_DEPOT if name in depots else settings.choice_for(name) for name in regulators]
     specs = [(each.kernel, json.dumps(each.options, sort_keys=True)) for each in choices]
     kernels = built_kernels(specs)
     # Terms that the user chose are all kept. Those that adapt stand for any smooth function.
@@ -69,10 +83,11 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
         {
             "node_feature": (("regulator", "feature", "node"), value[:, :rank]),
             "node_feature_slope": (("regulator", "feature", "node"), slope[:, :rank]),
-            "allowed": ("regulator", np.isin(regulators, [*allowed, *inputs])),
+            "allowed": ("regulator", np.isin(regulators, [*allowed, *inputs, *depots])),
             "is_input": ("regulator", np.arange(len(regulators)) >= len(variables)),
             "kernel": ("regulator", [name for name, _ in specs]),
             "kernel_options": ("regulator", [options for _, options in specs]),
+            "uptake": ("regulator", uptake),
             "lower": ("regulator", lower),
             "upper": ("regulator", upper),
             "projection": (("regulator", "landmark", "feature"), projection),
@@ -89,6 +104,36 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
             "plugins": json.dumps([registry.describe(each) for each in used]),
         },
     )
+
+
+def regulator_values(data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset) -> np.ndarray:
+    """(sample, regulator) the smoothed variables, the inputs and the depots' levels."""
+    timeline = timeline_of(smoothed)
+    at = timeline.experiment[timeline.knot_of_sample], data["time"].values
+    levels = [
+        doses.schedule(data, name).level(*at, float(gram["uptake"].sel(regulator=name)))
+        for name in interventions.depots(data)
+    ]
+    return np.column_stack([smoothed["fit"].values, data["input_value"].values, *levels])
+
+
+def _depots(
+    data: xr.Dataset, smoothed: xr.Dataset, at_nodes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their uptakes, their levels (node, depot) and their highest levels."""
+    targets = Targets(data, smoothed)
+    timeline, series = targets.timeline, [targets.series(k) for k in range(len(targets))]
+    schedules = [doses.schedule(data, name) for name in interventions.depots(data)]
+    rates, peaks = np.zeros((2, len(schedules)))
+    levels = np.zeros((len(schedules), len(at_nodes)))
+    # Each is fitted beside the others, which a second round then knows.
+    for _, (k, schedule) in product(range(min(len(schedules), 2)), enumerate(schedules)):
+        others = np.r_[at_nodes.T, np.delete(levels, k, axis=0)]
+        rates[k] = fit_uptake(schedule, series, others, data.attrs["transform"] != "none")
+        levels[k] = schedule.at_nodes(timeline, rates[k])
+        just_after = np.nextafter(schedule.time, np.inf)
+        peaks[k] = schedule.level(schedule.experiment, just_after, rates[k]).max(initial=0)
+    return rates, levels.T, peaks
 
 
 def _check_terms(kernel: object, regulator: str, x: np.ndarray) -> None:

@@ -1,11 +1,12 @@
 """Each target's regression problem, assembled from the stages up to gram."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values
 from kode_pipeline.kernels.components import NodeFeatures, candidates
 from kode_pipeline.regression.problem import Problem
@@ -13,13 +14,66 @@ from kode_pipeline.regression.rows import Series
 from kode_pipeline.stages.smooth import timeline_of
 
 
-class Problems:
-    """`problems[j]` is the problem of target j. Arrays are shared between targets."""
+class Targets:
+    """Each variable's measurements, as far as they obey its own equation."""
+
+    def __init__(self, data: xr.Dataset, smoothed: xr.Dataset) -> None:
+        self.timeline = timeline = timeline_of(smoothed)
+        self._mean, self._count = timeline.average(modelled_values(data))
+        self._smoothed = {str(name): array.values for name, array in smoothed.data_vars.items()}
+        self._overridden = np.logical_or.reduceat(
+            interventions.overridden(data), timeline.first_sample
+        )
+        self._jumps, self._transform = doses.jumps(data, timeline), data.attrs["transform"]
+
+    def __len__(self) -> int:
+        return self._mean.shape[1]
+
+    def series(self, target: int, experiments: np.ndarray | None = None) -> Series:
+        """The target's measurements, in all experiments or in those with the given numbers."""
+        timeline, overridden = self.timeline, self._overridden[:, target]
+        measured = (self._count[:, target] > 0) & ~overridden
+        if experiments is not None:
+            measured &= np.isin(timeline.experiment, experiments)
+        knot = np.flatnonzero(measured)
+        holds = ~(overridden[timeline.gap_start] | overridden[timeline.gap_start + 1])
+        jumps = self._jumps.get(target)
+        if jumps and self._transform != "none":
+            # The size of a jump on this scale is only a guess.
+            holds &= ~np.isin(timeline.gap_start, jumps.knot_before(timeline))
+        state = self._smoothed["state"][:, target]
+        # Where the target was overridden it must not set the scale of its own equation.
+        unknown = np.isnan(state) | overridden[timeline.node_knot]
+        usual = state[~unknown].mean() if not unknown.all() else 0.0
+        return Series(
+            timeline,
+            knot,
+            self._mean[knot, target],
+            self._count[knot, target],
+            np.where(unknown, usual, state),
+            np.where(unknown, 0, self._smoothed["state_slope"][:, target]),
+            float(self._smoothed["noise"][target]),
+            float(self._smoothed["leverage"][target]),
+            None if holds.all() else holds,
+            jumps,
+        )
+
+
+class Problems(Targets):
+    """`problems[j]` is the problem of target j. Arrays are shared between targets.
+
+    `prior` has `probability` (target, regulator), which is NaN where the user gave none.
+    """
 
     def __init__(
-        self, data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset, seed: int = 0
+        self,
+        data: xr.Dataset,
+        smoothed: xr.Dataset,
+        gram: xr.Dataset,
+        seed: int = 0,
+        prior: xr.Dataset | None = None,
     ) -> None:
-        self.timeline = timeline_of(smoothed)
+        super().__init__(data, smoothed)
         self.features = NodeFeatures(
             np.ascontiguousarray(gram["node_feature"].values),
             gram["node_feature_slope"].values,
@@ -29,36 +83,40 @@ class Problems:
         self.allowed, self.is_input = gram["allowed"].values, gram["is_input"].values
         self.interactions, self.seed = str(gram.attrs["interactions"]), seed
         self._refit_rank = int(gram.attrs["refit_rank"])
-        self._mean, self._count = self.timeline.average(modelled_values(data))
-        self._smoothed = {str(name): array.values for name, array in smoothed.data_vars.items()}
-
-    def __len__(self) -> int:
-        return self._mean.shape[1]
+        self._prior = None
+        if prior is not None:
+            labels = {"target": data["variable"].values, "regulator": gram["regulator"].values}
+            self._prior = prior["probability"].reindex(labels).transpose(*labels).values.copy()
+            np.fill_diagonal(self._prior, np.nan)
 
     def __getitem__(self, target: int) -> Problem:
-        components = candidates(target, self.allowed, self.is_input, self.interactions)
-        series = self.series(target)
-        return Problem(target, components, self.is_input, series, self.features, self.seed)
+        series, allowed, prior = self.series(target), self.allowed, None
+        if self._prior is not None:
+            prior = self._prior[target]
+            allowed = (allowed | (prior == 1)) & (prior != 0)
+        components = candidates(target, allowed, self.is_input, self.interactions)
+        if series.fixed_decay:
+            # A steady state would be explained by a function of itself.
+            components = components[(components != target).all(axis=1)]
+        return Problem(target, components, self.is_input, series, self.features, self.seed, prior)
 
     @cached_property
     def refit_features(self) -> NodeFeatures:
         """The richer features of the final equations."""
         return replace(self.features, rank=self._refit_rank, pair_rank=self._refit_rank)
 
-    def series(self, target: int, experiments: np.ndarray | None = None) -> Series:
-        """The target's measurements, in all experiments or in those with the given numbers."""
-        measured = self._count[:, target] > 0
-        if experiments is not None:
-            measured &= np.isin(self.timeline.experiment, experiments)
-        knot = np.flatnonzero(measured)
-        state = self._smoothed["state"][:, target]
-        return Series(
-            self.timeline,
-            knot,
-            self._mean[knot, target],
-            self._count[knot, target],
-            np.nan_to_num(state, nan=np.nanmean(state)),
-            np.nan_to_num(self._smoothed["state_slope"][:, target]),
-            float(self._smoothed["noise"][target]),
-            float(self._smoothed["leverage"][target]),
-        )
+
+def time_courses_only(
+    data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset
+) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
+    """The three without their steady states. The features stay those of the whole fit."""
+    timeline = timeline_of(smoothed)
+    if not len(timeline.steady):
+        return data, smoothed, gram
+    part = {
+        "sample": ~interventions.steady(data),
+        "node": np.isfinite(timeline.node_time),
+        "series": np.unique(timeline.experiment[np.isfinite(timeline.time)]),
+    }
+    cut = partial(xr.Dataset.isel, indexers=part, missing_dims="ignore")
+    return cut(data), cut(smoothed), cut(gram)

@@ -1,15 +1,15 @@
 """The smooth stage: each variable's trajectory in each experiment."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values
 from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.settings.fitting import SmoothSettings
 from kode_pipeline.smoothing.smoother import Smoother, Trajectories, Tuning
+from kode_pipeline.smoothing.steady import steady_states
 
 # Variables are smoothed in batches of about this many values, which bounds the memory.
 _BATCH_VALUES = 50_000
@@ -25,39 +25,104 @@ def smooth(
     bandwidth, penalty (series, variable)   the tuning; a series is an experiment
     slowing (variable)                      how fast the smoother's clock slows; 0 if it does not
     noise, leverage (variable)              the noise sd, and the mean weight of a sample on itself
+
+    A knocked-out variable is at `zero_level`. Steady states are shrunk towards the usual one.
     """
     timeline = Timeline.of(data["time"].values, data["experiment"].values, settings.nodes)
-    values = modelled_values(data)
-    width = max(1, _BATCH_VALUES // len(values))
+    values, n_knots = modelled_values(data), len(timeline.time)
+    knot = np.r_[np.arange(n_knots), timeline.node_knot]
+    # The smoother is for what is continuous, so the doses' jumps are taken off and put back.
+    stairs = {
+        number: each.level(timeline.experiment[knot], np.r_[timeline.time, timeline.node_time])
+        for number, each in doses.jumps(data, timeline).items()
+    }
+    values = values.copy() if stairs else values
+    for number, level in stairs.items():
+        values[:, number] -= level[timeline.knot_of_sample]
+    tuned, (path, slope, noise, leverage) = _time_courses(timeline, values, settings, seed, n_jobs)
+    for number, level in stairs.items():
+        path[:, number] += level
 
-    def batch(first: int) -> tuple[Tuning, Trajectories]:
-        smoother = Smoother(timeline, values[:, first : first + width])
-        if settings.tuning == "pooled":
-            tuned = smoother.tune_pooled(settings.settling)
-        else:
-            tuned = smoother.tune_separately(seed)
-        return tuned, smoother.trajectories(tuned)
+    if len(timeline.steady):
+        mean, count = timeline.average(values)
+        moved = np.logical_or.reduceat(interventions.overridden(data), timeline.first_sample)
+        known = np.where(np.isnan(noise), _replicate_sd(timeline, values), noise)
+        parts = (each[timeline.steady] for each in (mean, count, moved))
+        path[timeline.steady], found = steady_states(*parts, known)
+        at_rest = np.isinf(timeline.time[knot])
+        path[at_rest], noise = path[knot[at_rest]], np.where(np.isnan(noise), found, noise)
+    if "knockout" in data:
+        held = np.logical_or.reduceat(interventions.knockouts(data), timeline.first_sample)[knot]
+        path, slope = np.where(held, interventions.zero_level(data), path), np.where(held, 0, slope)
 
-    tunings, batches = zip(
-        *map_targets(batch, range(0, values.shape[1], width), n_jobs), strict=True
-    )
-    tuned, paths = Tuning(*_side_by_side(tunings)), Trajectories(*_side_by_side(batches))
-    samples, nodes = timeline.knot_of_sample, slice(len(timeline.time), None)
+    slope[np.isnan(path)] = np.nan
+    samples, nodes = timeline.knot_of_sample, slice(n_knots, None)
     return xr.Dataset(
         {
-            "fit": (("sample", "variable"), paths.value[samples]),
-            "slope": (("sample", "variable"), paths.slope[samples]),
-            "state": (("node", "variable"), paths.value[nodes]),
-            "state_slope": (("node", "variable"), paths.slope[nodes]),
+            "fit": (("sample", "variable"), path[samples]),
+            "slope": (("sample", "variable"), slope[samples]),
+            "state": (("node", "variable"), path[nodes]),
+            "state_slope": (("node", "variable"), slope[nodes]),
             "bandwidth": (("series", "variable"), tuned.bandwidth * timeline.typical_gap),
             "penalty": (("series", "variable"), tuned.penalty),
             "slowing": ("variable", tuned.slowing),
-            "noise": ("variable", paths.noise),
-            "leverage": ("variable", paths.leverage),
+            "noise": ("variable", np.nan_to_num(noise)),
+            "leverage": ("variable", leverage),
         },
         coords={name: data[name] for name in ("time", "experiment", "variable")},
         attrs={"format_version": FORMAT_VERSION, "nodes": settings.nodes},
     )
+
+
+def _time_courses(
+    timeline: Timeline, values: np.ndarray, settings: SmoothSettings, seed: int, n_jobs: int | None
+) -> tuple[Tuning, Trajectories]:
+    """Smooth the samples at finite times, for the variables that have two in some experiment.
+
+    Elsewhere the measurements stand, with no slope, no tuning and no estimate of their noise.
+    """
+    (mean, count), width = timeline.average(values), values.shape[1]
+    path = np.full((len(mean) + len(timeline.node_knot), width), np.nan)
+    path[: len(mean)][count > 0] = mean[count > 0]
+    paths = Trajectories(path, np.zeros(path.shape), np.full(width, np.nan), np.ones(width))
+    untuned = np.full((2, timeline.experiment[-1] + 1, width), np.nan)
+    tuned, finite = Tuning(untuned[0], untuned[1], np.zeros(width)), np.isfinite(timeline.time)
+    starts = np.flatnonzero(np.diff(timeline.experiment, prepend=-1))
+    times = np.add.reduceat((count > 0) & finite[:, None], starts, dtype=int)
+    columns = np.flatnonzero((times > 1).any(axis=0))
+    if not len(columns):
+        return tuned, paths
+    knot = timeline.knot_of_sample[finite[timeline.knot_of_sample]]
+    courses = Timeline.of(timeline.time[knot], timeline.experiment[knot], timeline.nodes_per_gap)
+    values = values[finite[timeline.knot_of_sample]]
+
+    def batch(chosen: np.ndarray) -> tuple[Tuning, Trajectories]:
+        smoother = Smoother(courses, values[:, chosen])
+        if settings.tuning == "pooled":
+            tuning = smoother.tune_pooled(settings.settling)
+        else:
+            tuning = smoother.tune_separately(seed)
+        return tuning, smoother.trajectories(tuning)
+
+    size = max(1, _BATCH_VALUES // len(values))
+    batches = [columns[first : first + size] for first in range(0, len(columns), size)]
+    results = map_targets(lambda number: batch(batches[number]), range(len(batches)), n_jobs)
+    points = np.flatnonzero(np.isfinite(np.r_[timeline.time, timeline.node_time]))[:, None]
+    series = np.unique(timeline.experiment[finite])[:, None]
+    for chosen, (tuning, found) in zip(batches, results, strict=True):
+        tuned.bandwidth[series, chosen], tuned.penalty[series, chosen] = tuning[:2]
+        tuned.slowing[chosen] = tuning.slowing
+        paths.value[points, chosen], paths.slope[points, chosen] = found.value, found.slope
+        paths.noise[chosen], paths.leverage[chosen] = found.noise, found.leverage
+    return tuned, paths
+
+
+def _replicate_sd(timeline: Timeline, values: np.ndarray) -> np.ndarray:
+    """(variable,) NaN without replicates."""
+    mean, count = timeline.average(values)
+    squares = np.nansum((values - mean[timeline.knot_of_sample]) ** 2, axis=0)
+    freedom = np.maximum(count - 1, 0).sum(axis=0)
+    return np.sqrt(squares / np.where(freedom > 1, freedom, np.nan))
 
 
 def timeline_of(smoothed: xr.Dataset) -> Timeline:
@@ -65,7 +130,3 @@ def timeline_of(smoothed: xr.Dataset) -> Timeline:
     return Timeline.of(
         smoothed["time"].values, smoothed["experiment"].values, int(smoothed.attrs["nodes"])
     )
-
-
-def _side_by_side(batches: Sequence[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
-    return [np.concatenate(part, axis=-1) for part in zip(*batches, strict=True)]

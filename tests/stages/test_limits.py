@@ -18,7 +18,9 @@ def genome():
 
 
 def refusal(data, monkeypatch):
-    monkeypatch.setattr("kode_pipeline.estimator.smooth", lambda *_: pytest.fail("The fit began."))
+    monkeypatch.setattr(
+        "kode_pipeline.stages.smooth.smooth", lambda **_: pytest.fail("The fit began.")
+    )
     with pytest.raises(InputError) as caught:
         KernelODE().fit(data)
     return str(caught.value)

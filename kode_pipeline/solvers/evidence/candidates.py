@@ -4,7 +4,8 @@ import numpy as np
 
 from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.kernels.components import NONE, NodeFeatures, blocks, within
-from kode_pipeline.regression.problem import Problem
+from kode_pipeline.regression.problem import CERTAIN, Problem
+from kode_pipeline.regression.rows import Series
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.search import Prior
 
@@ -34,12 +35,15 @@ class Candidates:
         self._is_own = (first == problem.target) | (second == problem.target)
         self.is_own_main = self._is_own & ~is_pair
         """(component,) whether it is the target's own main effect."""
+        self._own_node, self._own_share = _own_nodes(problem.series)
         self._cost = -options.pair_cost * is_pair
-        states = (~problem.is_input[first[: self.n_mains]]).sum()
-        rate = min(_DENSEST, options.regulators_per_target / states)
+        given = problem.prior_log_odds
+        # What the user forbids does not make the other edges more likely.
+        states = (~problem.is_input[np.union1d(first, np.flatnonzero(given <= -CERTAIN))]).sum()
+        rate = min(_DENSEST, options.regulators_per_target / max(states, 1))
         odds = np.where(problem.is_input, options.input_odds, rate / (1 - rate))
         odds[problem.target] = np.exp(-options.own_cost)
-        self.prior_log_odds = np.log(odds)
+        self.prior_log_odds = np.where(np.isnan(given), np.log(odds), given)
         """(regulator,)"""
 
     def features(self, chosen: np.ndarray) -> np.ndarray:
@@ -55,8 +59,9 @@ class Candidates:
         right = self._side(members[:, 1]) if is_pair.any() else left
         features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
         if own.any():
-            slopes = plain.slopes(members[own], problem.target) @ series.timeline.node_share
-            line = slopes[..., None] * (series.state - series.state.mean())
+            slopes = plain.slopes(members[own], problem.target) @ self._own_share
+            state = series.state[self._own_node]
+            line = slopes[..., None] * (state - state.mean())
             boost = np.where(is_pair[own], 1, _BEND)[:, None, None]
             features[own] = boost * (features[own] - line) + self.own_slope * line
         return features
@@ -67,7 +72,8 @@ class Candidates:
         if key not in features.derived:
             features.derived[key] = _delayed(features, timeline, problem.is_input, self.delay)
         side = features.derived[key][regulators]
-        side[regulators == problem.target] = features.value[problem.target, : side.shape[1]]
+        own = features.value[problem.target, : side.shape[1]]
+        side[regulators == problem.target] = own[:, self._own_node]
         return side
 
     def prior(self, chosen: np.ndarray) -> tuple[Prior, np.ndarray]:
@@ -87,6 +93,7 @@ class Candidates:
         """(regulator,) the log prior less `least_gain`, of which a sparse prior covers part."""
         prior = self.prior_log_odds
         price = np.minimum(prior, np.maximum(prior, _SPARSE) - self.least_gain)
+        price[prior >= CERTAIN] = CERTAIN
         price[self._problem.target] = prior[self._problem.target]
         return price
 
@@ -96,6 +103,20 @@ class Candidates:
         return within(members, members[support], problem.target, len(problem.is_input))
 
 
+def _own_nodes(series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """(node,) where the target is read as its own regulator, and weights for its mean slope.
+
+    A steady state would be explained by any function of itself, so the median one stands for all.
+    """
+    timeline = series.timeline
+    node, at_rest = np.arange(len(series.state)), np.isinf(timeline.node_time)
+    if len(series.steady):
+        own = np.flatnonzero(at_rest & np.isin(timeline.node_knot, series.knot))
+        node[at_rest] = own[np.argsort(series.state[own], kind="stable")[len(own) // 2]]
+    share = timeline.node_share * ~at_rest
+    return node, share / (share.sum() or 1)
+
+
 def _delayed(
     features: NodeFeatures, timeline: Timeline, is_input: np.ndarray, delay: float
 ) -> np.ndarray:
@@ -103,9 +124,10 @@ def _delayed(
 
     A variable that the target drives mirrors it at the same moment, but not beforehand.
     """
-    if not delay:
+    if not delay or not len(timeline.gap):
         return features.used
-    time, experiment = timeline.node_time, timeline.experiment[timeline.node_knot]
+    moving = np.isfinite(timeline.node_time)
+    time, experiment = timeline.node_time[moving], timeline.experiment[timeline.node_knot[moving]]
     lag = delay * np.minimum(timeline.gap, timeline.typical_gap).repeat(timeline.nodes_per_gap)
     place = np.concatenate(
         [
@@ -115,6 +137,6 @@ def _delayed(
     )
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
     result = features.used.copy()
-    for value in (result[k] for k in np.flatnonzero(~is_input)):
+    for value in (result[k, :, : len(time)] for k in np.flatnonzero(~is_input)):
         value[:] = value[:, before] + (place - before) * (value[:, after] - value[:, before])
     return result

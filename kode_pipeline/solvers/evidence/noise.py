@@ -41,14 +41,18 @@ class NoiseModels:
     def __init__(self, series: Series, options: Options) -> None:
         self._series, self._options = series, options
         gap = series.timeline.typical_gap
-        self._span = float(np.bincount(series.experiment, series.length).max())
-        fastest_growth = min(options.most_decay / 3 / gap, 3 / series.length.max())
-        self._ends = np.arcsinh(self._span * np.array([-fastest_growth, options.most_decay / gap]))
-        self._spread, self._rate_spread = series.state.std(), series.slope.std()
+        self._span = series.span
+        if series.fixed_decay:
+            ends = [series.fixed_decay] * 2
+        else:
+            fastest_growth = min(options.most_decay / 3 / gap, 3 / series.length.max())
+            ends = [-fastest_growth, options.most_decay / gap]
+        self._ends = np.arcsinh(self._span * np.array(ends))
+        self._spread, self._rate_spread = series.spread, series.slope.std()
         # Where the smoother interpolates, its noise estimate is near zero and sets no scale.
         guess = 0.2 * self._spread * series.leverage
         self._sigma = max(series.noise_sd, guess, np.finfo(float).tiny)
-        self._floor = len(series.start) * (options.least_noise * self._spread) ** 2
+        self._floor = len(series.experiment) * (options.least_noise * self._spread) ** 2
         # Smoothed regulators are wrong by about the smoother's leverage, so some error is real.
         self._least_drift = series.leverage**2 * options.drift
         self._rungs = (
@@ -91,7 +95,8 @@ class NoiseModels:
 
         Without its regulators a target says little about its decay.
         """
-        decays = np.unique(np.linspace(0, self._ends[1], max(4, int(self._ends[1]))))
+        low, high = self._ends
+        decays = np.unique(np.linspace(max(low, 0), high, max(4, int(high))))
         points = [GridPoint(float(decay), min(2, self._rungs), False) for decay in decays]
         first = max(points, key=lambda point: self.likelihood(point).fit(empty).log_evidence)
         best = self._around_best(first, empty)[0]
@@ -105,9 +110,10 @@ class NoiseModels:
         """
         points = self._around_best(start, features)
         fit = self.likelihood(points[0]).fit(features)
-        if self._options.level_noise:
-            weight = errors.level_weights(self._series, fit.residual / self._errors.weight)
-            self._errors = self._errors._replace(weight=weight)
+        residual = fit.residual / self._errors.weight
+        weight = errors.level_weights(self._series, residual) if self._options.level_noise else 1
+        weight = weight * errors.steady_weights(self._series, residual * weight)
+        self._errors = self._errors._replace(weight=weight)
         # The prior is relative to σ, so too high a guess of σ would make false components cheap.
         found = 2 * np.sqrt(fit.squares / len(fit.residual))
         self._sigma, self._built = float(np.clip(found, self._sigma / 10, self._sigma)), {}

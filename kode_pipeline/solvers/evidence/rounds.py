@@ -46,7 +46,7 @@ class Rounds:
         self._support = self._plausible = np.zeros(0, int)
         self._points = self._models.survey(self.candidates.features(self._support))
         self._tuned = False
-        n_experiments = len(np.unique(problem.series.experiment))
+        n_experiments = len(np.unique(problem.series.experiment[: len(problem.series.start)]))
         self._most_own_evidence = _OWN_NATS_PER_EXPERIMENT * n_experiments
 
     def settle(self) -> Outcome:

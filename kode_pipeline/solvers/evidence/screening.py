@@ -18,7 +18,8 @@ class Screen:
         if "sketch" not in features.derived:
             features.derived["sketch"] = _sketch(features, timeline.nodes_per_gap)
         self._sketch: NodeFeatures = features.derived["sketch"]
-        evenly = np.full(len(timeline.gap), 1 / len(timeline.gap), np.float32)
+        count = self._sketch.value.shape[-1]
+        evenly = np.full(count, 1 / count, np.float32)
         self._mean_squares = self._sketch.mean_squares(self._members, evenly)
 
     def gains(self, fit: Fit) -> np.ndarray:

@@ -41,12 +41,14 @@ class Evidence(Options):
         if noise.decay < 0:
             # Later stages know no negative decay; there the target's own main effect grows.
             weights[np.argmax(problem.components[:, 0] == problem.target)] = outcome.scale**2
+        # Doubt is for what the data say, not for the user's prior.
+        granted = np.fmax(problem.prior_log_odds, 0)
         kept = zip(visited.masks[:_SUPPORTS_KEPT], visited.log_posterior, strict=False)
         return Solution(
             weights,
             outcome.scores,
             noise._replace(decay=max(noise.decay, 0.0)),
-            self._doubted(outcome.log_odds),
+            granted + self._doubted(outcome.log_odds - granted),
             outcome.prior_log_odds,
             [(visited.pool[mask].tolist(), float(value)) for mask, value in kept],
         )
