@@ -4,6 +4,7 @@ A check returns nothing, or raises `AssertionError` with the fault. `check_kerne
 `check_solver` run all that apply.
 """
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from kode_pipeline.errors import PluginError
+from kode_pipeline.errors import KodeWarning, PluginError
+from kode_pipeline.kernels.components import NONE
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.plugins import kernel_guard, registry
 from kode_pipeline.plugins.interfaces import Kernel
@@ -33,12 +35,13 @@ __all__ = [
     "check_recovery",
     "check_solver",
     "check_solver_determinism",
+    "check_solver_on_noise",
     "check_solver_shapes",
     "check_symmetry",
     "planted_problems",
 ]
 
-_NAMES = "abcde"
+_NAMES = "abcdefghij"
 _RATES = np.array(
     [
         [0, -1, 0, 0, 0],
@@ -61,10 +64,19 @@ def check_kernel(kernel: Kernel) -> None:
 
 
 def check_solver(solver: Solver) -> None:
-    """Run every check of a solver."""
+    """Run every check of a solver.
+
+    One that keeps a regulator or two whatever the data only draws a warning, as it may be meant
+    for ranking alone.
+    """
     check_solver_shapes(solver)
     check_solver_determinism(solver)
     check_recovery(solver=solver)
+    try:
+        check_solver_on_noise(solver)
+    except AssertionError as fault:
+        check_solver_on_noise(solver, most=0.25)
+        warnings.warn(str(fault), KodeWarning, stacklevel=2)
 
 
 def check_kernel_shapes(kernel: Kernel) -> None:
@@ -123,6 +135,23 @@ def check_solver_determinism(solver: Solver) -> None:
             )
 
 
+def check_solver_on_noise(solver: Solver, most: float = 0.05) -> None:
+    """Of ten variables that do not interact, it links at most this share of the pairs."""
+    problems, found = _unrelated(), 0
+    for problem in (problems[target] for target in range(len(problems))):
+        solution = _solve(solver, problem)
+        if solution.log_odds is None:
+            selected = problem.components[solution.weights > 0].ravel()
+        else:
+            selected = np.flatnonzero(solution.log_odds > 0)
+        found += len(set(selected) - {problem.target, NONE})
+    if found > most * (pairs := len(problems) * (len(problems) - 1)):
+        raise AssertionError(
+            f"The solver selected {found} of {pairs} edges between variables that do not interact. "
+            "It should select almost nothing from noise."
+        )
+
+
 def check_recovery(*, kernel: Kernel | None = None, solver: Solver | None = None) -> None:
     """In a small, clean, linear network each true regulator is selected and outranks the others.
 
@@ -132,7 +161,7 @@ def check_recovery(*, kernel: Kernel | None = None, solver: Solver | None = None
         solver = registry.create("solver", Settings().estimate.solver, {})
     for problem in planted_problems(kernel):
         solution, target = _solve(solver, problem), _NAMES[problem.target]
-        holds = (problem.components[:, :, None] == np.arange(len(_NAMES))).any(axis=1)
+        holds = (problem.components[:, :, None] == np.arange(len(_RATES))).any(axis=1)
         scores = np.where(holds, solution.scores[:, None], -np.inf).max(axis=0)
         scores[problem.target] = -np.inf
         is_parent = _RATES[problem.target] != 0
@@ -168,9 +197,24 @@ def _planted() -> Problems:
     rng, times = np.random.default_rng(0), np.linspace(0, 4, 15)
     flow = np.array([expm(time * _RATES) for time in times])
     # The shift keeps all values positive, so that terms such as log(x) have a value.
-    values = 10 + np.concatenate([flow @ start for start in rng.uniform(-1, 1, (8, len(_NAMES)))])
-    table = pd.DataFrame(values + rng.normal(0, 0.02, values.shape), columns=list(_NAMES))
-    table["time"], table["experiment"] = np.tile(times, 8), np.repeat(np.arange(8), len(times))
+    values = 10 + np.concatenate([flow @ start for start in rng.uniform(-1, 1, (8, len(_RATES)))])
+    return _problems(values + rng.normal(0, 0.02, values.shape), times)
+
+
+@cache
+def _unrelated() -> Problems:
+    """Five variables that each relax at their own rate, and five that are noise alone."""
+    rng, times = np.random.default_rng(0), np.linspace(0, 4, 15)
+    starts = rng.uniform(-1, 1, (5, 1, 10)) * (np.arange(10) < 5)
+    values = 10 + (starts * np.exp(-np.outer(times, rng.uniform(0.3, 1.5, 10)))).reshape(-1, 10)
+    return _problems(values + rng.normal(0, 0.05, values.shape), times)
+
+
+def _problems(values: np.ndarray, times: np.ndarray) -> Problems:
+    """From experiments that lie one below the other in `values` (sample, variable)."""
+    table = pd.DataFrame(values, columns=list(_NAMES[: values.shape[1]]))
+    table["experiment"], place = np.divmod(np.arange(len(values)), len(times))
+    table["time"] = times[place]
     settings = Settings()
     data = prepare(table, settings.data)
     smoothed = smooth(data, settings.smooth, 0)

@@ -12,7 +12,7 @@ from kode_pipeline.solvers.alternating.theta_step import ThetaStep
 
 @dataclass(frozen=True)
 class Cosso(Alternating):
-    """Dai and Li's Algorithm 1: a lasso on the components' weights."""
+    """Dai and Li's estimator: the penalty is the sum of the components' norms."""
 
     def solve_theta(self, step: ThetaStep) -> np.ndarray:
         return step.lasso().theta
@@ -20,13 +20,14 @@ class Cosso(Alternating):
 
 @dataclass(frozen=True)
 class AdaptiveLasso(Alternating):
-    """Algorithm 1 with a second lasso that spares what the first found large."""
+    """The paper's estimator with a second lasso that spares what the first found large."""
 
     power: Annotated[float, Field(gt=0, le=4)] = 1.0
-    """A component's penalty is the first lasso's θ to the minus this power."""
+    """A component's penalty is its size in the first lasso to the minus this power."""
 
     def solve_theta(self, step: ThetaStep) -> np.ndarray:
-        first = step.lasso().theta
-        factors = np.full(len(first), np.inf)
-        factors[first > 0] = (first.max() / first[first > 0]) ** self.power
+        theta, level = step.lasso()
+        size = theta * step.curvature(theta) / level
+        factors = np.full(len(size), np.inf)
+        factors[size > 0] = size[size > 0] ** -self.power
         return step.lasso(factors).theta

@@ -12,7 +12,7 @@ from kode_pipeline.solvers import Alternating, ThetaStep
 
 @dataclass(frozen=True)
 class MCP(Alternating):
-    """Algorithm 1 with a penalty that levels off, so that large weights are not shrunk."""
+    """The paper's estimator with a penalty that levels off, so that large effects stay whole."""
 
     gamma: Annotated[float, Field(gt=1)] = 3.0
     """The concavity: near 1 it keeps or drops a weight whole, and a large one gives the lasso."""

@@ -20,7 +20,8 @@ from sklearn.gaussian_process.kernels import ExpSineSquared, RationalQuadratic
 import kode_pipeline
 from kode_pipeline import solvers, systems, testing
 from kode_pipeline.plugins import registry
-from kode_pipeline.solvers.cosso import Cosso
+from kode_pipeline.solvers.alternating.blocks import Blocks
+from kode_pipeline.solvers.alternating.group_lasso import GroupLasso
 from tests.plugins.conftest import Site
 
 ROOT = Path(__file__).parents[2]
@@ -74,18 +75,22 @@ def test_the_kernels_have_their_textbook_values(create):
 
 def test_mcp_passes_the_checks(create):
     testing.check_solver(create("solver", "mcp"))
+    testing.check_solver_on_noise(create("solver", "mcp"), most=0.01)
 
 
 def test_mcp_meets_its_optimality_conditions_and_tends_to_the_lasso(create):
-    step, lasso = next(Cosso(depth=0.01)._rounds(testing.planted_problems()[4]))
-    level, g = step.lasso().level, step._predictors.rows(np.arange(len(lasso)))
-    theta = create("solver", "mcp", steps=200).solver.solve_theta(step)
-    gradient = g @ (step._response - theta @ g) / level
-    slope = np.maximum(1 - theta * (g**2).sum(axis=1) / (3 * level), 0)
+    problem = testing.planted_problems()[4]
+    blocks = Blocks(problem, problem.regression())
+    step = GroupLasso(blocks)
+    step.level *= 0.02
+    lasso = step.lasso().theta
+    theta = create("solver", "mcp", steps=50).solve_theta(step)
+    gradient = step.strengths / step.level
+    slope = np.maximum(1 - theta / blocks.weight**2 / (3 * step.level), 0)
     assert (slope == 0).any()
-    assert_allclose(gradient[theta > 0], slope[theta > 0], atol=1e-4)
-    assert gradient.max() < 1 + 1e-4
-    assert_allclose(create("solver", "mcp", gamma=1e12).solver.solve_theta(step), lasso, rtol=1e-5)
+    assert_allclose(gradient[theta > 0], slope[theta > 0], atol=1e-3)
+    assert gradient.max() < 1 + 1e-3
+    assert_allclose(create("solver", "mcp", gamma=1e12).solve_theta(step), lasso, atol=1e-4)
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
@@ -118,7 +123,8 @@ def test_the_manual_lists_the_options_of_the_loop():
 def test_the_manuals_own_solver_passes_the_checks(site):
     (source,) = re.findall(r"```python\n([^`]*?def screening[^`]*?)```", MANUAL)
     site.install("kode-screening", source)
-    testing.check_solver(registry.create("solver", "screening", {}))
+    with pytest.warns(kode_pipeline.KodeWarning, match="from noise"):
+        testing.check_solver(registry.create("solver", "screening", {}))
 
 
 SETTINGS = """

@@ -5,8 +5,9 @@ from itertools import count
 import numpy as np
 import pytest
 
-from kode_pipeline import testing
+from kode_pipeline import KodeWarning, testing
 from kode_pipeline.solvers import Solution
+from kode_pipeline.solvers.cosso import Cosso
 
 RNG, CALLS = np.random.default_rng(0), count()
 
@@ -51,6 +52,21 @@ def constant(problem, weight=1.0):
     return Solution(np.full(len(problem.components), weight), np.ones(len(problem.components)))
 
 
+def keeping(count, pairs=True):
+    """The paper's ranking, with a fixed number of components whatever the data."""
+
+    def solve(problem):
+        scores = Cosso()(problem).scores * (pairs | (problem.components[:, 1] < 0))
+        return Solution(1.0 * (np.argsort(np.argsort(-scores)) < count), scores)
+
+    return solve
+
+
+def test_a_solver_that_only_ranks_passes_with_a_warning():
+    with pytest.warns(KodeWarning, match="almost nothing from noise"):
+        testing.check_solver(keeping(2, pairs=False))
+
+
 def recovery(solver):
     testing.check_recovery(solver=solver)
 
@@ -63,6 +79,7 @@ def recovery(solver):
         (testing.check_solver_determinism, lambda p: constant(p, next(CALLS)), "other weights"),
         (recovery, lambda problem: constant(problem, 0), "b → a was not selected"),
         (recovery, constant, "b → a scores no higher"),
+        (testing.check_solver_on_noise, keeping(55), "90 of 90 edges"),
     ],
 )
 def test_a_solver_can_fail(check, solver, words):

@@ -14,6 +14,26 @@ def centred(values, experiment):
     return values - same @ values / same.sum(axis=1).reshape(-1, *[1] * (values.ndim - 1))
 
 
+def contrasts(experiment):
+    """(row, measurement) Helmert's: each measurement against its experiment's earlier ones."""
+    earlier = np.tril(experiment[:, None] == experiment, -1)
+    rows = (np.diag(earlier.sum(axis=1)) - earlier)[earlier.any(axis=1)]
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def group_lasso(bases, y, thresholds):
+    """‖β_m‖ at the minimum of ½‖y - Σ Q_m β_m‖² + Σ τ_m ‖β_m‖, by Yuan and Lin's block descent."""
+    fits = np.zeros((len(bases), len(y)))
+    for _ in range(5000):
+        before = fits.copy()
+        for m, basis in enumerate(bases):
+            free = basis @ (basis.T @ (y - fits.sum(axis=0) + fits[m]))
+            fits[m] = free * max(1 - thresholds[m] / np.linalg.norm(free), 0)
+        if np.abs(fits - before).max() < 1e-8:
+            break
+    return np.linalg.norm(fits, axis=1)
+
+
 def integrator(times, experiment, node_times, node_experiment, node_weights):
     """(measurement, node) {T_i(t) - T̄(t)} dt."""
     before = (node_times <= times[:, None]) & (node_experiment == experiment[:, None])
@@ -45,10 +65,9 @@ def smoothing_matrix(sigma, b_column, eta):
     return np.eye(n) - n * eta * _parts(sigma, b_column, eta)[-1]
 
 
-def gcv(sigma, b_column, y, eta, experiments):
-    """As printed if `experiments` is 0; otherwise their levels count as fitted."""
+def gcv(sigma, b_column, y, eta):
     a, n = smoothing_matrix(sigma, b_column, eta), len(y)
-    return np.sum((a @ y - y) ** 2) / ((np.trace(np.eye(n) - a) - experiments) / n) ** 2
+    return np.sum((a @ y - y) ** 2) / (np.trace(np.eye(n) - a) / n) ** 2
 
 
 def theta_regression(each_sigma, b_column, y, eta, b, c):

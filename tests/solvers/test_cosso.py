@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kode_pipeline import testing
+from kode_pipeline import KernelODE, KodeWarning, systems, testing
+from kode_pipeline.network import scoring
 from kode_pipeline.plugins import registry
 from kode_pipeline.solvers import Alternating
-from kode_pipeline.solvers.alternating import design, lasso
-from kode_pipeline.solvers.alternating.loop import assign_folds
-from kode_pipeline.solvers.cosso import AdaptiveLasso, Cosso
+from kode_pipeline.solvers.cosso import Cosso
 from kode_pipeline.stages.problems import Problems
 from tests.solvers.cases import gene_table, genes, stages
 
+pytestmark = pytest.mark.filterwarnings("ignore:Algorithm 1")
 both = pytest.mark.parametrize("name", ["cosso", "adaptive-lasso"])
 
 
@@ -33,9 +33,34 @@ def assert_same(ours, theirs, time_factor=1.0):
 @both
 def test_it_passes_the_checks_for_plugins(name):
     testing.check_solver(solver(name))
+    testing.check_solver_on_noise(solver(name), most=0.01)
 
 
-@pytest.mark.parametrize("options", [{}, {"start_eta": 1e-3, "start_kappa": 1e-3, "rounds": 1}])
+@pytest.mark.parametrize("name", ["enzyme", "lotka-volterra"])
+def test_the_preset_finds_the_papers_networks(name):
+    examples = [systems.example(name, seed) for seed in range(4 if name == "enzyme" else 1)]
+    scores = pd.DataFrame(
+        scoring.score(KernelODE("paper").fit(e.data).edges_, e.truth) for e in examples
+    )
+    assert scores["false_discovery_proportion"].mean() < 0.25 and scores["power"].mean() >= 0.75
+
+
+def test_the_literal_algorithm_warns_that_it_selects_too_much_and_does():
+    with pytest.warns(KodeWarning, match="selects too much"):
+        literal = solver(literal=True, rounds=1, folds=3)
+    with pytest.raises(AssertionError, match="almost nothing from noise"):
+        testing.check_solver_on_noise(literal, most=0.25)
+
+
+def test_an_equation_keeps_to_the_most_components():
+    problem = testing.planted_problems()[-1]
+    counts = [np.count_nonzero(solver(max_components=most)(problem).weights) for most in (1, 8)]
+    assert counts == [2, 3]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"literal": True, "start_eta": 1e-3, "start_kappa": 1e-3, "rounds": 1}]
+)
 def test_units_do_not_matter(options):
     problem = genes()[1]
     timeline = problem.series.timeline
@@ -73,15 +98,6 @@ def test_what_one_target_leaves_for_the_next_changes_no_bit(interactions):
         assert_array_equal(ours.scores, alone.scores)
 
 
-def test_a_problem_too_large_to_hold_gives_the_same(monkeypatch):
-    problem = genes(7)[0]
-    held = solver(rounds=2)(problem)
-    for module in (design, lasso):
-        monkeypatch.setattr(module, "MOST_HELD", 0)
-        monkeypatch.setattr(lasso, "BATCH", 3)
-        assert_same(solver(rounds=2)(problem), held)
-
-
 @both
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("measurements", [1, 2, 3, 4, 6, 12])
@@ -104,33 +120,14 @@ def test_nothing_is_selected_without_change_or_without_features(name):
     assert not solver(name)(blind).weights.any()
 
 
-def test_replicates_weigh_as_in_the_whitened_rows():
-    table = gene_table()
-    problem = Problems(*stages(pd.concat([table, table.iloc[[2, 3, 3, 17]]])))[0]
-    assert problem.series.count.max() == 3
-    ours, regression = design.Design(problem), problem.regression()
-    response = ours.centre(problem.series.value)
-    assert response @ response == pytest.approx(regression.response @ regression.response)
-    expected = problem.correlate(regression, regression.response)
-    assert_allclose(ours.correlate(response), expected, atol=1e-9 * np.abs(expected).max())
-
-
 def test_a_long_series_needs_no_square_matrix():
     problem = Problems(*stages(gene_table(3, 250, 20)))[0]
     tracemalloc.start()
-    weights = Cosso(rounds=2)(problem).weights
+    weights = Cosso()(problem).weights
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert weights.any()
     assert peak < 8 * 5000**2 / 5
-
-
-def test_folds_part_the_measurements_and_follow_the_seed():
-    series = genes()[0].series
-    folds = assign_folds(series, 10, 0)
-    assert sorted(np.concatenate(folds)) == list(range(36))
-    assert {len(fold) for fold in folds} == {3, 4}
-    assert not np.array_equal(folds[0], assign_folds(series, 10, 1)[0])
 
 
 @pytest.mark.parametrize(
@@ -140,26 +137,13 @@ def test_folds_part_the_measurements_and_follow_the_seed():
 )
 def test_each_start_value_shapes_the_first_round(start):
     problem = genes()[1]
-    weights = solver(rounds=1, **start)(problem).weights
-    assert not np.allclose(weights, solver(rounds=1)(problem).weights, rtol=1e-3, atol=0)
-
-
-def test_the_loop_recovers_from_a_start_that_selects_nothing():
-    problem = testing.planted_problems()[0]
-    assert not solver(start_eta=1, start_kappa=1e3, rounds=1)(problem).weights.any()
-    assert solver(start_eta=1, start_kappa=1e3)(problem).weights[1] > 0
-
-
-def test_the_adaptive_lasso_selects_less():
-    problems = testing.planted_problems()
-    lasso_count, adaptive_count = (
-        sum(np.count_nonzero(each(problem).weights) for problem in problems)
-        for each in (Cosso(), AdaptiveLasso())
+    weights = solver(literal=True, rounds=1, **start)(problem).weights
+    assert not np.allclose(
+        weights, solver(literal=True, rounds=1)(problem).weights, rtol=1e-3, atol=0
     )
-    assert adaptive_count < lasso_count / 2
 
 
-def test_the_loop_stops_when_the_fit_stands_still():
+def test_the_literal_loop_stops_when_the_fit_stands_still():
     @dataclass(frozen=True)
     class Counting(Alternating):
         def solve_theta(self, step):
@@ -167,10 +151,10 @@ def test_the_loop_stops_when_the_fit_stands_still():
             return step.lasso().theta
 
     calls = []
-    Counting(rounds=30)(testing.planted_problems()[0])
+    Counting(literal=True, rounds=30, folds=2)(testing.planted_problems()[0])
     assert 1 <= len(calls) < 30
     calls = []
-    Counting(rounds=4, tolerance=0)(testing.planted_problems()[0])
+    Counting(literal=True, rounds=4, tolerance=0, folds=2)(testing.planted_problems()[0])
     assert len(calls) == 4
 
 

@@ -1,25 +1,12 @@
-"""The step for θ: a regression of z on G that a penalty makes sparse."""
+"""What a penalty is written with."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-
-from kode_pipeline.solvers.alternating.homotopy import trace
-from kode_pipeline.solvers.alternating.lasso import Lasso, Predictors
+from scipy.optimize import nnls
 
 _LEAST_FACTOR = 1e-6
-
-
-class Tuning(NamedTuple):
-    """What all rounds of one target share."""
-
-    folds: Sequence[np.ndarray]
-    """The measurements in each."""
-    grid: np.ndarray
-    """The levels to try, falling, as shares of the one that leaves all components out."""
-    unit: float
-    """‖y - ȳ‖² ‖B‖², which has the units of a level."""
 
 
 class LassoFit(NamedTuple):
@@ -31,84 +18,53 @@ class LassoFit(NamedTuple):
     """The level of the penalty at which it was found."""
 
 
-class ThetaStep:
-    """The loss ½‖z - Gθ‖² of one round, with the means to minimise it under a penalty.
+class ThetaStep(ABC):
+    """The loss as a function of the components' sizes θ ≥ 0, with the means to minimise it.
 
-    θ is on the scale of `Solution.weights`. Its size and that of a level depend on the data's
-    units; `θ * curvature / level` does not, so that is what a penalty should look at.
+    θ and the level have scales of their own. `θ * curvature / level` has none, so that is what a
+    penalty should look at.
     """
 
-    def __init__(
-        self,
-        predictors: Predictors,
-        response: np.ndarray,
-        tuning: Tuning,
-        likely: np.ndarray,
-        level: float | None = None,
-    ) -> None:
-        self._predictors, self._response = predictors, response
-        self._tuning, self._likely, self._level = tuning, likely, level
-        self._factors = np.ones(len(predictors))
+    def __init__(self, count: int) -> None:
+        self._count = count
 
     def lasso(self, factors: np.ndarray | None = None, level: float | None = None) -> LassoFit:
-        """Minimise the loss + level · Σ factors_m θ_m over θ ≥ 0.
+        """Minimise the loss + level · Σ factors_m θ_m, by default at this step's level.
 
         Factors are 1 unless given. An infinite one bars its component; one below 1e-6 is raised
-        to that. Without a level, cross-validation chooses it.
+        to that.
         """
-        theta = np.zeros(len(self._predictors))
-        factors = np.ones(len(theta)) if factors is None else np.asarray(factors, dtype=float)
-        if factors.shape != theta.shape or not (factors >= 0).all():
-            raise ValueError(f"the factors must be {len(theta)} numbers, none negative or NaN")
-        self._factors = np.maximum(factors, _LEAST_FACTOR)
-        lasso = Lasso(self._predictors, self._response, 1 / self._factors, self._likely)
-        level = self._level if level is None else level
+        factors = np.ones(self._count) if factors is None else np.asarray(factors, dtype=float)
+        if factors.shape != (self._count,) or not (factors >= 0).all():
+            raise ValueError(f"the factors must be {self._count} numbers, none negative or NaN")
         if level is not None and not level > 0:
             raise ValueError(f"the level must be positive, not {level}")
-        if lasso.top <= 0:
-            return LassoFit(theta, level or 1.0)
-        levels = lasso.top * self._tuning.grid if level is None else np.array([level])
-        path, best = lasso.path(levels), 0
-        if level is None:
-            errors = lasso.held_out_errors(self._tuning.folds, levels, path.members)
-            # Among levels that rounding alone sets apart, the sparsest wins.
-            best = int(np.argmax(errors <= errors.min() * (1 + 1e-9)))
-        theta[path.members] = path.at(levels)[best] * lasso.reach[path.members]
-        self._likely = path.members
-        return LassoFit(theta, float(levels[best]))
+        return self._lasso(np.maximum(factors, _LEAST_FACTOR), level)
 
+    @abstractmethod
     def curvature(self, theta: np.ndarray) -> np.ndarray:
-        """(component,) ‖G_m‖², the loss's second derivative, where θ is not zero; elsewhere 0."""
-        support, result = np.flatnonzero(theta), np.zeros(len(theta))
-        result[support] = (self._predictors.rows(support) ** 2).sum(axis=1)
-        return result
+        """(component,) the loss's second derivative where θ is not zero; elsewhere 0."""
 
+    @abstractmethod
     def least_squares(self, theta: np.ndarray) -> np.ndarray:
-        """(component,) the θ ≥ 0 with the least loss on the support of the one given."""
-        support, result = np.flatnonzero(theta), np.zeros(len(theta))
-        rows = self._predictors.rows(support)
-        norms = np.linalg.norm(rows, axis=1)
-        rows = rows / np.where(norms > 0, norms, 1)[:, None]
-        # The end of a lasso path; unlike a direct solution it is unique when rows are few.
-        gram, gradient = rows @ rows.T, rows @ self._response
-        path = trace(gram.__getitem__, gradient, 1e-10 * np.abs(gradient).max(initial=0))
-        result[support[path.members]] = path.theta[-1] / norms[path.members]
-        return result
+        """(component,) the θ with the least loss on the support of the one given."""
 
-    def scores(self) -> np.ndarray:
-        """(component,) the penalty at which each enters the path of the latest `lasso`.
+    @abstractmethod
+    def _lasso(self, factors: np.ndarray, level: float | None) -> LassoFit: ...
 
-        It is given as the root of the level in its unit, which is in proportion to the paper's τ.
-        One that is still out at the end gets its gradient there, the level at which it would enter
-        if the fit stood still. So does a barred one, under a very large factor.
-        """
-        finite = self._factors[np.isfinite(self._factors)]
-        reach = 1 / np.minimum(self._factors, finite.max(initial=1) / _LEAST_FACTOR)
-        lasso = Lasso(self._predictors, self._response, reach, self._likely)
-        if lasso.top <= 0:
-            return np.zeros(len(reach))
-        lowest = lasso.top * self._tuning.grid[-1:]
-        path = lasso.path(lowest, throughout=True)
-        levels = lasso.gradients(lasso.residuals(path, lowest))[0]
-        levels[path.members] = path.entry
-        return np.sign(levels) * np.sqrt(np.abs(levels) / self._tuning.unit)
+
+def nonnegative_minimum(predictors: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The θ ≥ 0 that minimises ½‖Gθ‖² - pull · θ, for `predictors` Gᵀ (θ, row) of any rank.
+
+    This is the dual of a least distance problem, which non-negative least squares solves
+    (Lawson and Hanson). The lasso ½‖z - Gθ‖² + level · Σθ has the pull Gᵀz - level.
+    """
+    lengths = np.linalg.norm(predictors, axis=1)
+    lengths[lengths == 0] = np.inf
+    size = (pull / lengths).max(initial=0)
+    if size == 0:
+        return np.zeros(len(pull))
+    matrix = np.c_[predictors, pull / size] / lengths[:, None]
+    last = np.arange(matrix.shape[1]) == predictors.shape[1]
+    dual, distance = nnls(matrix.T, last, maxiter=50 * len(pull))
+    return dual * size / lengths / max(distance**2, 1e-30)
