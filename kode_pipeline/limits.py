@@ -1,18 +1,22 @@
 """How much memory and time a problem needs, and which problems are too large to start."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
-from kode_pipeline.errors import InputError
+from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.settings import Settings
 from kode_pipeline.settings.fitting import EstimateSettings
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# On a cluster each job runs inside Snakemake, which takes about 270 MB of the job's memory.
+WRAPPER_MB = 300
 _INTERPRETER_MB = 400
 _TARGETS_PER_SHARD = 125
 _DOUBLE_MB = 8e-6
+_LONG_SECONDS = 4 * 3600
 
 
 class Size(NamedTuple):
@@ -55,7 +59,7 @@ class Cost(NamedTuple):
 
     @property
     def memory_mb(self) -> int:
-        return math.ceil(_INTERPRETER_MB + self.doubles * _DOUBLE_MB)
+        return math.ceil(WRAPPER_MB + _INTERPRETER_MB + self.doubles * _DOUBLE_MB)
 
     @property
     def minutes(self) -> int:
@@ -120,22 +124,38 @@ def default_shards(size: Size) -> int:
 
 
 def refuse_if_too_large(size: Size, settings: Settings) -> None:
-    """Stop before anything is allocated if the problem is beyond `settings.estimate`'s limits."""
+    """Stop before anything is allocated if the problem is beyond `settings.estimate`'s limits.
+
+    One that fits, but would take long for want of a list of regulators, draws a warning.
+    """
     needed, limit = _peak_gb(size), settings.estimate.memory_limit_gb
-    if needed <= limit:
-        return
-    remedy = "Use fewer variables"
-    if (least := _peak_gb(size._replace(regulators=1, components=1))) < 0.9 * needed:
-        remedy = (
-            "Name the possible regulators (gram.regulators) and narrow the interactions "
-            f"(gram.interactions=self or none), which can bring that down to {least:,.1f} GB, or "
-            "use fewer variables"
-        )
-    raise InputError(
+    seconds = search_cost(size).seconds
+    cost = (
         f"{size.variables:,} variables in {size.samples:,} samples, with {size.components:,} "
-        f"candidate components each, need about {needed:,.0f} GB of memory, and the limit is "
-        f"{limit:g} GB. {remedy}. On a larger machine, raise estimate.memory_limit_gb."
+        f"candidate components each, need about {needed:,.0f} GB of memory and up to "
+        f"{duration(seconds)} on one core"
     )
+    remedies = ["keep fewer variables, those that change most (--top N)"]
+    if settings.gram.interactions in ("all", "inputs") and size.components > 3 * size.regulators:
+        remedies.insert(0, "narrow the interactions (gram.interactions=self or none)")
+    if unlisted := settings.gram.regulators is None:
+        remedies.insert(0, "name the possible regulators (--regulators FILE, or gram.regulators)")
+    advice = f"To need less, {', or '.join(remedies)}."
+    if needed > limit:
+        raise InputError(
+            f"{cost}, and the limit is {limit:g} GB. {advice} On a larger machine, raise "
+            "estimate.memory_limit_gb."
+        )
+    if unlisted and seconds > _LONG_SECONDS:
+        warnings.warn(f"{cost}. {advice}", KodeWarning, stacklevel=1)
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time, in the largest unit of which there are at least two."""
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"
 
 
 def _peak_gb(size: Size) -> float:

@@ -5,15 +5,19 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 Result = TypeVar("Result")
+Report = Callable[[int, int], None]
 
 _inherited: dict[str, Callable[[int], Any]] = {}
+_report: ContextVar[Report | None] = ContextVar("report", default=None)
 
 
 def map_targets(
@@ -23,16 +27,35 @@ def map_targets(
 
     BLAS stays on one thread: the matrices are small, and its sums then have a fixed order.
     """
-    items = list(targets)
-    workers = min(_worker_count(n_jobs), len(items))
-    with threadpool_limits(1):
-        if workers <= 1:
-            return [work(item) for item in items]
-        if sys.platform == "linux" and not multiprocessing.current_process().daemon:
-            return _forked(work, items, workers)
-        from joblib import Parallel, delayed
+    items, results = list(targets), []
+    report = _report.get()
+    # Work that is spread again within one item is no measure of the whole.
+    with threadpool_limits(1), reporting_to(None):
+        for result in _results(work, items, min(_worker_count(n_jobs), len(items))):
+            results.append(result)
+            if report:
+                report(len(results), len(items))
+    return results
 
-        return Parallel(workers, prefer="threads")(delayed(work)(item) for item in items)
+
+@contextmanager
+def reporting_to(report: Report | None) -> Iterator[None]:
+    """Have `map_targets` call `report(done, total)` after each item."""
+    token = _report.set(report)
+    try:
+        yield
+    finally:
+        _report.reset(token)
+
+
+def _results(work: Callable[[int], Result], items: list[int], workers: int) -> Iterable[Result]:
+    if workers <= 1:
+        return map(work, items)
+    if sys.platform == "linux" and not multiprocessing.current_process().daemon:
+        return _forked(work, items, workers)
+    from joblib import Parallel, delayed
+
+    return Parallel(workers, prefer="threads", return_as="generator")(map(delayed(work), items))
 
 
 def _worker_count(n_jobs: int | None) -> int:
@@ -43,17 +66,15 @@ def _worker_count(n_jobs: int | None) -> int:
     return effective_n_jobs(n_jobs)
 
 
-def _forked(work: Callable[[int], Result], items: list[int], workers: int) -> list[Result]:
+def _forked(work: Callable[[int], Result], items: list[int], workers: int) -> Iterator[Result]:
     # Forked workers share the arrays and the imports; fresh ones would take longer to start
     # than most fits take to finish.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, (work,))
     try:
-        results = []
         for result, caught in pool.map(_run, items, chunksize=len(items) // (32 * workers) or 1):
-            results.append(result)
             for category, message in caught:
                 warnings.warn(message, category, stacklevel=1)
-        return results
+            yield result
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from kode_pipeline.data import storage
 from kode_pipeline.errors import InputError
+from kode_pipeline.runner import earlier
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.stages import calling, graph, shards
 from kode_pipeline.stages.graph import STAGES
@@ -72,6 +73,8 @@ def read(path: Path) -> Run:
     """Read a run's folder, or a lone model file."""
     from kode_pipeline.settings.text import read_file
 
+    if path.is_dir() or path.name == "model.nc":
+        path = earlier.source(path if path.is_dir() else path.parent)
     folder, model_file = (path.parent, path) if path.is_file() else (path, path / "model.nc")
     model = storage.open_dataset(model_file)
     if "coefficient" not in model:

@@ -1,5 +1,7 @@
 """`kode run`: from the data to the results, through the workflow."""
 
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +9,7 @@ import typer
 
 from kode_pipeline.cli import options, summary, terminal
 from kode_pipeline.errors import InputError
-from kode_pipeline.runner import SLURM_PROFILE, folder, layout, receipts, survey
+from kode_pipeline.runner import earlier, folder, layout, receipts, survey, warm, work
 from kode_pipeline.runner.failures import RunError
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
@@ -54,34 +56,33 @@ def run(
     place = output or listed
     if place is None:
         raise InputError("Name a folder for the results, as in `-o results`.")
+    if slurm:
+        _check_slurm()
     try:
         with options.hint_at_commas(reading):
             plan = survey.make_plan(files, settings, Plan.load(place / layout.PLAN))
         folder.check(place, plan)
         shared = folder.reusable(place, plan, reuse) if reuse else []
+        with ExitStack() as stack:
+            if not (slurm or dry_run) and receipts.outdated(place, plan):
+                # The jobs' imports go on beside those of Snakemake.
+                stack.enter_context(warm.serving(partial(work.warm_up, plan.stages), work.main))
 
-        from kode_pipeline.runner.launch import Snakemake
+            from kode_pipeline.runner.launch import Snakemake
 
-        snakemake = Snakemake([*context.obj, *(_slurm_arguments() if slurm else [])], cores)
-        snakemake.check_folder(place)
-        if dry_run or snakemake.dry:
-            _introduce(plan)
-            _preview(snakemake, place, plan, shared)
-            return
-        folder.claim(place, plan)
-        _introduce(plan)
-        for job in shared:
-            if reuse and not folder.copy_job(job, reuse, place, plan):
-                break
-            terminal.say(f"  {job.name}: copied from {reuse}")
-        _execute(snakemake, place, plan)
+            snakemake = Snakemake(context.obj, cores, slurm)
+            snakemake.check_folder(place)
+            if snakemake.only_asks:
+                snakemake.ask(place, plan)
+            elif dry_run or snakemake.dry:
+                _preview(snakemake, place, plan, shared)
+            else:
+                _execute(snakemake, place, plan, shared, reuse)
     except KeyboardInterrupt:
         raise RunError("Interrupted. The same command goes on from the finished stages.") from None
-    finally:
-        folder.release(place)
 
 
-def _slurm_arguments() -> list[str]:
+def _check_slurm() -> None:
     from importlib.util import find_spec
     from shutil import which
 
@@ -89,7 +90,6 @@ def _slurm_arguments() -> list[str]:
         raise InputError("--slurm needs a plugin: pip install snakemake-executor-plugin-slurm")
     if not which("sbatch"):
         raise InputError("--slurm needs Slurm's sbatch. Run it on the cluster's login node.")
-    return ["--profile", SLURM_PROFILE]
 
 
 def _introduce(plan: Plan) -> None:
@@ -100,8 +100,9 @@ def _introduce(plan: Plan) -> None:
 
 
 def _preview(snakemake: "Snakemake", place: Path, plan: Plan, shared: list[Job]) -> None:
+    _introduce(plan)
     reasons = receipts.outdated(place, plan)
-    due = snakemake.preview(place, plan, reasons)
+    due = snakemake.preview(place, plan)
     rows = []
     for job in plan.jobs():
         if job in due and job not in shared:
@@ -116,11 +117,26 @@ def _preview(snakemake: "Snakemake", place: Path, plan: Plan, shared: list[Job])
         terminal.say("Nothing that was asked for would run." if reasons else summary.UP_TO_DATE)
 
 
-def _execute(snakemake: "Snakemake", place: Path, plan: Plan) -> None:
+def _execute(
+    snakemake: "Snakemake", place: Path, plan: Plan, shared: list[Job], reuse: Path | None
+) -> None:
     from kode_pipeline.cli.progress import Progress
 
-    with Progress() as progress:
-        snakemake.run(place, receipts.outdated(place, plan), progress)
-    if not receipts.outdated(place, plan):
-        folder.switch_over(place, plan)  # Restores config.yaml if no job ran.
+    try:
+        folder.claim(place, plan)
+        _introduce(plan)
+        for job in shared:
+            if reuse and not folder.copy_job(job, reuse, place, plan):
+                break
+            terminal.say(f"  {job.name}: copied from {reuse}")
+        due = set(receipts.outdated(place, plan))
+        with Progress(place, plan, due) as progress:
+            snakemake.run(place, progress)
+        finished = receipts.current(place, plan)
+        if Job("select") in finished and (not due or due & finished.keys()):
+            folder.switch_over(place, plan)  # Restores config.yaml if no job wrote it.
+            earlier.forget(place)
+    finally:
+        if folder.release(place) and (remark := earlier.whereabouts(place)):
+            terminal.complain(remark)
     summary.show(place, plan, jobs_run=progress.done)

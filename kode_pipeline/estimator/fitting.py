@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from kode_pipeline import preflight, run_folder
+from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError
 from kode_pipeline.estimator.equations import FittedEquations
 from kode_pipeline.network import tables
@@ -32,6 +33,10 @@ _SETTING_OF_PARAMETER = {
     "regulators": "gram.regulators",
     "basis": "gram.basis",
 }
+
+
+class _NeedsStagesError(InputError, AttributeError):
+    """Also an AttributeError, so that `dir` and notebooks pass over a property that raises it."""
 
 
 class KernelODE(FittedEquations, BaseEstimator):
@@ -86,6 +91,7 @@ class KernelODE(FittedEquations, BaseEstimator):
         """Fit what `read` returns, or anything that it reads: paths or a DataFrame."""
         settings, n_jobs = self._resolve(), self._cores()
         data = prepare(data, settings.data)
+        settings = _as_read(settings, data)
         preflight.check(data, settings)
         return self._adopt(run_folder.Run.of(settings, calling.fit(data, settings, n_jobs)))
 
@@ -164,7 +170,7 @@ class KernelODE(FittedEquations, BaseEstimator):
     def _stages(self, purpose: str) -> run_folder.Stages:
         check_is_fitted(self)
         if self._run.stages is None:
-            raise InputError(f"{purpose} cannot be made: {self._run.lacking}")
+            raise _NeedsStagesError(f"{purpose} cannot be made: {self._run.lacking}")
         return self._run.stages
 
     def _inference(self, stage: str, options: dict[str, Any]) -> xr.Dataset:
@@ -179,6 +185,14 @@ class KernelODE(FittedEquations, BaseEstimator):
             self._stages(f"The {stage}")
             run.inferences[key] = calling.call(stage, run.results, settings, self._cores())
         return run.inferences[key].copy(deep=True)
+
+
+def _as_read(settings: Settings, data: xr.Dataset) -> Settings:
+    """The settings with what `read` was told, so that they describe the fit and can repeat it."""
+    told = {"data.transform": data.attrs["transform"]}
+    if not settings.data.inputs:
+        told["data.inputs"] = names(data, "input")
+    return changed(settings, told)
 
 
 def load(folder: str | os.PathLike[str]) -> KernelODE:

@@ -1,9 +1,11 @@
 """The Python behind the Snakemake workflow.
 
     survey    reads and checks the data, and draws up a `plan` with the help of `fingerprints`
-    layout    names the jobs and their files; `folder` guards the place where they are written
-    launch    starts Snakemake, whose Snakefile gets its values from `rules`
-    job       runs one of the `steps` in a process of its own and leaves one of the `receipts`
+    layout    names the jobs and their files
+    folder    guards the place where they are written, and `earlier` the last good results
+    launch    starts Snakemake with its `options`; the Snakefile gets its values from `rules`
+    job       is a rule's command; if there is a `warm` process, a fork of that takes over
+    work      runs one of the `steps`, logs its `pace` and leaves one of the `receipts`
 
 Only `survey` and `steps` import the numerical libraries, and only when there is work to do.
 """

@@ -11,12 +11,20 @@ from kode_pipeline.runner.layout import Job
 INPUT_ERROR = "Fault in the input: "
 ERROR = "Failed with "
 
+_SBATCH_REFUSAL = re.compile(r"sbatch failed\. The error message was '(.*?)'\.\n", re.DOTALL)
 _LOW_DISK_MB = 50
 _TAIL_LINES = 6
 
 
 class RunError(Exception):
     """A run failed for a reason other than its input."""
+
+
+def of_unstarted_job(job: Job, remark: str) -> RunError:
+    """The exception for a job that wrote no log. `remark` is the executor's word."""
+    if refusal := _SBATCH_REFUSAL.search(remark):
+        return RunError(f"Slurm refused the job {job.name}: {refusal[1]}")
+    return RunError(f"The job {job.name} could not be started. {remark}".strip())
 
 
 def of_job(folder: Path, job: Job, remark: str = "") -> Exception:

@@ -9,7 +9,7 @@ from typing import IO
 
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.errors import InputError, listing
-from kode_pipeline.runner import layout, receipts
+from kode_pipeline.runner import earlier, layout, receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings.text import to_yaml
@@ -43,7 +43,7 @@ def is_ours(folder: Path) -> bool:
 
 
 def claim(folder: Path, plan: Plan) -> None:
-    """Lock the folder until `release` or the end of this process, and save the plan there."""
+    """Lock the folder until `release` or this process ends, keep its results and save the plan."""
     path = (folder / layout.LOCK).resolve()
     if path not in _held:
         try:
@@ -61,36 +61,40 @@ def claim(folder: Path, plan: Plan) -> None:
             raise InputError(
                 f"{folder} is in use by another run. Wait for that, or choose another folder."
             ) from None
-        except OSError as error:
-            # Some cluster file systems are mounted without locks; a run must still be possible.
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                raise
+        except OSError:
+            pass  # Some cluster file systems have no locks, each with an error of its own.
         _held[path] = file
+        earlier.keep(folder, plan)
     plan.save(folder / layout.PLAN)
 
 
-def release(folder: Path) -> None:
-    """Let other runs have the folder."""
+def release(folder: Path) -> bool:
+    """Put back results that were deleted in vain, and unlock. False if we held no lock."""
     if file := _held.pop((folder / layout.LOCK).resolve(), None):
-        file.close()
+        with file:
+            earlier.settle(folder)
+    return file is not None
 
 
-def switch_over(folder: Path, plan: Plan) -> None:
-    """Delete the results of earlier plans, and save this one's settings as those in force.
+def switch_over(folder: Path, plan: Plan, publishing: bool = True) -> None:
+    """Delete the files of earlier plans, and save this one's settings as those in force.
 
-    This comes before the first new result is written. So a folder never mixes two fits, and a run
-    whose first job fails leaves the earlier results in place.
+    This comes before a job writes its files. Earlier results at the top of the folder stay, with
+    their settings, until one is `publishing` there. So they are never a mix of two fits.
     """
+    publishing = publishing or not (folder / Job("select").output).exists()
     planned = set(plan.jobs())
     traces = [*(folder / layout.RECEIPTS).glob("*.json"), *folder.glob("logs/*-of-*.log")]
     for job in filter(None, {Job.named(path.stem) for path in traces}):
+        if job.is_published and not publishing:
+            continue
         receipt = receipts.Receipt.load(folder, job)
         stale = receipt and receipt.key != plan.key(job.stage)
         # A planned job keeps its receipt, which tells a dry run what has changed.
         for name in job.files if job not in planned else job.outputs.values() if stale else ():
             (folder / name).unlink(missing_ok=True)
     path, text = folder / layout.CONFIG, to_yaml(plan.settings).encode()
-    if not path.exists() or path.read_bytes() != text:
+    if publishing and (not path.exists() or path.read_bytes() != text):
         # Jobs that end together write the same text, and one may rename the other's file.
         with suppress(FileNotFoundError), atomic(path) as temporary:
             temporary.write_bytes(text)
@@ -109,7 +113,7 @@ def copy_job(job: Job, source: Path, folder: Path, plan: Plan) -> bool:
     receipt = receipts.Receipt.load(source, job)
     if receipt is None or receipt.key != plan.key(job.stage):
         return False
-    switch_over(folder, plan)
+    switch_over(folder, plan, job.is_published)
     (folder / job.receipt).unlink(missing_ok=True)
     try:
         for name in job.outputs.values():

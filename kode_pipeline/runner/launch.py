@@ -4,14 +4,13 @@ Snakemake runs inside this process. That saves starting Python again, ties the f
 the scheduler's life, and gives us its events as records instead of text.
 """
 
-import argparse
 import io
 import logging
 import os
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Protocol
@@ -22,19 +21,10 @@ from snakemake.logging import logger
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from kode_pipeline.errors import InputError, listing
-from kode_pipeline.runner import SNAKEFILE, WORKFLOW, failures, layout
+from kode_pipeline.runner import failures, layout, options
 from kode_pipeline.runner.folder import is_ours
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
-
-_OPTIONS = [
-    *("--snakefile", SNAKEFILE),
-    *("--workflow-profile", str(WORKFLOW / "profiles" / "default")),
-    # The receipts stand in for the other triggers, and comparing `params` imports pandas.
-    *("--rerun-triggers", "mtime"),
-    # Last, for it takes no value and so cannot swallow a target of the user's.
-    "--nocolor",
-]
 
 
 class Listener(Protocol):
@@ -48,25 +38,18 @@ class Listener(Protocol):
 class Snakemake:
     """Snakemake with the user's extra arguments, which are checked at once."""
 
-    def __init__(self, extra: Sequence[str], cores: int | None) -> None:
-        given = [*_OPTIONS, *extra, *(["--cores", str(cores)] if cores else [])]
-        complaint = io.StringIO()
-        try:
-            with redirect_stderr(complaint):
-                self._parser, self._arguments = cli.parse_args(given)
-        except SystemExit as stop:
-            if not stop.code:
-                raise
-            reason = complaint.getvalue().rpartition("error: ")[2].strip()
-            raise InputError(f"Snakemake refuses the arguments after --: {reason}") from None
-        except Exception as error:
-            raise InputError(f"Snakemake refuses the arguments after --: {error}") from None
-        self._check(self._arguments)
+    def __init__(self, extra: Sequence[str], cores: int | None, slurm: bool = False) -> None:
+        self._parser, self._arguments = options.parse(extra, cores, slurm)
 
     @property
     def dry(self) -> bool:
         """Whether the extra arguments ask for a dry run."""
         return bool(self._arguments.dryrun)
+
+    @property
+    def only_asks(self) -> bool:
+        """Whether they ask for a graph, a summary or a report instead of a run."""
+        return options.only_asks(self._arguments)
 
     def check_folder(self, folder: Path) -> None:
         """Refuse a path that a cluster's shell would garble: Snakemake quotes it with `repr`."""
@@ -82,47 +65,40 @@ class Snakemake:
                 "Choose another folder for the results."
             )
 
-    def run(self, folder: Path, outdated: Iterable[Job], listener: Listener) -> None:
+    def run(self, folder: Path, listener: Listener) -> None:
         """Run the outdated jobs, and any others that Snakemake finds, in a claimed folder."""
         log = folder / layout.SNAKEMAKE_LOG
         log.parent.mkdir(exist_ok=True)
-        events = _Events(listener)
+        events, old_logs = _Events(listener), _log_times(folder)
         with _log_file(log) as stream, redirect_stderr(stream), _interruptible():
-            succeeded = self._call(folder, layout.PLAN, outdated, events)
+            succeeded = self._call(folder, layout.PLAN, events)
         for job, remark in events.failed.items():
+            if _log_times(folder).get(job.name) in (None, old_logs.get(job.name)):
+                raise failures.of_unstarted_job(job, remark)
             raise failures.of_job(folder, job, remark)
         if not succeeded:
             raise failures.of_snakemake(folder, log, events.errors)
 
-    def preview(self, folder: Path, plan: Plan, outdated: Iterable[Job]) -> dict[Job, str]:
+    def preview(self, folder: Path, plan: Plan) -> dict[Job, str]:
         """The jobs that would run, with Snakemake's reasons. Nothing is changed."""
         self._arguments.dryrun = True
+        with redirect_stdout(io.StringIO()):
+            return self.ask(folder, plan)
+
+    def ask(self, folder: Path, plan: Plan) -> dict[Job, str]:
+        """Let Snakemake print its answer without claiming the folder. Returns its jobs' reasons."""
         events = _Events(None)
-        with ExitStack() as stack:
-            scratch = Path(stack.enter_context(TemporaryDirectory()))
-            plan.save(scratch / "plan.json")
-            stack.enter_context(redirect_stdout(io.StringIO()))
-            stack.enter_context(redirect_stderr(io.StringIO()))
-            place = folder if is_ours(folder) else scratch
-            if not self._call(place, str(scratch / "plan.json"), outdated, events):
-                raise failures.RunError("\n".join(["Snakemake stopped:", *events.errors]))
+        with TemporaryDirectory() as scratch, redirect_stderr(io.StringIO()) as remarks:
+            saved = Path(scratch) / "plan.json"
+            plan.save(saved)
+            if not self._call(folder if is_ours(folder) else saved.parent, str(saved), events):
+                said = events.errors or [remarks.getvalue().strip()]
+                raise failures.RunError("\n".join(["Snakemake stopped:", *said]))
         return events.reasons
 
-    def _check(self, arguments: argparse.Namespace) -> None:
-        if arguments.directory or arguments.configfile or arguments.config:
-            raise InputError(
-                "Snakemake's --directory, --configfile and --config do not apply here. "
-                "Use -o, --config and --set before the --."
-            )
-        if arguments.cores is None and (arguments.jobs is None or arguments.executor):
-            arguments.cores = cli.available_cpu_count()
-
-    def _call(self, folder: Path, plan: str, outdated: Iterable[Job], events: "_Events") -> bool:
+    def _call(self, folder: Path, plan: str, events: "_Events") -> bool:
         arguments = self._arguments
         arguments.config = [f"plan={plan}"]
-        arguments.forcerun = {*arguments.forcerun, *(job.output for job in outdated)}
-        # Snakemake adds what is forced to the targets, so the user's own must limit the run.
-        arguments.until = {*arguments.until, *arguments.targets}
         if paths := os.environ.get("PYTHONPATH"):
             absolute = (str(Path(path).absolute()) for path in paths.split(os.pathsep))
             os.environ["PYTHONPATH"] = os.pathsep.join(absolute)
@@ -172,6 +148,10 @@ class _Events(logging.Filter):
             case _ if record.levelno >= logging.ERROR:
                 self.errors.append(record.getMessage())
         return True
+
+
+def _log_times(folder: Path) -> dict[str, int]:
+    return {path.stem: path.stat().st_mtime_ns for path in folder.glob("logs/*.log")}
 
 
 @contextmanager

@@ -9,6 +9,7 @@ CONFIG = "config.yaml"
 PLAN = "stages/plan.json"
 LOCK = "stages/.lock"
 RECEIPTS = "stages/receipts"
+EARLIER = "stages/earlier"
 SNAKEMAKE_LOG = "logs/snakemake.log"
 
 SHARD_LABEL = r"\d+-of-\d+"
@@ -41,6 +42,11 @@ class Job:
     def output(self) -> str:
         """The job's main file."""
         return next(iter(self.outputs.values()))
+
+    @property
+    def is_published(self) -> bool:
+        """Whether its files are results for the user, at the top of the folder."""
+        return "/" not in self.output
 
     @property
     def log(self) -> str:

@@ -76,6 +76,10 @@ class Plan:
         """The jobs whose files hold a stage's whole result."""
         return self.jobs(stage) if STAGES[stage].stays_in_shards else [Job(stage)]
 
+    def workers(self, stage: str) -> list[Job]:
+        """The jobs that do a stage's work: its shards, or else its only job."""
+        return [job for job in self.jobs(stage) if job.shard] or [Job(stage)]
+
     def request(self, stage: str) -> dict[str, Any]:
         """All that a stage's result depends on, apart from the stages before it."""
         entry = STAGES[stage]

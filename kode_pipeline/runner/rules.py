@@ -1,5 +1,6 @@
 """The values that the rules in workflow/ declare: paths, parameters, resources and commands."""
 
+import atexit
 import shlex
 import sys
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from kode_pipeline.errors import InputError
-from kode_pipeline.runner import folder, layout, survey
+from kode_pipeline.runner import folder, layout, receipts, survey
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings import resolve
@@ -38,7 +39,8 @@ class Run:
         self.files = [str(Path(str(each)).expanduser()) for each in several]
         self.folder = Path(str(options.pop("output", None) or ("." if saved else "results")))
         self._frozen = bool(saved) or not workflow.is_main_process
-        self._dry = workflow.output_settings.dryrun
+        self._workflow = workflow
+        self._begun = False
         plan = Plan.load(Path(saved or self.folder / layout.PLAN))
         try:
             named = {} if saved else graph.named_files(resolve(options))
@@ -64,8 +66,9 @@ class Run:
         """A rule's input files; a function, so that braces in a name are not wildcards."""
 
         def inputs(wildcards: object) -> list[str]:
+            self._begin()
             if self.has_shards(stage) and not shard:
-                return [self._path(job.output) for job in self.plan.jobs(stage) if job.shard]
+                return [self._path(job.output) for job in self.plan.workers(stage)]
             jobs = [job for name in self.plan.needed(stage) for job in self.plan.holders(name)]
             return [*(self._path(job.output) for job in jobs), *self._sources(stage)]
 
@@ -113,6 +116,23 @@ class Run:
         name = Job(stage, shard and "{wildcards.shard}").name
         return f"exec {literal} {name} {{threads}} > {{log:q}} 2>&1"
 
+    def _begin(self) -> None:
+        """Act as Snakemake builds its jobs: only then is it known whether it is going to run them.
+
+        Snakemake takes a file for good if it has no record of it, or after --touch. The receipts
+        know better. Unlike --forcerun, this adds nothing to the targets.
+        """
+        if self._begun or not self._workflow.is_main_process:
+            return
+        self._begun = True
+        if not self._frozen:
+            try:
+                self._adopt(self.plan)
+            except InputError as error:
+                raise WorkflowError(str(error)) from None
+        outdated = receipts.outdated(self.folder, self.plan)
+        self._workflow.dag.forcefiles.update(self._path(job.output) for job in outdated)
+
     def _sources(self, stage: str) -> list[str]:
         """The user's files that a stage reads, under the names that another rule would give."""
         named = [path for key, path in self._named.items() if key in STAGES[stage].files]
@@ -149,8 +169,10 @@ class Run:
 
     def _adopt(self, plan: Plan) -> Plan:
         folder.check(self.folder, plan)
-        if not self._dry:
+        executes = self._begun and self._workflow.execution_settings is not None
+        if executes and not self._workflow.output_settings.dryrun:
             folder.claim(self.folder, plan)
+            atexit.register(folder.release, self.folder.absolute())
         return plan
 
     def _can_survey(self) -> bool:

@@ -17,9 +17,8 @@ from kode_pipeline.stages.graph import STAGES
 def perform(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> dict[str, Any]:
     """Write a job's files under `into`, from the inputs in `folder`. Returns its summary."""
     stage = STAGES[job.stage]
-    siblings = plan.jobs(job.stage)
-    if not job.shard and len(siblings) > 1:
-        result = _open(folder, siblings[:-1])
+    if job not in plan.workers(job.stage):
+        result = _open(folder, plan.workers(job.stage))
     else:
         result = _compute(folder, plan, job, threads, into)
     if result is None:

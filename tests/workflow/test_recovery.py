@@ -13,9 +13,9 @@ import psutil
 import pytest
 
 from kode_pipeline.runner import layout, steps
-from kode_pipeline.runner.job import run as run_job
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
+from kode_pipeline.runner.work import run as run_job
 from kode_pipeline.settings import resolve
 from tests.workflow.harness import (
     assert_same_results,
@@ -28,7 +28,7 @@ from tests.workflow.harness import (
 
 # Python runs this in every process at its start. It acts only in the job that TROUBLE_IN names.
 SITECUSTOMIZE = """
-import os, pathlib, resource, sys, time
+import os, pathlib, resource, time
 
 def stall(*_):
     pathlib.Path(os.environ["STALLED"]).write_text(f"{os.getpid()} ")
@@ -38,14 +38,21 @@ def refuse(*_, **__):
     from kode_pipeline import PluginError
     raise PluginError("The kernel 'odd' gave no matrix.")
 
-if os.environ["TROUBLE_IN"] in sys.orig_argv and "kode_pipeline.runner.job" in sys.orig_argv:
-    if os.environ["TROUBLE"] == "no space":
+def troubled(folder, job, threads):
+    if job.name != os.environ["TROUBLE_IN"]:
+        pass
+    elif os.environ["TROUBLE"] == "no space":
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
     elif os.environ["TROUBLE"] == "stall":
         pathlib.Path.replace = stall
     else:
         import xarray
         xarray.load_dataset = refuse
+    run(folder, job, threads)
+
+if "KODE_WARM_SOCKET" not in os.environ:
+    from kode_pipeline.runner import work
+    run, work.run = work.run, troubled
 """
 
 

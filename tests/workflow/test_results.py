@@ -96,7 +96,7 @@ def test_a_folder_is_refused_if_a_file_of_its_owner_would_be_overwritten(finishe
 def test_blas_and_joblib_stay_within_a_jobs_threads(project):
     script = """
 import sys
-from kode_pipeline.runner.job import main
+from kode_pipeline.runner.work import main
 main(sys.argv[1], "gram", "1")
 import joblib, threadpoolctl
 print(joblib.cpu_count(), max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))

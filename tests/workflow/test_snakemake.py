@@ -15,6 +15,7 @@ from kode_pipeline.network import export, scoring
 from kode_pipeline.runner.rules import Run
 from tests.conftest import ROOT
 from tests.workflow.harness import (
+    environment,
     from_stage,
     jobs_run_by,
     kode,
@@ -25,7 +26,7 @@ from tests.workflow.harness import (
     table,
 )
 
-DRY_RUN = SimpleNamespace(is_main_process=True, output_settings=SimpleNamespace(dryrun=True))
+DRY_RUN = SimpleNamespace(is_main_process=True)
 
 
 def recipe(heading):
@@ -34,25 +35,47 @@ def recipe(heading):
     return re.search(r"```\w+\n(.*?)```", text.partition(f"## {heading}")[2], re.DOTALL)[1]
 
 
-def snakemake(folder, *arguments):
-    return python("-m", "snakemake", "--cores", 2, *arguments, cwd=folder)
+def snakemake(folder, *arguments, **options):
+    return python("-m", "snakemake", "--cores", 2, *arguments, cwd=folder, **options)
 
 
-def test_plain_snakemake_fits_the_example_in_a_checkout(tmp_path):
+@pytest.fixture
+def checkout(tmp_path):
     for name in ("Snakefile", "config.yaml"):
         shutil.copy(ROOT / name, tmp_path)
     for name in ("workflow", "profiles", "examples"):
         shutil.copytree(ROOT / name, tmp_path / name)
+    return tmp_path
+
+
+def test_plain_snakemake_fits_the_example_and_knows_stale_results(checkout, tmp_path):
     results = tmp_path / "results" / "example"
     assert stages_of(jobs_run_by(lambda: snakemake(tmp_path), results)) == from_stage("data")
     truth = scoring.read_truth(tmp_path / "examples" / "genes-truth.tsv")
     assert scoring.score(load(results).edges_, truth)["auroc"] > 0.9
 
+    def would_run(*options):
+        printed = succeeds(snakemake(tmp_path, "-n", *options)).stdout
+        return set(re.findall(r"^rule (\w+):", printed, re.MULTILINE)) - {"results"}
+
     os.utime(tmp_path / "examples" / "genes.csv")
-    printed = succeeds(snakemake(tmp_path, "-n", "--config", "intervals={level: 0.9}")).stdout
-    assert set(re.findall(r"^rule (\w+):", printed, re.MULTILINE)) == {
-        *("intervals", "report", "results")
-    }
+    level = ("--config", "intervals={level: 0.9}")
+    assert would_run(*level) == {"intervals", "report"}
+    succeeds(snakemake(tmp_path, "--touch", *level))
+    assert would_run(*level) == {"intervals", "report"}
+
+    shutil.rmtree(tmp_path / ".snakemake")
+    data = tmp_path / "examples" / "genes.csv"
+    data.write_text(data.read_text().replace("G1", "H1"))
+    os.utime(data, (0, 0))
+    assert would_run() == from_stage("data")
+
+
+@pytest.mark.parametrize("question", ["--dag", "--summary", "--list-rules"])
+def test_a_question_to_snakemake_writes_nothing_and_needs_no_home(checkout, question):
+    env = environment(HOME=str(checkout / "config.yaml"), XDG_CACHE_HOME="")
+    assert "smooth" in succeeds(snakemake(checkout, question, env=env)).stdout
+    assert not (checkout / "results").exists()
 
 
 def test_the_workflow_is_a_module_whose_data_another_rule_writes(tmp_path):
@@ -90,12 +113,17 @@ def test_a_sweep_shares_the_upstream_stages(tmp_path, monkeypatch):
     assert grams["cosso"] == grams["default"] != grams["linear"]
 
 
+def logged_mb(folder, job):
+    return int(re.search(r"(\d+) MB at most", (folder / "logs" / f"{job}.log").read_text())[1])
+
+
 def test_memory_and_time_follow_the_size_and_double_on_a_retry(finished, tmp_path):
     run = Run({"files": finished.data, "output": tmp_path}, DRY_RUN)
     for name, need in (("mem_mb", "memory_mb"), ("runtime", "minutes")):
         first, second, third = (run.resources("estimate")[name](None, n) for n in (1, 2, 3))
         assert first == run.plan.needs["estimate"][need] > 0
         assert (second, third) == (2 * first, 4 * first)
+    assert min(run.resources("data")["mem_mb"](None, 1), logged_mb(finished.results, "data")) > 350
     assert (run.threads("gram")(None), run.threads("estimate", run.SHARD)(None)) == (1, 3)
 
 

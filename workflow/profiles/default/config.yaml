@@ -9,3 +9,11 @@ show-failed-logs: true
 max-checksum-file-size: 100MB
 # The default scheduler starts a solver for integer programs at every step.
 scheduler: greedy
+# All but source-cache, which would be kept in the home folder, and that may be read-only.
+shared-fs-usage:
+  - persistence
+  - input-output
+  - software-deployment
+  - software-deployment-cache
+  - sources
+  - storage-local-copies

@@ -12,3 +12,5 @@ latency-wait: 60
 slurm-pass-command-as-script: true
 # The default, sacct, hangs on a cluster that keeps no accounts.
 slurm-status-command: squeue
+# The default, 40, is also how long a refused submission would take to be reported.
+slurm-init-seconds-before-status-checks: 10
