@@ -1,18 +1,28 @@
 """Checks of the settings against the data and the installed plugins, before any fitting."""
 
+import warnings
+
 import xarray as xr
 
 from kode_pipeline.data.dataset import names
-from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.errors import InputError, KodeWarning, suggestion
 from kode_pipeline.limits import Size, refuse_if_too_large
+from kode_pipeline.network.priors import read_prior
 from kode_pipeline.plugins import registry
+from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
+from kode_pipeline.stages.regulators import regulators, with_listed_regulators
 
 
-def check(data: xr.Dataset, settings: Settings) -> None:
-    """Raise `InputError` if this fit cannot be started."""
-    from kode_pipeline.reading import set_aside
-
+def check(data: xr.Dataset, settings: Settings) -> Size:
+    """Raise `InputError` if this fit cannot be started, and otherwise return its size."""
+    if settings.prior.edges:
+        read_prior(settings.prior.edges)
+    if settings.prior.regulators:
+        listed = regulators(data, settings.prior.regulators)
+        settings = with_listed_regulators(settings, listed)
+        if listed.attrs["unmatched"]:
+            warnings.warn(listed.attrs["unmatched"], KodeWarning, stacklevel=3)
     gram = settings.gram
     known = [*names(data, "variable"), *names(data, "input"), *set_aside(data)]
     for key, given in (("regulators", gram.regulators or []), ("kernels", gram.kernels)):
@@ -24,4 +34,6 @@ def check(data: xr.Dataset, settings: Settings) -> None:
         if choice.kernel != "auto" or choice in gram.kernels.values():
             registry.create("kernel", choice.kernel, choice.options)
     registry.create("solver", settings.estimate.solver, settings.estimate.solver_options)
-    refuse_if_too_large(Size.of(data, settings), settings)
+    size = Size.of(data, settings)
+    refuse_if_too_large(size, settings)
+    return size

@@ -9,8 +9,10 @@ import xarray as xr
 
 from kode_pipeline.data import storage
 from kode_pipeline.errors import InputError
+from kode_pipeline.network import export
 from kode_pipeline.runner import earlier
 from kode_pipeline.settings import Settings, resolve
+from kode_pipeline.settings.resolve import changed
 from kode_pipeline.stages import calling, graph, shards
 from kode_pipeline.stages.graph import STAGES
 
@@ -151,4 +153,14 @@ def write(run: Run, folder: Path) -> None:
         else:
             calling.write(name, result, folder)
     with storage.atomic(folder / "config.yaml") as temporary:
-        temporary.write_text(to_yaml(run.settings), encoding="utf-8")
+        temporary.write_text(to_yaml(_with_prior_file(run, folder)), encoding="utf-8")
+
+
+def _with_prior_file(run: Run, folder: Path) -> Settings:
+    """Write a prior that was given as a DataFrame, so that the settings can repeat the fit."""
+    if "prior" not in run.others or run.settings.prior.edges:
+        return run.settings
+    path = (folder / "prior.tsv").absolute()
+    table = run.others["prior"]["probability"].to_series().dropna().reset_index()
+    export.write_table(table[["regulator", "target", "probability"]], path)
+    return changed(run.settings, {"prior.edges": str(path)})

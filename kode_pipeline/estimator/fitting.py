@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -16,6 +17,8 @@ from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError
 from kode_pipeline.estimator.equations import FittedEquations
 from kode_pipeline.network import tables
+from kode_pipeline.network.priors import read_prior
+from kode_pipeline.runner.survey import absolute
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.settings.resolve import changed
 from kode_pipeline.stages import calling
@@ -49,7 +52,9 @@ class KernelODE(FittedEquations, BaseEstimator):
         kernel: The name of an installed kernel, or `auto` to choose by cross-validation.
         solver: The name of an installed solver.
         interactions: The candidate pairs: `all`, `self`, `inputs` or `none`.
-        regulators: The variables that may drive others.
+        regulators: The variables that may drive others, or the path of a file that lists them.
+        prior: Edge probabilities known beforehand: a DataFrame or the path of a table with
+            `regulator`, `target` and `probability`. 0 forbids an edge, and 1 requires it.
         basis: Known terms in `x`, such as `x/(0.1 + x)`, to use in place of a kernel.
         n_jobs: The cores to use; -1 means all. The results do not depend on it.
         random_state: The seed. Without one it is 0, so a fit is always repeatable.
@@ -64,6 +69,8 @@ class KernelODE(FittedEquations, BaseEstimator):
             only the model, the others are None.
     """
 
+    prior: Any = None  # For estimators that release 0.1 pickled.
+
     def __init__(
         self,
         preset: str | None = None,
@@ -71,7 +78,8 @@ class KernelODE(FittedEquations, BaseEstimator):
         kernel: str | None = None,
         solver: str | None = None,
         interactions: str | None = None,
-        regulators: Sequence[str] | None = None,
+        regulators: Sequence[str] | os.PathLike[str] | None = None,
+        prior: pd.DataFrame | str | os.PathLike[str] | None = None,
         basis: Sequence[str] | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
@@ -82,6 +90,7 @@ class KernelODE(FittedEquations, BaseEstimator):
         self.solver = solver
         self.interactions = interactions
         self.regulators = regulators
+        self.prior = prior
         self.basis = basis
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -93,7 +102,9 @@ class KernelODE(FittedEquations, BaseEstimator):
         data = prepare(data, settings.data)
         settings = _as_read(settings, data)
         preflight.check(data, settings)
-        return self._adopt(run_folder.Run.of(settings, calling.fit(data, settings, n_jobs)))
+        is_frame = isinstance(self.prior, pd.DataFrame)
+        frames = {"prior.edges": read_prior(self.prior)} if is_frame else {}
+        return self._adopt(run_folder.Run.of(settings, calling.fit(data, settings, n_jobs, frames)))
 
     def intervals(self, level: float | None = None, band: str | None = None) -> xr.Dataset:
         """Confidence bands: `fit`, `lower` and `upper`, each (sample, variable).
@@ -145,8 +156,16 @@ class KernelODE(FittedEquations, BaseEstimator):
         if not isinstance(given, Mapping | None):
             raise InputError("Give settings as a dictionary, such as {'select.threshold': 0.9}.")
         named = {key: getattr(self, name) for name, key in _SETTING_OF_PARAMETER.items()}
+        if _is_path(self.regulators):
+            named["prior.regulators"] = absolute(named.pop("gram.regulators"))
+        if isinstance(self.prior, str | os.PathLike):
+            named["prior.edges"] = absolute(self.prior)
+        elif isinstance(self.prior, pd.DataFrame):
+            named["prior.edges"] = ""
+        elif self.prior is not None:
+            raise InputError("Give the prior as a DataFrame, or as the path of a table.")
         for key in ("gram.regulators", "gram.basis"):
-            if isinstance(named[key], str):
+            if isinstance(named.get(key), str):
                 named[key] = [named[key]]
         seed = self.random_state
         named["seed"] = seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed
@@ -185,6 +204,13 @@ class KernelODE(FittedEquations, BaseEstimator):
             self._stages(f"The {stage}")
             run.inferences[key] = calling.call(stage, run.results, settings, self._cores())
         return run.inferences[key].copy(deep=True)
+
+
+def _is_path(regulators: object) -> bool:
+    """A string is one regulator's name, unless there is such a file."""
+    if isinstance(regulators, str):
+        return Path(absolute(regulators)).is_file()
+    return isinstance(regulators, os.PathLike)
 
 
 def _as_read(settings: Settings, data: xr.Dataset) -> Settings:

@@ -98,7 +98,7 @@ class Plan:
         contents: dict[str, Any] = {"kode-pipeline": prints.code}
         for kind in entry.plugins:
             contents |= {f"the {kind} {name!r}": of for name, of in prints.plugins[kind].items()}
-        contents |= {name: prints.named.get(key) for key, name in entry.files.items()}
+        contents |= {file.label: prints.named.get(key) for key, file in entry.files.items()}
         if stage == "data":
             contents["the data"] = self._data_by_name()
         if stage == "report":

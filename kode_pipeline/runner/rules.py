@@ -14,7 +14,7 @@ from kode_pipeline.errors import InputError
 from kode_pipeline.runner import folder, layout, receipts, survey
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
-from kode_pipeline.settings import resolve
+from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.stages import graph
 from kode_pipeline.stages.graph import STAGES
 
@@ -89,7 +89,7 @@ class Run:
             # Snakemake asks again just before the job, when an earlier rule has written the data.
             if self._sources(stage) and not self._frozen and self._can_survey():
                 old = self.plan
-                self.plan = self._adopt(survey.make_plan(self.files, old.settings, old, old.shards))
+                self.plan = self._adopt(self._survey(old.settings, old, old.shards))
             return self.plan.request(stage)
 
         return request
@@ -162,7 +162,7 @@ class Run:
         settings = resolve(options)
         if not self._can_survey():
             return self._adopt(survey.blind_plan(self.files, settings))
-        plan = survey.make_plan(self.files, settings, previous)
+        plan = self._survey(settings, previous)
         for warning in plan.warnings:
             logger.warning(f"Warning: {warning}")
         return self._adopt(plan)
@@ -176,4 +176,9 @@ class Run:
         return plan
 
     def _can_survey(self) -> bool:
-        return all(Path(file).exists() for file in [*self.files, *self._named.values()])
+        beside = [path for key, path in self._named.items() if key in STAGES["data"].files]
+        return all(Path(file).exists() for file in [*self.files, *beside])
+
+    def _survey(self, settings: Settings, previous: Plan | None, shards: int | None = None) -> Plan:
+        unwritten = [key for key, path in self._named.items() if not Path(path).exists()]
+        return survey.make_plan(self.files, settings, previous, shards, unwritten)

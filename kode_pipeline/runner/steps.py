@@ -41,7 +41,7 @@ def _compute(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> xr
     if not stage.needs:
         more["source"] = [Path(file) for file in plan.files]
         read |= plan.fingerprints.data
-    if not all(output.write for output in stage.outputs.values()):
+    if writes_itself := not all(output.write for output in stage.outputs.values()):
         more["path"] = into / job.output
     if stage.split and job.shard:
         count = stage.split.count(plan.settings, results["data"].sizes["variable"])
@@ -50,7 +50,7 @@ def _compute(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> xr
     for file, expected in read.items():
         if fingerprints.of_file(file) != expected:
             raise InputError(f"{file} changed after the run had started. Run the command again.")
-    return None if "path" in more else result
+    return None if writes_itself else result
 
 
 def _open(folder: Path, jobs: list[Job]) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -27,10 +27,12 @@ def make_plan(
     settings: Settings,
     previous: Plan | None = None,
     shards: int | None = None,
+    unwritten: Collection[str] = (),
 ) -> Plan:
     """Read and check the data, unless `previous` was made from the very same things.
 
-    `shards` overrides the number that the settings and the problem's size would give.
+    `shards` overrides the number that the settings and the problem's size would give. `unwritten`
+    are settings whose files another rule has yet to write.
     """
     draft = blind_plan(files, settings)
     settings = draft.settings
@@ -50,12 +52,12 @@ def make_plan(
         if file.exists() and not (file.is_file() or file.is_dir()):
             raise InputError(f"{file} is a pipe or a device. Save the data in a file first.")
     # Hashing comes first, so that a file which changes while it is read is noticed later.
-    opened = map(absolute, reading.source_files(list(files)))
-    fingerprints = Fingerprints.take(opened, settings)
+    opened = map(absolute, reading.source_files(list(files), settings.data))
+    named = graph.named_files(settings).values()
+    fingerprints = Fingerprints.take([file for file in opened if file not in named], settings)
     with collected_warnings() as notes:
         data = prepare(list(files), settings.data)
-        check(data, settings)
-    size = limits.Size.of(data, settings)
+        size = check(data, changed(settings, dict.fromkeys(unwritten)))
     targets = data.sizes["variable"]
     if shards and shards > targets:
         raise InputError(f"estimate.shards is {shards}, but there are only {targets} variables.")
@@ -91,7 +93,7 @@ def blind_plan(files: Sequence[str | Path], settings: Settings) -> Plan:
     return Plan(paths, settings, unread, settings.estimate.shards or 1)
 
 
-def check(data: "xr.Dataset", settings: Settings) -> None:
+def check(data: "xr.Dataset", settings: Settings) -> limits.Size:
     """Refuse settings that do not suit the data, and a true network that does not either."""
     import pandas as pd
 
@@ -99,7 +101,7 @@ def check(data: "xr.Dataset", settings: Settings) -> None:
     from kode_pipeline.data.dataset import names
     from kode_pipeline.network import scoring
 
-    preflight.check(data, settings)
+    size = preflight.check(data, settings)
     if settings.report.truth:
         truth = scoring.read_truth(settings.report.truth)
         targets = names(data, "variable")
@@ -108,6 +110,7 @@ def check(data: "xr.Dataset", settings: Settings) -> None:
         ring = [(name, targets[(at + 1) % len(targets)]) for at, name in enumerate(regulators)]
         edges = pd.DataFrame(ring, columns=["regulator", "target"])
         scoring.score(edges.assign(score=0.0, selected=False), truth)
+    return size
 
 
 def absolute(path: str | Path) -> str:

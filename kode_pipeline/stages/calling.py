@@ -36,25 +36,35 @@ def call(
     offered: dict[str, Any] = {section: getattr(settings, section) for section in stage.sections}
     offered["settings"] = settings if stage.whole_settings else offered.pop(stage.sections[0])
     offered |= {STAGES[earlier].result: results.get(earlier) for earlier in stage.needs}
+    offered |= {
+        stage.files[key].parameter: path for key, path in stage.named_files(settings).items()
+    }
     offered["n_jobs"] = n_jobs
     if stage.split:
         offered[stage.split.parameter] = part
     compute = function(stage.function)
     declared = inspect.signature(compute).parameters
-    return compute(**{key: value for key, value in offered.items() if key in declared}, **more)
+    return compute(**{key: value for key, value in offered.items() if key in declared} | more)
 
 
 def fit(
-    data: xr.Dataset, settings: Settings, n_jobs: int | None = 1, **known: xr.Dataset | None
+    data: xr.Dataset,
+    settings: Settings,
+    n_jobs: int | None = 1,
+    tables: Mapping[str, Any] | None = None,
+    **known: xr.Dataset | None,
 ) -> dict[str, xr.Dataset]:
     """Every stage's result up to `select`, whose result is the model, for prepared data.
 
-    `known` has results, by their stages' names, that need not be computed again.
+    `tables` take the place of files, by the settings that would name those. `known` has results,
+    by their stages' names, that need not be computed again.
     """
     results = {name: each for name, each in known.items() if each is not None} | {"data": data}
     for name in [*ancestors("select"), "select"]:
-        if name not in results and STAGES[name].when(settings):
-            results[name] = call(name, results, settings, n_jobs)
+        files = STAGES[name].files
+        given = {files[key].parameter: each for key, each in (tables or {}).items() if key in files}
+        if name not in results and (given or STAGES[name].when(settings)):
+            results[name] = call(name, results, settings, n_jobs, **given)
     return results
 
 

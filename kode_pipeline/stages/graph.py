@@ -8,6 +8,7 @@ A stage's function is called with keywords, and gets those of the following that
     each needed stage's `result`   that stage's Dataset, or None if it did not run
     settings                       the first of its `sections`; the others go by their own names
     `split.parameter`              the numbers of the targets or chains of one shard; None for all
+    a `Source.parameter`           the path of that file
     n_jobs                         the cores that it may use
 """
 
@@ -25,6 +26,13 @@ class Output(NamedTuple):
 
     path: str
     write: str = "data.storage:save"
+
+
+class Source(NamedTuple):
+    """A file that a setting names: what messages call it, and the parameter that takes its path."""
+
+    label: str
+    parameter: str = ""
 
 
 class Split(NamedTuple):
@@ -51,8 +59,8 @@ class Stage:
     """The settings that its result depends on."""
     whole_settings: bool = False
     """Whether the function's `settings` are all the settings."""
-    files: Mapping[str, str] = field(default_factory=dict)
-    """The settings that name a file which it reads, each with the file's name in messages."""
+    files: Mapping[str, Source] = field(default_factory=dict)
+    """The files that it reads, by the settings that name them. They count by their content."""
     plugins: tuple[str, ...] = ()
     """The kinds of plugin that it calls, unless a stage that it needs has called them."""
     when: Callable[[Settings], object] = lambda settings: True
@@ -93,7 +101,7 @@ _ENTRIES = (
         "stages.data:prepare",
         result="data",
         sections=("data",),
-        files={"data.samples": "the sample sheet", "data.doses": "the table of doses"},
+        files={"data.samples": Source("the sample sheet"), "data.doses": Source("the doses")},
         cost=limits.reading_cost,
     ),
     Stage(
@@ -106,10 +114,21 @@ _ENTRIES = (
         cost=limits.smoothing_cost,
     ),
     Stage(
+        "regulators",
+        "stages.regulators:regulators",
+        result="listed",
+        needs=("data",),
+        sections=("prior",),
+        files={"prior.regulators": Source("the list of regulators", "path")},
+        when=lambda settings: settings.prior.regulators,
+        settles="stages.regulators:with_listed_regulators",
+        cost=limits.reading_cost,
+    ),
+    Stage(
         "kernel_choice",
         "stages.kernel_choice:choose_kernel",
         result="choice",
-        needs=("data", "smooth"),
+        needs=("data", "smooth", "regulators"),
         sections=("gram", "estimate", "seed"),
         plugins=("kernel", "solver"),
         when=lambda settings: settings.gram.choice_for(None).kernel == "auto",
@@ -122,16 +141,26 @@ _ENTRIES = (
         "gram",
         "stages.gram:gram",
         result="gram",
-        needs=("data", "smooth", "kernel_choice"),
+        needs=("data", "smooth", "regulators", "kernel_choice"),
         sections=("gram",),
         plugins=("kernel",),
         cost=limits.gram_cost,
     ),
     Stage(
+        "prior",
+        "stages.prior:prior",
+        result="prior",
+        needs=("gram",),
+        sections=("prior",),
+        files={"prior.edges": Source("the prior", "table")},
+        when=lambda settings: settings.prior.edges,
+        cost=limits.selection_cost,
+    ),
+    Stage(
         "estimate",
         "stages.estimate:estimate",
         result="estimates",
-        needs=("data", "smooth", "gram"),
+        needs=("data", "smooth", "gram", "prior"),
         sections=("estimate", "seed"),
         plugins=("solver",),
         split=TARGETS,
@@ -140,8 +169,8 @@ _ENTRIES = (
         "select",
         "stages.select:select",
         result="model",
-        needs=("data", "smooth", "gram", "estimate"),
-        sections=("select",),
+        needs=("data", "smooth", "gram", "prior", "estimate"),
+        sections=("select", "seed"),
         parallel=True,
         cost=limits.selection_cost,
         writes={
@@ -178,7 +207,7 @@ _ENTRIES = (
         needs=("data", "smooth", "select", "intervals", "invariance"),
         sections=tuple(Settings.model_fields),
         whole_settings=True,
-        files={"report.truth": "the true network"},
+        files={"report.truth": Source("the true network")},
         cost=limits.report_cost,
         writes={"report": Output("report.html", write="")},
     ),

@@ -46,8 +46,8 @@ def troubled(folder, job, threads):
     elif os.environ["TROUBLE"] == "stall":
         pathlib.Path.replace = stall
     else:
-        import xarray
-        xarray.load_dataset = refuse
+        from kode_pipeline.stages import calling
+        calling.call = refuse
     run(folder, job, threads)
 
 if "KODE_WARM_SOCKET" not in os.environ:

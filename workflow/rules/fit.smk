@@ -35,6 +35,25 @@ rule smooth:
         kode.command("smooth")
 
 
+if kode.runs("regulators"):
+
+    rule regulators:
+        """Match the list of candidate regulators with the data."""
+        input:
+            kode.inputs("regulators"),
+        output:
+            **kode.outputs("regulators"),
+        log:
+            kode.log("regulators"),
+        threads: kode.threads("regulators")
+        resources:
+            **kode.resources("regulators"),
+        params:
+            request=kode.request("regulators"),
+        shell:
+            kode.command("regulators")
+
+
 if kode.runs("kernel_choice"):
 
     rule kernel_choice:
@@ -69,6 +88,25 @@ rule gram:
         request=kode.request("gram"),
     shell:
         kode.command("gram")
+
+
+if kode.runs("prior"):
+
+    rule prior:
+        """Read the prior probabilities of edges."""
+        input:
+            kode.inputs("prior"),
+        output:
+            **kode.outputs("prior"),
+        log:
+            kode.log("prior"),
+        threads: kode.threads("prior")
+        resources:
+            **kode.resources("prior"),
+        params:
+            request=kode.request("prior"),
+        shell:
+            kode.command("prior")
 
 
 rule estimate:
