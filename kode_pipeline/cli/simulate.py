@@ -107,7 +107,7 @@ def simulate(
 
     like = Design({}, [], {}, {}, {})
     if experiment is not None or not (state or steady):
-        like = like_experiment(folder, experiment, grid[0] if grid else None)
+        like = like_experiment(model_file.parent, experiment, grid[0] if grid else None)
     model, state = storage.open_dataset(model_file), like.start | state
     if steady:
         levels, clamps = ({n: x.iloc[-1] for n, x in c.items()} for c in (like.inputs, like.clamp))

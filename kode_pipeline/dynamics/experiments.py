@@ -42,8 +42,7 @@ def experiments(
     timed = ~interventions.steady(data)
     if not timed.any():
         return []
-    with np.errstate(divide="ignore"):
-        values = modelled_values(data)
+    values = modelled_values(data)
     labels = data["experiment"].values[timed]
     timeline = Timeline.of(data["time"].values[timed], labels, 1)
     rows = np.flatnonzero(timed)[timeline.first_sample]
@@ -51,9 +50,8 @@ def experiments(
     measured = np.where(count > 0, mean, np.nan)
     knocked, overridden = interventions.knockouts(data)[rows], interventions.overridden(data)[rows]
     state = measured.copy() if states is None else states[rows]
-    # On the log scale, where there is no zero, a knockout is as low as the data go.
     lower, upper = field.lower[: mean.shape[1]], field.upper[: mean.shape[1]]
-    state = np.where(knocked, lower if field.transform == "log" else 0, state)
+    state = np.where(knocked, interventions.zero_level(data), state)
     known = np.isfinite(state)
     usual = np.where(known, state, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     usual = np.where(known.any(axis=0), usual, (lower + upper) / 2)
@@ -79,6 +77,25 @@ def experiments(
         )
         seen = np.where(overridden[own], np.nan, measured[own])
         result.append(Experiment(name, scenario, seen, filled))
+    return result
+
+
+def steady_experiments(
+    data: xr.Dataset, field: VectorField, start: np.ndarray, duration: float
+) -> list[Experiment]:
+    """Every steady state, as the end of a run of some `duration` from `start` (variable,)."""
+    rows = np.flatnonzero(interventions.steady(data))
+    values, overridden = modelled_values(data)[rows], interventions.overridden(data)[rows]
+    held = np.where(interventions.knockouts(data)[rows], interventions.zero_level(data), values)
+    times, result = np.array([0, duration]), []
+    for at, levels in enumerate(data["input_value"].values[rows]):
+        fixed = np.flatnonzero(overridden[at])
+        given = dict(enumerate(levels, len(start))) | {k: held[at, k] for k in fixed.tolist()}
+        courses = {k: Course.constant(x) for k, x in given.items() if np.isfinite(x)}
+        measured = np.array([np.nan * start, np.where(overridden[at], np.nan, values[at])])
+        name = str(data["experiment"].values[rows[at]])
+        state = np.array([start, start])
+        result.append(Experiment(name, Scenario(start, times, courses), measured, state))
     return result
 
 

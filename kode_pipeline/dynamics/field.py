@@ -81,7 +81,7 @@ class VectorField:
         if points > 1 and points * len(self._first) > _BATCH_VALUES:
             return np.concatenate([self.rates(x) for x in np.array_split(values, 2, 2)], axis=2)
         rates = self._intercept - self._decay * values[: len(self.variables)]
-        if len(self._used) and points:
+        if len(self._first) and points:
             rates += (self._matrix @ self._products(values)).reshape(rates.shape)
         return rates
 

@@ -3,32 +3,57 @@
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 
+from kode_pipeline.data import interventions
+from kode_pipeline.data.dataset import modelled_values, to_model_scale
 from kode_pipeline.dynamics.bounds import Bounds
 from kode_pipeline.dynamics.equations import Equations
-from kode_pipeline.dynamics.experiments import Experiment
+from kode_pipeline.dynamics.experiments import Experiment, steady_experiments
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.dynamics.integrator import solve
+from kode_pipeline.dynamics.steady import time_scale
 
 # A stretch has at most this many times. A path may take this many steps for each.
 _LONGEST, _STEPS_PER_TIME = 40, 4
 _TOLERANCE = 3e-3
+# The number of stretches times that of terms is kept near `_WORK`.
+_FEWEST_STRETCHES, _MOST_STRETCHES, _WORK = 2, 12, 100_000
+# A steady state is taken to be reached after this many of the equations' time scales.
+_SETTLING = 10
 WORST = 3.0
 """The largest error that counts, in sds. A path that failed has it."""
 
 
 def stretches(experiments: Sequence[Experiment], most: int) -> list[Experiment]:
     """At most `most` stretches. Where there are fewer experiments, some start further on."""
-    usable = [each for each in experiments if np.isfinite(each.measured[1:]).any()]
-    if len(usable) > most:
-        usable = [usable[at] for at in np.linspace(0, len(usable) - 1, most).round().astype(int)]
-    result = []
+    usable, result = _some(experiments, most), []
     for each in usable:
         length = len(each.measured)
         last = max(length - _LONGEST, length // 2 if length > 8 else 0)
         for first in np.unique(np.linspace(0, last, most // len(usable)).astype(int)).tolist():
             result.append(each.part(first, first + _LONGEST))
     return result
+
+
+def _some(experiments: Sequence[Experiment], most: int) -> list[Experiment]:
+    usable = [each for each in experiments if np.isfinite(each.measured[1:]).any()]
+    places = np.linspace(0, len(usable) - 1, min(most, len(usable)))
+    return [usable[at] for at in places.round().astype(int)]
+
+
+def at_rest(data: xr.Dataset, model: xr.Dataset, field: VectorField) -> list[Experiment]:
+    """The data's steady states, as runs from the model's unperturbed state."""
+    if not interventions.steady(data).any():
+        return []
+    start = to_model_scale(model["baseline"].values[: len(field.variables)], field.transform)
+    return steady_experiments(data, field, start, _SETTLING * time_scale(field))
+
+
+def spread(data: xr.Dataset) -> np.ndarray:
+    """(variable,) the measurements' sd on the modelling scale, or 1 if they have none."""
+    sd = np.nanstd(modelled_values(data), axis=0)
+    return np.where(sd > 0, sd, 1)
 
 
 class FreeRuns:
@@ -48,7 +73,21 @@ class FreeRuns:
         """(row,)"""
         self.start = np.array([each.scenario.start for each in parts])[self.part]
         """(row, variable)"""
-        self._steps = 20 + _STEPS_PER_TIME * max(map(len, times))
+        self._steps = _STEPS_PER_TIME * max(_LONGEST // 2, *map(len, times))
+
+    @classmethod
+    def through(
+        cls,
+        data: xr.Dataset,
+        model: xr.Dataset,
+        field: VectorField,
+        courses: Sequence[Experiment],
+        terms: int,
+    ) -> "FreeRuns":
+        """Through some of the time courses and steady states: fewer, the more `terms` there are."""
+        most = int(np.clip(_WORK // (terms + 1), _FEWEST_STRETCHES, _MOST_STRETCHES))
+        parts = stretches(courses, most) + _some(at_rest(data, model, field), most)
+        return cls(field, Bounds.of(model), parts, spread(data))
 
     def paths(self, equations: Equations) -> np.ndarray:
         """(draw, row, regulator)"""

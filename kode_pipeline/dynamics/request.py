@@ -90,12 +90,13 @@ class Request:
             values[:, k] = level
         return xr.DataArray(values, {"time": self.times, "variable": self.field.variables})
 
-    def warn(self, path: np.ndarray, times: np.ndarray | None = None) -> None:
-        """Say where a path (time, regulator) leaves the data's range or is held by a bound."""
+    def warn(self, path: np.ndarray, times: np.ndarray | None = None) -> bool:
+        """Say where a path (time, regulator) leaves the data. Returns whether a bound held it."""
         times = self.scenario.times if times is None else times
-        text = " ".join(filter(None, [self._outside(path, times), self._held(path, times)]))
-        if text:
-            warnings.warn(text, KodeWarning, stacklevel=4)
+        outside, held = self._outside(path, times), self._held(path, times)
+        if outside or held:
+            warnings.warn(f"{outside} {held}".strip(), KodeWarning, stacklevel=4)
+        return bool(held)
 
     def _outside(self, path: np.ndarray, times: np.ndarray) -> str:
         field = self.field

@@ -68,11 +68,11 @@ def steady_state(
         names = listing(np.array(field.variables)[moving])
         what = "oscillate. The result is their mean over time" if cycling.any() else "drift"
         warnings.warn(f"The equations do not settle: {names} {what}.", KodeWarning, stacklevel=3)
-    request.warn(end[None], np.array([np.inf]))
+    held = request.warn(end[None], np.array([np.inf]))
     result = request.shown(end[None], exact=False)[0].drop_vars("time").rename("value")
     for name, value in clamp.items():
         result.loc[name] = value
-    return result.assign_attrs(settled=int(not moving.any()))
+    return result.assign_attrs(settled=int(not (moving.any() or held)))
 
 
 def _unperturbed(

@@ -17,6 +17,7 @@ from kode_pipeline.regression.refit import refit_by_evidence, refit_by_ridge
 from kode_pipeline.regression.rows import Noise
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.estimate import supports_of
+from kode_pipeline.stages.plausible import with_plausible
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
 
@@ -41,6 +42,7 @@ def select(
     estimates: xr.Dataset,
     settings: SelectSettings,
     n_jobs: int | None = 1,
+    seed: int = 0,
 ) -> xr.Dataset:
     """The model: dx_j/dt = -decay_j x_j + intercept_j + Σ_slot coefficient · features.
 
@@ -50,7 +52,8 @@ def select(
     coefficient, weight (target, slot, column)  β and θ, in the order of `components.blocks`
     size, collinearity (target, slot)
 
-    It also holds the gram stage's `MAP_FIELDS`. All is on the modelling scale.
+    It also holds the gram stage's `MAP_FIELDS` and `uptake`, and what `with_plausible` adds. All
+    is on the modelling scale.
     """
     problems = Problems(data, smoothed, gram)
     together = _measured_together(smoothed, problems.is_input)
@@ -66,7 +69,7 @@ def select(
 
     results = map_targets(equation, range(len(problems)), n_jobs)
     plugins = json.loads(gram.attrs["plugins"]) + json.loads(estimates.attrs["plugins"])
-    return xr.Dataset(
+    model = xr.Dataset(
         {
             "score": (_EDGE, score),
             "probability": (_EDGE, probability),
@@ -75,7 +78,7 @@ def select(
                 name: (("target", *dimensions), stack([result[name] for result in results]))
                 for name, dimensions in _DIMENSIONS.items()
             },
-            **{name: gram[name].variable for name in MAP_FIELDS},
+            **{name: gram[name].variable for name in [*MAP_FIELDS, "uptake"] if name in gram},
         },
         coords={name: estimates[name].values for name in (*_EDGE, "noise_parameter")},
         attrs={
@@ -88,6 +91,7 @@ def select(
             "plugins": json.dumps(plugins),
         },
     )
+    return with_plausible(model, data, smoothed, gram, estimates, None, seed, n_jobs)
 
 
 def edge_scores(

@@ -1,0 +1,86 @@
+"""What the data say of the variables themselves: their sign, their absence, their usual level."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from kode_pipeline.data import interventions
+from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.dynamics.experiments import Experiment
+from kode_pipeline.dynamics.field import VectorField
+from kode_pipeline.kernels.components import NONE
+from kode_pipeline.kernels.shapes import Shapes
+
+# A measurement below zero is noise if it is within this many sds, and this share of the highest.
+_NOISE_SDS, _SHARE_OF_TOP = 4, 0.2
+# A variable has no source if, at zero, it would rise at less than this share of its usual speed.
+_NO_SOURCE, _POINTS = 0.05, 16
+
+
+def never_negative(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """(variable,) from the measurements (sample, variable) and their sd."""
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    return least >= -np.minimum(_NOISE_SDS * noise, _SHARE_OF_TOP * np.maximum(most, 0))
+
+
+def stays_absent(
+    field: VectorField, courses: Sequence[Experiment], states: np.ndarray
+) -> np.ndarray:
+    """(variable,) which cannot arise from zero, as far as the data and the equations show.
+
+    The data tell if an experiment starts without the variable. Otherwise most of the field's draws
+    must lack a source at the `states` (regulator, point).
+    """
+    count = len(field.variables)
+    lacked, arose = np.zeros((2, count), bool)
+    for each in courses:
+        own = each.measured[0] == 0
+        own[[dose.regulator for dose in each.scenario.doses if dose.regulator < count]] = False
+        lacked |= own & np.isfinite(each.measured[1:]).any(axis=0)
+        arose |= own & (each.measured > _NO_SOURCE * field.upper[:count]).any(axis=0)
+    points = states[:, np.linspace(0, states.shape[1] - 1, _POINTS).astype(int)]
+    equations = field.equations
+    speed = np.abs(field.at(points)).mean(axis=2)
+    source = np.maximum(_at_own_zero(field, points), 0).mean(axis=2)
+    sourceless = (source < _NO_SOURCE * speed) @ equations.weight > equations.weight.sum() / 2
+    return ~arose & (lacked | sourceless)
+
+
+def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
+    """(variable, draw, point) each variable's rate if it alone were zero."""
+    equations = field.equations
+    with np.errstate(all="ignore"):
+        at_zero = Shapes(field.maps, field.rank)(np.zeros((len(points), 1)))[..., 0]
+    own = equations.regulator == equations.target[:, None]
+    factor = np.where(own, at_zero[equations.target[:, None], equations.shape], 1).prod(axis=1)
+    rest = replace(
+        equations,
+        decay=np.zeros_like(equations.decay),
+        regulator=np.where(own, NONE, equations.regulator),
+        shape=np.where(own, 0, equations.shape),
+        coefficient=equations.coefficient * factor,
+    )
+    return field.using(rest).at(points)
+
+
+def baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:
+    """(regulator,) the unperturbed system in the user's units, from `states` (sample, variable).
+
+    An input is off, if it ever is, or else at its median. The variables are at their mean over the
+    steady states or first samples to which least was done.
+    """
+    inputs = data["input_value"].values
+    levels = np.where((inputs == 0).any(axis=0), 0, np.median(inputs, axis=0))
+    labels, steady = data["experiment"].values, interventions.steady(data)
+    first = np.r_[True, labels[1:] != labels[:-1]]
+    stimulated = (inputs != levels).any(axis=1)
+    rank = 4 * interventions.overridden(data).any(axis=1) + np.where(steady, 3 * stimulated, 1)
+    rank = np.where(steady | first, rank, np.inf)
+    chosen = np.where(interventions.overridden(data), np.nan, states)[rank == rank.min()]
+    known = np.isfinite(chosen)
+    mean = np.where(known, chosen, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    mean = np.where(known.any(axis=0), mean, np.nanmean(states, axis=0))
+    depots = np.zeros(len(interventions.depots(data)))
+    return np.r_[to_user_scale(mean, data.attrs["transform"]), levels, depots]
