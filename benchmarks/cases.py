@@ -27,8 +27,6 @@ SIMULATED: dict[str, dict[str, Any]] = {
     "lotka-volterra-2000": {"name": "lotka-volterra", "times": 2000},
     "independent-500": {"name": "independent", "times": 500},
 }
-# The simulated cases whose data identify a network.
-NETWORKS = ("enzyme", "lotka-volterra", "lorenz96", "reactions", "genes", "genes-hubs")
 DREAM3_NETWORKS = ("Ecoli1", "Ecoli2", "Yeast1", "Yeast2", "Yeast3")
 # A family of public files, and the cases in it.
 PUBLIC: dict[str, list[str]] = {
@@ -41,7 +39,7 @@ PUBLIC: dict[str, list[str]] = {
     for size in (10, 100)
 }
 _PERTURBATION_ENDS = 500
-_NEW_STARTS = 3
+_NEW_STARTS, _FORECAST_TIMES = 3, 40
 
 
 class Case(NamedTuple):
@@ -68,6 +66,7 @@ def load(name: str, seed: int = 0, **options: Any) -> Case:
     return _load_dream(name)
 
 
+@lru_cache(maxsize=1)
 def held_out(name: str, seed: int = 0, **options: Any) -> xr.Dataset | None:
     """Further experiments of a case, to be forecast; None if it has none."""
     if name in SIMULATED:
@@ -111,19 +110,17 @@ def _in_a_suite(name: str) -> Path | None:
 def _new_experiments(example: systems.Example, rng: np.random.Generator) -> xr.Dataset:
     """True paths from states and inputs that are drawn evenly from the data's range.
 
-    A single series fills only a part of that box, so there the states are noisy samples of it. It
-    may be chaotic too, so its forecasts are shorter.
+    A single series fills only a part of that box, so there the paths carry it on, one by one.
     """
     data, clean = example.data, example.clean.values
-    single = len(np.unique(data["experiment"])) == 1
-    times = np.unique(data["time"])[: 20 if single else 40]
+    times = np.unique(data["time"])[:_FORECAST_TIMES]
     starts, inputs = (
         rng.uniform(each.min(axis=0), each.max(axis=0), (_NEW_STARTS, each.shape[1]))
         for each in (clean, data["input_value"].values)
     )
-    if single:
-        samples = rng.choice(data["value"].values, _NEW_STARTS)
-        starts = np.clip(samples, clean.min(axis=0), clean.max(axis=0))
+    if len(np.unique(data["experiment"])) == 1:
+        times = times[: _FORECAST_TIMES // 2]  # It may be chaotic.
+        starts = example.solve(clean[-1], times[-1] * np.arange(_NEW_STARTS)).values
     paths = [
         example.solve(start, times, level if level.size else None)
         for start, level in zip(starts, inputs, strict=True)

@@ -1,15 +1,16 @@
 """The default fit against PySINDy, a forest and two trivial forecasts, on the same data.
 
 PySINDy is tuned with the truth in hand, which favours it: each form shows the best of its settings
-on that family, once for ranking and once for forecasts. The forest is our rendering of dynGENIE3,
-with 100 trees, or the published 1,000 if `--thorough` is given.
+on that family, once for ranking and once for forecasts. On the published systems, every seventh
+serves for that. The forest is our rendering of dynGENIE3, with 100 trees, or the published 1,000
+if `--thorough` is given.
 """
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from benchmarks import cases, measured, published, suites
+from benchmarks import measured, published, suites
 from benchmarks.harness import card, scores, tuned_peers
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import Tables
@@ -18,14 +19,15 @@ from benchmarks.harness.trials import DEFAULT, cross
 _FAMILIES = [
     *suites.NAMES,
     *("dream3-10", "dream4-10", "dream4-10-inputs"),
-    *cases.NETWORKS,
+    *("enzyme", "lotka-volterra"),
 ]
 _SEEDS = 3
 
 
 def measure(bench: Bench) -> pd.DataFrame:
     families = bench.pick(full=_FAMILIES, quick=[published.QUICK[0], measured.QUICK[0]])
-    return beside_ours(bench, families, bench.pick(full=100, quick=5, thorough=1000), models=20)
+    trees, models = bench.pick(full=(100, 20), quick=(5, 3), thorough=(1000, 20))
+    return beside_ours(bench, families, trees, models)
 
 
 def beside_ours(bench: Bench, families: Sequence[str], trees: int, models: int) -> pd.DataFrame:

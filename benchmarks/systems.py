@@ -6,9 +6,11 @@ from benchmarks.harness import card
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.trials import DEFAULT, cross
 
+FAMILIES = ["lorenz96", "reactions", "genes", "genes-hubs"]
+
 tables = card.tables
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    families = bench.pick(full=["lorenz96", "reactions", "genes", "genes-hubs"], quick=["enzyme"])
+    families = bench.pick(full=FAMILIES, quick=["enzyme"])
     return bench.run(cross(DEFAULT, families, bench.seeds(5), forecast=True))

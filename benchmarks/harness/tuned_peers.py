@@ -14,6 +14,7 @@ from benchmarks.harness.trials import Method, Trial, cross
 _WINDOWS = {"plain": (2, 5), "weak": (3, 5)}
 # A heavier ridge shrinks the coefficients, so it goes with a lower threshold.
 _RIDGES_AND_THRESHOLDS = ((0.001, 0.1), (0.03, 0.02), (0.3, 0.005))
+_MOST_TO_TUNE_ON, _STRIDE = 30, 7
 TRIVIAL = {
     "holding the start": Method({"hold": True}, "trivial"),
     "the training mean": Method({"hold": False}, "trivial"),
@@ -21,7 +22,7 @@ TRIVIAL = {
 
 
 def measure(bench: Bench, family: str, seeds: int, trees: int, models: int) -> pd.DataFrame:
-    """The rows of every setting of every peer. The ensemble bags the best plain setting."""
+    """The rows of every peer, in its best settings. The ensemble bags the best plain ranker."""
     data = {case: cases.load(case).data for case, _ in cases.members(family, 1)}
 
     def affordable(trial: Trial) -> Trial:
@@ -32,14 +33,23 @@ def measure(bench: Bench, family: str, seeds: int, trees: int, models: int) -> p
             return trial
         return replace(trial, method=Method({**arguments, "degree": 1}, "sindy"))
 
-    def run(label: str, methods: dict[str, Method]) -> pd.DataFrame:
-        rows = bench.run(list(map(affordable, cross(methods, [family], seeds, forecast=True))))
+    def run(label: str, methods: dict[str, Method], among: list[str] | None = None) -> pd.DataFrame:
+        trials = cross(methods, among or [family], seeds, forecast=True)
+        rows = bench.run(list(map(affordable, trials)))
         return rows.assign(setting=rows["method"], method=label)
 
+    def tuned(label: str, grid: dict[str, Method]) -> pd.DataFrame:
+        tried = run(label, grid, list(data)[:: _STRIDE if len(data) > _MOST_TO_TUNE_ON else 1])
+        best = [
+            best_ranking(tried),
+            *([best_forecasts(tried)] if "forecast_error" in tried else []),
+        ]
+        return run(label, {setting: grid[setting] for setting in pd.concat(best)["setting"]})
+
     grid = _grid("plain", bench.quick)
-    found = [run("PySINDy, plain", grid)]
+    found = [tuned("PySINDy, plain", grid)]
     if all(share_an_even_grid(series(each)[0]) for each in data.values()):
-        found.append(run("PySINDy, weak form", _grid("weak", bench.quick)))
+        found.append(tuned("PySINDy, weak form", _grid("weak", bench.quick)))
     best = best_ranking(found[0])["setting"].iloc[0]
     bagged = Method({**grid[best].arguments, "form": "ensemble", "models": models}, "sindy")
     found.append(run("PySINDy, ensemble", {f"{best}, {models} models": bagged}))
