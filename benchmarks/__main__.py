@@ -20,7 +20,7 @@ import pandas as pd
 from benchmarks.cases import MissingDataError
 from benchmarks.harness import machine, pages, scores
 from benchmarks.harness.bench import Bench
-from benchmarks.harness.tables import Tables, markdown
+from benchmarks.harness.tables import Tables, captioned
 from kode_pipeline import InputError
 from kode_pipeline.settings import resolve
 from kode_pipeline.settings.text import read_assignment
@@ -79,9 +79,9 @@ def _run_study(name: str, bench: Bench, options: argparse.Namespace) -> str:
         tables, comparisons = {"": rows}, {}
     rows.to_csv(options.output / f"{name}.tsv", sep="\t", index=any(rows.index.names))
     if options.publish:
-        changed = ", ".join(page.name for page in pages.publish(name, _set_out(tables)))
+        changed = ", ".join(page.name for page in pages.publish(name, tables))
         print(f"{name}: published in {changed or 'no page, as none marks it'}", file=sys.stderr)
-    text = f"## {name}\n\n{study.__doc__.strip()}\n\n{_set_out(tables | comparisons)}\n"
+    text = f"## {name}\n\n{study.__doc__.strip()}\n\n{captioned(tables | comparisons)}\n"
     (options.output / f"{name}.md").write_text(text, encoding="utf-8")
     return text
 
@@ -105,11 +105,6 @@ def _comparisons(
         caption: scores.differences(*(each[~each["peer"]] for each in pair), ["family", "method"])
         for caption, pair in found.items()
     }
-
-
-def _set_out(tables: Tables) -> str:
-    parts = [(caption, markdown(table)) for caption, table in tables.items() if len(table)]
-    return "\n\n".join(text for part in parts for text in part if text)
 
 
 def _parse(arguments: list[str] | None) -> argparse.Namespace:

@@ -16,6 +16,7 @@ TWO_CORES, SINDY, FOREST = "default, two cores", "PySINDy, quadratic", "forest"
 # A threshold that drops most terms in the first round. Lower ones take longer and rank no better.
 _QUADRATIC = {"form": "plain", "degree": 2, "window": 5, "ridge": 0.3, "threshold": 0.02}
 _STRIDE = 25
+_MOST_MB = 500
 
 
 def measure(bench: Bench) -> pd.DataFrame:
@@ -42,14 +43,6 @@ def measure(bench: Bench) -> pd.DataFrame:
     return rows
 
 
-def ratios(rows: pd.DataFrame) -> dict[str, float]:
-    """How many times faster the default is than each peer, and two cores than one."""
-    means = rows.groupby("method")[["cpu_seconds", "wall_seconds"]].mean()
-    cpu, wall = means["cpu_seconds"], means["wall_seconds"]
-    peers = {peer: cpu[peer] / cpu["default"] for peer in (FOREST, SINDY)}
-    return peers | {TWO_CORES: wall["default"] / wall[TWO_CORES]}
-
-
 def tables(rows: pd.DataFrame) -> Tables:
     def seconds(values: pd.Series) -> str:
         return mean_and_error(values, 2)
@@ -64,5 +57,18 @@ def tables(rows: pd.DataFrame) -> Tables:
             "AUPR": ("aupr", "mean"),
         }
     )
-    cpu = rows.groupby("method")["cpu_seconds"].mean()
-    return {"": table.assign(**{"CPU against default": cpu / cpu["default"]})}
+    return {"": table, "Targets": _targets(rows)}
+
+
+def _targets(rows: pd.DataFrame) -> pd.DataFrame:
+    means = rows.groupby("method")[["cpu_seconds", "wall_seconds", "peak_mb"]].mean()
+    cpu, wall, megabytes = (means[column] for column in means)
+    ratios = [
+        ("times less CPU than the forest", 60, cpu[FOREST] / cpu["default"]),
+        ("times less CPU than quadratic PySINDy", 3, cpu[SINDY] / cpu["default"]),
+        ("times faster on two cores than on one", 1.7, wall["default"] / wall[TWO_CORES]),
+    ]
+    lines = [(title, f"≥ {least}", value, value >= least) for title, least, value in ratios]
+    lines += [("peak MB", f"≤ {_MOST_MB}", megabytes["default"], megabytes["default"] <= _MOST_MB)]
+    table = pd.DataFrame(lines, columns=["measure", "target", "measured", "met"])
+    return table.assign(met=table["met"].map({True: "yes", False: "no"}))

@@ -1,5 +1,6 @@
 """The benchmarks' own arithmetic. `python -m benchmarks --quick` checks that the studies run."""
 
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.stats import ttest_rel
 from sklearn.metrics import log_loss
 
 from benchmarks import cases, suites
-from benchmarks.__main__ import main
+from benchmarks.__main__ import STUDIES, main
 from benchmarks.baselines import forest
 from benchmarks.harness import bench, forecasts, measures, pages, scores, tables
 from benchmarks.harness.trials import Method, Trial, kode
@@ -216,8 +217,18 @@ def test_only_the_peers_are_reused_from_an_earlier_run(tmp_path, monkeypatch):
 
 
 def test_publishing_replaces_only_the_studys_own_tables(tmp_path):
+    def marked(**parts):
+        return "".join(f"<!-- study {k} -->\n\n{v}\n\n<!-- end -->\n" for k, v in parts.items())
+
     page = tmp_path / "page.md"
-    other = "<!-- study peers_large -->\nkept\n<!-- end -->\n"
-    page.write_text(f"<!-- study peers -->\nold\n<!-- end -->\n{other}")
-    assert pages.publish("peers", r"a \| b", tmp_path) == [page]
-    assert page.read_text() == f"<!-- study peers -->\n\na \\| b\n\n<!-- end -->\n{other}"
+    page.write_text(marked(peers="old", peers_further="kept", **{"peers: B": "old"}))
+    found = {"A": pd.DataFrame({"x": ["a|b"]}), "B": pd.DataFrame({"y": [1]})}
+    assert pages.publish("peers", found, tmp_path) == [page]
+    first, second = "| x |\n| --- |\n| a\\|b |", "| y |\n| --- |\n| 1 |"
+    both = f"A\n\n{first}\n\nB\n\n{second}"
+    assert page.read_text() == marked(peers=both, peers_further="kept", **{"peers: B": second})
+
+
+def test_the_manual_marks_only_studies_that_exist():
+    text = "".join(page.read_text(encoding="utf-8") for page in pages.DOCS.rglob("*.md"))
+    assert {"scorecard"} <= set(re.findall(r"<!-- study (\w+)", text)) <= set(STUDIES)

@@ -51,6 +51,12 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
 
 
+def captioned(tables: Tables) -> str:
+    """Each table that has any rows, under its caption."""
+    parts = [(caption, markdown(table)) for caption, table in tables.items() if len(table)]
+    return "\n\n".join(text for part in parts for text in part if text)
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
