@@ -54,7 +54,7 @@ def test_naming_the_regulators_as_advised_lets_8000_genes_through(genome, monkey
 
 
 def test_advice_that_was_followed_in_full_is_not_given_again(genome):
-    with pytest.raises(InputError, match="Use fewer variables") as caught:
+    with pytest.raises(InputError, match="--top N") as caught:
         preflight.check(genome, resolve({"gram": {"regulators": ["g0"], "interactions": "none"}}))
     assert not re.search(r"gram\.(regulators|interactions)", str(caught.value))
 
