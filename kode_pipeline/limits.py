@@ -36,8 +36,11 @@ class Size(NamedTuple):
     @classmethod
     def of(cls, data: "xr.Dataset", settings: Settings) -> "Size":
         """Count without allocating."""
+        from kode_pipeline.data.interventions import depots  # The graph must not import numpy.
+
         gram = settings.gram
-        samples, variables, inputs = (data.sizes[d] for d in ("sample", "variable", "input"))
+        samples, variables = data.sizes["sample"], data.sizes["variable"]
+        inputs = data.sizes["input"] + len(depots(data))
         states = variables if gram.regulators is None else min(len(gram.regulators) + 1, variables)
         pairs = {
             "all": states * (states - 1) // 2 + states * inputs,
@@ -102,6 +105,12 @@ def selection_cost(size: Size, shards: int = 1) -> Cost:
     """Of the whole network and its tables."""
     network = 10 * size.variables**2 + 40 * size.variables * size.regulators
     return Cost(gram_cost(size).doubles + network, _one_pass(size))
+
+
+def fit_cost(size: Size, shards: int = 1) -> Cost:
+    """Of a whole fit in one job."""
+    parts = [cost(size) for cost in (smoothing_cost, search_cost, selection_cost)]
+    return Cost(max(part.doubles for part in parts), sum(part.seconds for part in parts))
 
 
 def report_cost(size: Size, shards: int = 1) -> Cost:

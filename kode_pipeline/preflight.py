@@ -5,6 +5,7 @@ import warnings
 import xarray as xr
 
 from kode_pipeline.data.dataset import names
+from kode_pipeline.data.interventions import depots
 from kode_pipeline.errors import InputError, KodeWarning, suggestion
 from kode_pipeline.limits import Size, refuse_if_too_large
 from kode_pipeline.network.priors import read_prior
@@ -24,7 +25,7 @@ def check(data: xr.Dataset, settings: Settings) -> Size:
         if listed.attrs["unmatched"]:
             warnings.warn(listed.attrs["unmatched"], KodeWarning, stacklevel=3)
     gram = settings.gram
-    known = [*names(data, "variable"), *names(data, "input"), *set_aside(data)]
+    known = [*names(data, "variable"), *names(data, "input"), *depots(data), *set_aside(data)]
     for key, given in (("regulators", gram.regulators or []), ("kernels", gram.kernels)):
         for name in sorted(set(given) - set(known)):
             raise InputError(

@@ -1,5 +1,6 @@
 """`kode run`: from the data to the results, through the workflow."""
 
+import gc
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,9 @@ from kode_pipeline.runner.plan import Plan
 
 if TYPE_CHECKING:
     from kode_pipeline.runner.launch import Snakemake
+
+# Python's 700 would spend a fifth of the start on searching the imports for garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @options.with_reading_options
@@ -41,6 +45,9 @@ def run(
         typer.Option(metavar="DIR", help="Copy the stages that another run has in common."),
     ] = None,
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the jobs to Slurm.")] = False,
+    no_validate: Annotated[
+        bool, typer.Option("--no-validate", help="Skip the second fit that tests the forecasts.")
+    ] = False,
     **reading: Any,
 ) -> None:
     """Fit the equations and rank the edges of the network.
@@ -52,12 +59,15 @@ def run(
     Columns with the usual names are found without options. Run the command again after a change
     or an interruption, and only what is needed runs. Arguments after -- go to Snakemake.
     """
+    if no_validate:
+        assignments = ["validation.enabled=false", *(assignments or [])]
     files, listed, settings = options.gather(data, config, preset, truth, reading, assignments)
     place = output or listed
     if place is None:
         raise InputError("Name a folder for the results, as in `-o results`.")
     if slurm:
         _check_slurm()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         with options.hint_at_commas(reading):
             plan = survey.make_plan(files, settings, Plan.load(place / layout.PLAN))

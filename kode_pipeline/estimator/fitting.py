@@ -120,6 +120,15 @@ class KernelODE(FittedEquations, BaseEstimator):
         """
         return self._inference("invariance", options)
 
+    def validate(self) -> pd.DataFrame:
+        """How well data left out of a second fit are forecast, as in `validation.tsv`.
+
+        A row for each variable has its `error`, beside those of holding the start and of the mean.
+        """
+        from kode_pipeline.stages.validate import table
+
+        return table(self._inference("validate", {}))
+
     @property
     def charts(self) -> "Charts":
         """The report's charts, for a notebook."""
@@ -216,6 +225,8 @@ def _is_path(regulators: object) -> bool:
 def _as_read(settings: Settings, data: xr.Dataset) -> Settings:
     """The settings with what `read` was told, so that they describe the fit and can repeat it."""
     told = {"data.transform": data.attrs["transform"]}
+    if "normalize" in data.attrs:
+        told["data.normalize"] = data.attrs["normalize"]
     if not settings.data.inputs:
         told["data.inputs"] = names(data, "input")
     return changed(settings, told)

@@ -45,8 +45,8 @@ class Job:
 
     @property
     def is_published(self) -> bool:
-        """Whether its files are results for the user, at the top of the folder."""
-        return "/" not in self.output
+        """Whether it writes results for the user, at the top of the folder."""
+        return any("/" not in path for path in self.outputs.values())
 
     @property
     def log(self) -> str:

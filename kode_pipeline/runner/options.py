@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr
 from pathlib import Path
 
+import yaml
 from snakemake import cli
 
 from kode_pipeline.errors import InputError
@@ -14,7 +15,7 @@ from kode_pipeline.runner import SLURM_PROFILE, SNAKEFILE, WORKFLOW
 
 _OURS = [
     *("--snakefile", SNAKEFILE),
-    *("--workflow-profile", str(WORKFLOW / "profiles" / "default")),
+    *("--workflow-profile", "none"),
     # The receipts stand in for the other triggers, and comparing `params` imports pandas.
     *("--rerun-triggers", "mtime"),
     # Last, for it takes no value and so cannot swallow a target of the user's.
@@ -36,7 +37,13 @@ def parse(
 ) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
     """Check the user's extra arguments, and lay them over ours."""
     profiles = _slurm_profiles(extra) if slurm else []
-    given = [*profiles, *_OURS, *extra, *(["--cores", str(cores)] if cores else [])]
+    given = [
+        *profiles,
+        *_workflow_options(),
+        *_OURS,
+        *extra,
+        *(["--cores", str(cores)] if cores else []),
+    ]
     complaint = io.StringIO()
     try:
         with redirect_stderr(complaint):
@@ -63,6 +70,16 @@ def only_asks(arguments: argparse.Namespace) -> bool:
     """Whether Snakemake is to show or report something instead of running jobs."""
     reports = (arguments.report or arguments.reporter) and not arguments.report_after_run
     return bool(reports) or any(getattr(arguments, name) for name in _QUESTIONS)
+
+
+def _workflow_options() -> list[str]:
+    """The workflow's profile as arguments. Given a profile, Snakemake slowly parses all twice."""
+    profile = yaml.safe_load((WORKFLOW / "profiles" / "default" / "config.yaml").read_bytes())
+    words = []
+    for name, value in profile.items():
+        values = value if isinstance(value, list) else [value]
+        words += [f"--{name}", *(each for each in values if each is not True)]
+    return words
 
 
 def _slurm_profiles(extra: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ travels with the files, and also lets us say in words why a job must run again.
 """
 
 import json
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
+from kode_pipeline.stages.graph import STAGES
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ def _reason(folder: Path, plan: Plan, job: Job) -> str | None:
     if receipt.key != plan.key(job.stage):
         changes = _changes(receipt.request, plan.request(job.stage))
         if job.stage == "report":  # It shows all settings, but the other stages' are their reasons.
-            theirs = ("seed ", *(f"{stage}." for stage in plan.stages[:-1]))
-            changes = [change for change in changes if not change.startswith(theirs)]
+            sections = {name for stage in plan.stages[:-1] for name in STAGES[stage].sections}
+            changes = [change for change in changes if re.split(r"[. ]", change)[0] not in sections]
         return "; ".join(changes) or follows(plan, job)
     missing = [name for name in job.outputs.values() if not (folder / name).is_file()]
     return f"{missing[0]} is missing" if missing else None
@@ -67,7 +69,8 @@ def _reason(folder: Path, plan: Plan, job: Job) -> str | None:
 
 def follows(plan: Plan, job: Job) -> str:
     """The reason of a job that runs only because earlier ones do."""
-    return f"it follows {' and '.join(plan.parents(job.stage))}"
+    *others, last = plan.parents(job.stage) or ["the data"]
+    return f"it follows {', '.join(others)} and {last}" if others else f"it follows {last}"
 
 
 def _changes(old: dict[str, dict[str, Any]], new: dict[str, dict[str, Any]]) -> list[str]:

@@ -27,7 +27,8 @@ def perform(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> dic
         storage.save(result, into / job.output)
         return {}
     calling.write(job.stage, result, into)
-    return calling.function(stage.summary)(result)
+    summary = calling.function(stage.summary)(result)
+    return {"note": summary} if summary and isinstance(summary, str) else summary or {}
 
 
 def _compute(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> xr.Dataset | None:

@@ -99,13 +99,14 @@ def check(data: "xr.Dataset", settings: Settings) -> limits.Size:
 
     from kode_pipeline import preflight
     from kode_pipeline.data.dataset import names
+    from kode_pipeline.data.interventions import depots
     from kode_pipeline.network import scoring
 
     size = preflight.check(data, settings)
     if settings.report.truth:
         truth = scoring.read_truth(settings.report.truth)
         targets = names(data, "variable")
-        regulators = [*targets, *names(data, "input")]
+        regulators = [*targets, *names(data, "input"), *depots(data)]
         # A ring that names everything stands in for the edges, which are not known yet.
         ring = [(name, targets[(at + 1) % len(targets)]) for at, name in enumerate(regulators)]
         edges = pd.DataFrame(ring, columns=["regulator", "target"])

@@ -126,10 +126,8 @@ def _serve(server: _Server, prepare: Callable[[], object]) -> NoReturn:
         die_with_parent()
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, stop)
-        gc.disable()
         prepare()
         gc.freeze()  # Or each fork would copy every page as it collects.
-        gc.enable()
         server.serve_forever()
     finally:
         os._exit(1)

@@ -63,8 +63,8 @@ def main(folder: str, name: str, threads: str) -> int:
 def warm_up(stages: Iterable[str]) -> None:
     """Import what the jobs of these stages will need."""
     _limit_blas()
-    import_module("netCDF4")
-    import_module("kode_pipeline.runner.steps")
+    for module in ("netCDF4", "networkx", "kode_pipeline.runner.steps"):
+        import_module(module)
     from threadpoolctl import threadpool_limits
 
     from kode_pipeline.stages.calling import function

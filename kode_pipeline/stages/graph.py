@@ -73,7 +73,7 @@ class Stage:
     writes: Mapping[str, Output] = field(default_factory=dict)
     """Its files, if it has others than the usual one in `stages/`. Shards are joined into them."""
     summary: str = "stages.outputs:note"
-    """A function from its result to what `kode run` says of it."""
+    """A function from its result to what `kode run` says of it: a sentence, or fields of JSON."""
 
     @cached_property
     def outputs(self) -> Mapping[str, Output]:
@@ -199,12 +199,28 @@ _ENTRIES = (
         split=TARGETS,
         writes={"invariance": Output("invariance.nc")},
     ),
+    Stage(
+        "validate",
+        "stages.validate:validate",
+        result="validation",
+        needs=("data", "smooth", "regulators", "kernel_choice", "prior", "select"),
+        sections=("validation", "seed"),
+        whole_settings=True,
+        when=lambda settings: settings.validation.enabled,
+        parallel=True,
+        cost=limits.fit_cost,
+        writes={
+            "validation": Output("stages/validate.nc"),
+            "table": Output("validation.tsv", "stages.outputs:write_validation"),
+        },
+        summary="stages.validate:summary",
+    ),
     # The page is no Dataset: its function takes `path` and writes it.
     Stage(
         "report",
         "report:write_report",
         result="report",
-        needs=("data", "smooth", "select", "intervals", "invariance"),
+        needs=("data", "smooth", "select", "intervals", "invariance", "validate"),
         sections=tuple(Settings.model_fields),
         whole_settings=True,
         files={"report.truth": Source("the true network")},

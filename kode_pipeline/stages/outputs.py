@@ -22,14 +22,21 @@ def write_components(model: xr.Dataset, path: Path) -> None:
     export.write_table(tables.components(model), path)
 
 
-def note(result: xr.Dataset) -> dict[str, Any]:
+def write_validation(validation: xr.Dataset, path: Path) -> None:
+    """The table of forecast errors."""
+    from kode_pipeline.stages.validate import table  # Other jobs need no integrator.
+
+    export.write_table(table(validation), path)
+
+
+def note(result: xr.Dataset) -> str:
     """The attribute `note`, if the result has one."""
-    return {"note": result.attrs["note"]} if "note" in result.attrs else {}
+    return result.attrs.get("note", "")
 
 
-def chosen_kernel(choice: xr.Dataset) -> dict[str, Any]:
-    """A note that names the winner."""
-    return {"note": f"Cross-validation chose the kernel {choice.attrs['kernel']}."}
+def chosen_kernel(choice: xr.Dataset) -> str:
+    """A sentence that names the winner."""
+    return f"Cross-validation chose the kernel {choice.attrs['kernel']}."
 
 
 def strongest_edges(model: xr.Dataset) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
+from kode_pipeline.data.interventions import depots
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading import read_names
 from kode_pipeline.settings import Settings
@@ -18,7 +19,7 @@ def regulators(data: xr.Dataset, path: str) -> xr.Dataset:
     The attribute `unmatched` says which names are not among the data's, or else is empty.
     """
     given, variables = read_names(path), names(data, "variable")
-    known = {*variables, *names(data, "input")}
+    known = {*variables, *names(data, "input"), *depots(data)}
     unmatched = [name for name in given if name not in known]
     if len(unmatched) == len(given):
         raise InputError(

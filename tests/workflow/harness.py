@@ -20,7 +20,8 @@ from kode_pipeline.cli import main
 # Every shared run lives under such a name, so every test of it is a test of awkward paths.
 AWKWARD = "my 'data' \"{x}\" $HOME `pwd` <ρ> 数据"
 NAMES = {"x1": "[bold]a", "x2": "=b", "x3": "β"}
-STAGES = ["data", "smooth", "gram", "estimate", "select", "intervals", "invariance", "report"]
+FIT = ["data", "smooth", "gram", "estimate", "select"]
+STAGES = [*FIT, "intervals", "invariance", "validate", "report"]
 
 
 def from_stage(stage):

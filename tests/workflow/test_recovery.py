@@ -137,7 +137,7 @@ def test_the_same_command_finishes_whatever_stopped_it(project, finished, troubl
 
     with stalled_run(project, trouble("stall", "report")) as run:
         os.killpg(run.pid, signal.SIGKILL)
-    assert_kept("select", "intervals", "invariance")
+    assert_kept("select", "intervals", "invariance", "validate")
 
     assert project.jobs_run() == {"report"}
     assert_same_results(project.results, finished.results)

@@ -89,7 +89,7 @@ def test_a_dry_run_says_what_would_run_and_why(project, change, stages):
     first, *later = found.values()
     key, _, value = change.partition("=")
     assert first.startswith(f"{key} changed from") and first.endswith(f"to {value}")
-    assert later[-1] == "it follows intervals and invariance"
+    assert later[-1] == "it follows intervals, invariance and validate"
     assert snapshot(project.root) == before
 
 
@@ -108,7 +108,7 @@ def test_a_deleted_file_is_made_again(project):
     (project.results / "invariance.nc").unlink()
     assert reasons(project.run("-n")) == {
         "invariance": "invariance.nc is missing",
-        "report": "it follows intervals and invariance",
+        "report": "it follows intervals, invariance and validate",
     }
 
 

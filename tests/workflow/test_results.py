@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -20,11 +21,11 @@ from tests.workflow.harness import (
 def test_a_run_writes_the_promised_files(finished):
     assert {path.name for path in finished.results.glob("[!.]*")} == {
         *("edges.tsv", "components.tsv", "model.nc", "intervals.nc", "invariance.nc"),
-        *("report.html", "network.graphml", "config.yaml", "stages", "logs"),
+        *("report.html", "network.graphml", "validation.tsv", "config.yaml", "stages", "logs"),
     }
     stages = finished.results / "stages"
     found = {path.relative_to(stages).as_posix() for path in stages.rglob("*.nc")}
-    assert found == {"data.nc", "smooth.nc", "gram.nc", "estimate/1-of-1.nc"}
+    assert found == {"data.nc", "smooth.nc", "gram.nc", "validate.nc", "estimate/1-of-1.nc"}
     for path in finished.results.rglob("*.nc"):
         assert "format_version" in xr.load_dataset(path).attrs, path.name
     saved = yaml.safe_load((finished.results / "config.yaml").read_text(encoding="utf-8"))
@@ -34,7 +35,7 @@ def test_a_run_writes_the_promised_files(finished):
 def test_a_run_tells_what_it_read_what_it_found_and_where_it_is(first_run):
     project, printed = first_run
     best = export.read_table(project.results / "edges.tsv").iloc[0]
-    introduction, _, rest = printed.partition("[1/8] data")
+    introduction, _, rest = printed.partition("] data")
     assert "3 variables" in introduction and "4 experiments" in introduction
     first_edge = rest.partition("probability\n")[2].split()
     assert (first_edge[0], first_edge[2]) == (best["regulator"], best["target"])
@@ -47,6 +48,8 @@ def test_the_estimator_gives_the_same_numbers(finished):
     edges = export.read_table(finished.results / "edges.tsv")
     pd.testing.assert_frame_equal(model.edges_, edges, check_dtype=False)
     pd.testing.assert_frame_equal(model.edges_, load(finished.results).edges_)
+    validation = pd.read_csv(finished.results / "validation.tsv", sep="\t")
+    np.testing.assert_allclose(model.validate()["error"], validation["error"], rtol=1e-5)
     xr.testing.assert_allclose(
         model.intervals(), xr.load_dataset(finished.results / "intervals.nc")
     )
@@ -76,6 +79,11 @@ def test_the_kernel_is_chosen_only_on_request(project):
     assert project.jobs_run("--set", f"gram.kernel={winner}", "--", "--until", "gram") == {"gram"}
     xr.testing.assert_identical(xr.load_dataset(stages / "gram.nc"), chosen)
     assert not (stages / "kernel_choice.nc").exists()
+
+
+def test_validation_can_be_switched_off_and_leaves_no_table(project):
+    assert project.jobs_run("--no-validate") == {"report"}
+    assert not (project.results / "validation.tsv").exists()
 
 
 def test_a_folder_never_mixes_two_fits(project):

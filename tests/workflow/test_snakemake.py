@@ -15,6 +15,7 @@ from kode_pipeline.network import export, scoring
 from kode_pipeline.runner.rules import Run
 from tests.conftest import ROOT
 from tests.workflow.harness import (
+    FIT,
     environment,
     from_stage,
     jobs_run_by,
@@ -85,7 +86,7 @@ def test_the_workflow_is_a_module_whose_data_another_rule_writes(tmp_path):
     fit = tmp_path / "fit"
 
     jobs = jobs_run_by(lambda: snakemake(tmp_path), fit)
-    assert stages_of(jobs) == {"data", "smooth", "gram", "estimate", "select"}
+    assert stages_of(jobs) == set(FIT)
     assert len(export.read_table(tmp_path / "strongest.tsv")) == 3
     assert "Nothing to be done" in succeeds(snakemake(tmp_path, "-n")).stdout
 

@@ -1,4 +1,4 @@
-# Confidence bands and invariance scores. With several shards, a last job joins them.
+# What is said of the model. With several shards, a last job joins them.
 
 
 if kode.has_shards("intervals"):
@@ -75,3 +75,22 @@ rule invariance:
         request=kode.request("invariance"),
     shell:
         kode.command("invariance")
+
+
+if kode.runs("validate"):
+
+    rule validate:
+        """Forecast data that a second fit does not see."""
+        input:
+            kode.inputs("validate"),
+        output:
+            **kode.outputs("validate"),
+        log:
+            kode.log("validate"),
+        threads: kode.threads("validate")
+        resources:
+            **kode.resources("validate"),
+        params:
+            request=kode.request("validate"),
+        shell:
+            kode.command("validate")
