@@ -29,7 +29,7 @@ class Kinetic:
         """The options for a regulator with the values `x`, to few digits so that they read well."""
         floor = self.floor
         if floor is None:
-            floor = 0.0 if x.min() >= -_BELOW_ZERO * x.max() else _rounded(x.min())
+            floor = 0.0 if is_amount(x) else _rounded(x.min())
         level = self.level or _rounded(max(x.mean() - floor, _LEAST_LEVEL * x.std())) or 1.0
         return {"level": level, "floor": floor}
 
@@ -42,6 +42,13 @@ class Kinetic:
         level, floor = self.constants
         x = f"(x {'-' if floor > 0 else '+'} {abs(floor):.12g})" if floor else "x"
         return "x", f"{x}/({level / 2:.12g} + {x})", f"{x}^4/({level:.12g}^4 + {x}^4)", "x^2"
+
+    @property
+    def formulas(self) -> tuple[str, ...]:
+        """`terms`, with what `expand` does far below the floor."""
+        linear, saturation, *others = self.terms
+        above, below = saturation.split("/")
+        return linear, f"{above}/max({below[1:-1]}, {self.constants[0] / 4:.12g})", *others
 
     def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.expand(x) @ self.expand(y).T
@@ -59,6 +66,11 @@ class Kinetic:
         fourth = np.square(np.square(u))
         result[..., 2], result[..., 3] = fourth / (1 + fourth), np.square(x)
         return result
+
+
+def is_amount(x: np.ndarray) -> np.ndarray:
+    """Whether values (sample, ...) lie below zero by no more than noise would take them."""
+    return np.nanmin(x, axis=0) >= -_BELOW_ZERO * np.nanmax(x, axis=0)
 
 
 def _rounded(value: float) -> float:

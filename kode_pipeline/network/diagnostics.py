@@ -8,8 +8,12 @@ _CLEAR_SHARE = 0.65
 
 def sign_of_slope(slope: np.ndarray, share: np.ndarray) -> int:
     """The sign of the mean of ∂F/∂x over the nodes, or 0 if it is mixed."""
-    mean, magnitude = share @ slope, share @ np.abs(slope)
-    return int(np.sign(mean)) if abs(mean) > (2 * _CLEAR_SHARE - 1) * magnitude else 0
+    return int(clear_sign(share @ slope, share @ np.abs(slope)))
+
+
+def clear_sign(mean: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    """The same from the mean of the slope and the mean of its absolute value."""
+    return np.sign(mean) * (np.abs(mean) > (2 * _CLEAR_SHARE - 1) * magnitude)
 
 
 def sizes_and_collinearity(effects: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

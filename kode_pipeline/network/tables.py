@@ -7,6 +7,8 @@ import xarray as xr
 from kode_pipeline.data.dataset import names
 from kode_pipeline.kernels.components import NONE
 
+_OPTIONAL = {"group": int, "group_probability": float, "prior": float, "overruled": bool}
+
 
 def edges(model: xr.Dataset) -> pd.DataFrame:
     """A row for each candidate regulator and each other target, best first."""
@@ -14,7 +16,7 @@ def edges(model: xr.Dataset) -> pd.DataFrame:
     target, regulator = np.nonzero(~np.isnan(score))
     order = np.argsort(-score[target, regulator], kind="stable")
     target, regulator = target[order], regulator[order]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "regulator": _labels(model, "regulator")[regulator],
             "target": _labels(model, "target")[target],
@@ -24,6 +26,10 @@ def edges(model: xr.Dataset) -> pd.DataFrame:
             "sign": model["sign"].values[target, regulator].astype(int),
         }
     )
+    for name, kind in _OPTIONAL.items():
+        if name in model:
+            table[name] = model[name].values[target, regulator].astype(kind)
+    return table
 
 
 def components(model: xr.Dataset) -> pd.DataFrame:

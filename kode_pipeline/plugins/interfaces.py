@@ -30,6 +30,8 @@ class TermFamily(KnownTerms, Protocol):
 
     constants: np.ndarray
     """(constant,) those of this member of the family."""
+    products: Sequence[tuple[int, int]]
+    """The terms of two regulators that the joint fit may multiply."""
 
     def adapt(self, x: np.ndarray) -> dict[str, float]:
         """The options of the member that suits a regulator with the values `x`."""

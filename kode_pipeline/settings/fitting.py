@@ -32,7 +32,7 @@ class KernelChoice(Section):
 class GramSettings(Section):
     """Which functions of which regulators may enter the equations."""
 
-    kernel: str = "matern52"
+    kernel: str = "kinetic"
     """The name of an installed kernel, or `auto` to choose one by cross-validation."""
     kernel_options: dict[str, Any] = {}
     """Arguments for the kernel, such as `length_scale`."""

@@ -11,6 +11,7 @@ from kode_pipeline.settings.fitting import (
 )
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.settings.invariance import InvarianceSettings
+from kode_pipeline.settings.joint import JointSettings
 from kode_pipeline.settings.prior import PriorSettings
 from kode_pipeline.settings.report import ReportSettings
 from kode_pipeline.settings.section import Section
@@ -23,12 +24,13 @@ class Settings(Section):
     preset: str = "default"
     """The named settings that the others start from."""
     seed: int = Field(0, ge=0)
-    """Seeds all that is random: folds and the sampling behind the paper's band."""
+    """Seeds all that is random: the joint fit's chains, folds and the sampling behind the paper's band."""
     data: DataSettings = DataSettings()
     smooth: SmoothSettings = SmoothSettings()
     gram: GramSettings = GramSettings()
     prior: PriorSettings = PriorSettings()
     estimate: EstimateSettings = EstimateSettings()
+    joint: JointSettings = JointSettings()
     select: SelectSettings = SelectSettings()
     intervals: IntervalsSettings = IntervalsSettings()
     invariance: InvarianceSettings = InvarianceSettings()

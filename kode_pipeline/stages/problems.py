@@ -101,6 +101,12 @@ class Problems(Targets):
         return Problem(target, components, self.is_input, series, self.features, self.seed, prior)
 
     @cached_property
+    def trends(self) -> np.ndarray:
+        """(regulator, node) each regulator's leading feature, turned so that it rises with it."""
+        rises = self.features.slope[:, 0] @ self.timeline.node_share >= 0
+        return self.features.value[:, 0] * np.where(rises, 1, -1)[:, None]
+
+    @cached_property
     def refit_features(self) -> NodeFeatures:
         """The richer features of the final equations."""
         return replace(self.features, rank=self._refit_rank, pair_rank=self._refit_rank)

@@ -4,23 +4,26 @@ import json
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit
 
 from kode_pipeline import __version__
 from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.kernels.components import NONE, main_effects
 from kode_pipeline.kernels.stored import MAP_FIELDS
-from kode_pipeline.network.diagnostics import sign_of_slope, sizes_and_collinearity
-from kode_pipeline.network.hubs import with_hubs
+from kode_pipeline.network.diagnostics import clear_sign, sign_of_slope, sizes_and_collinearity
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.refit import refit_by_evidence, refit_by_ridge
-from kode_pipeline.regression.rows import Noise
+from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.settings.fitting import SelectSettings
+from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
+from kode_pipeline.stages.joint import best_equations, drawn_equations, ran, say
 from kode_pipeline.stages.plausible import with_plausible
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
 
+# The joint fit decides a sign where its say times the edge's probability in it exceeds this.
+_OFTEN = 0.15
 _EDGE = ("target", "regulator")
 _DIMENSIONS = {
     "sign": ("regulator",),
@@ -43,10 +46,14 @@ def select(
     settings: SelectSettings,
     n_jobs: int | None = 1,
     seed: int = 0,
+    joint: xr.Dataset | None = None,
+    prior: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The model: dx_j/dt = -decay_j x_j + intercept_j + Σ_slot coefficient · features.
 
     score, probability, selected, sign (target, regulator)   NaN score: no candidate
+    group, group_probability (same)             only if some regulators are near copies
+    prior, overruled (same)                     only with a prior
     intercept, noise_sd (target); noise (target, noise_parameter)   the decay is in `noise`
     member (target, slot, side)                 each component's regulators, padded with -1
     coefficient, weight (target, slot, column)  β and θ, in the order of `components.blocks`
@@ -56,13 +63,8 @@ def select(
     is on the modelling scale.
     """
     problems = Problems(data, smoothed, gram)
-    together = _measured_together(smoothed, problems.is_input)
-    score, probability = edge_scores(estimates, problems.is_input, together, settings.hubs)
-    selected = probability > settings.threshold
-    for target in np.flatnonzero(np.isnan(probability).all(axis=1)).tolist():
-        choice = supports_of(estimates, target)[0]
-        selected[target] = np.isin(np.arange(score.shape[1]), choice) & ~np.isnan(score[target])
-    selected &= together
+    network = choose_edges(smoothed, gram, estimates, settings, joint, prior)
+    selected = network["selected"]
 
     def equation(target: int) -> dict[str, np.ndarray]:
         return _equation(problems, estimates, target, selected[target], settings.refit)
@@ -71,9 +73,7 @@ def select(
     plugins = json.loads(gram.attrs["plugins"]) + json.loads(estimates.attrs["plugins"])
     model = xr.Dataset(
         {
-            "score": (_EDGE, score),
-            "probability": (_EDGE, probability),
-            "selected": (_EDGE, selected),
+            **{name: (_EDGE, values) for name, values in network.items()},
             **{
                 name: (("target", *dimensions), stack([result[name] for result in results]))
                 for name, dimensions in _DIMENSIONS.items()
@@ -91,32 +91,21 @@ def select(
             "plugins": json.dumps(plugins),
         },
     )
-    return with_plausible(model, data, smoothed, gram, estimates, None, seed, n_jobs)
+    drawn = None
+    if ran(joint):
+        model["sign"].values[:] = _joint_signs(joint, model["sign"].values, selected)
+        best = best_equations(data, smoothed, gram, selected, seed)
+        drawn = Equations.join([best, drawn_equations(joint)])
+    return with_plausible(model, data, smoothed, gram, estimates, drawn, seed, n_jobs)
 
 
-def edge_scores(
-    estimates: xr.Dataset, is_input: np.ndarray, together: np.ndarray, hubs: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Scores and probabilities (target, regulator). A score is the log odds if there are any."""
-    score = estimates["score"].values.copy()
-    np.fill_diagonal(score, np.nan)
-    log_odds = np.where(np.isnan(score), np.nan, estimates["log_odds"].values)
-    prior = estimates["prior_log_odds"].values
-    if np.isfinite(prior[np.isfinite(log_odds)]).all():
-        # The data cannot speak of an edge whose ends were never measured together.
-        log_odds = np.where(together | np.isnan(log_odds), log_odds, prior)
-        for kind in (is_input, ~is_input) if hubs else ():
-            informed = together[:, kind] & np.isfinite(log_odds[:, kind])
-            shared = with_hubs(np.where(informed, log_odds[:, kind], np.nan), prior[:, kind])
-            log_odds[:, kind] = np.where(informed, shared, log_odds[:, kind])
-    return np.where(np.isnan(log_odds), score, log_odds), expit(log_odds)
-
-
-def _measured_together(smoothed: xr.Dataset, is_input: np.ndarray) -> np.ndarray:
-    """(target, regulator) whether some experiment has both."""
-    first_samples = np.unique(smoothed["experiment"].values, return_index=True)[1]
-    known = np.isfinite(smoothed["fit"].values[first_samples]).astype(np.float32)
-    return np.c_[known.T @ known > 0, np.ones((known.shape[1], is_input.sum()), bool)]
+def _joint_signs(joint: xr.Dataset, sign: np.ndarray, selected: np.ndarray) -> np.ndarray:
+    """The signs that the chains found, where they have the say and often had the edge."""
+    slope, size, often = (
+        joint[name].values.mean(0) for name in ("slope", "magnitude", "probability")
+    )
+    own = np.where(selected, clear_sign(slope, size), np.sign(slope))
+    return np.where((often * say(joint) > _OFTEN) & (size > 0), own, sign)
 
 
 def _support_for(supports: list[np.ndarray], parents: np.ndarray, target: int) -> np.ndarray:
@@ -145,7 +134,10 @@ def _equation(
     )
 
     share = problems.timeline.node_share
-    sign = np.zeros(len(selected), np.int8)
+    # An edge that is left out has the sign that a straight line in it would get if it were added.
+    pull = Regression(series, noise).carry_back(fit.residual) if len(fit.residual) else 0 * share
+    sign = np.where(problems.trends @ pull < 0, -1, 1).astype(np.int8)
+    sign[target] = 0
     for parent in parents.tolist():
         slope = np.tensordot(fit.coefficients, features.slopes(components, parent))
         sign[parent] = sign_of_slope(slope, share)

@@ -1,0 +1,1 @@
+"""The joint fit: trajectories and equations as unknowns of one model."""

@@ -1,0 +1,152 @@
+"""The first half of the select stage: each edge's probability, and which edges are selected."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logit, softmax
+
+from kode_pipeline.network import blend
+from kode_pipeline.network.groups import NO_GROUP, by_group, membership, near_copies
+from kode_pipeline.network.hubs import with_hubs
+from kode_pipeline.network.priors import overruled
+from kode_pipeline.regression.problem import CERTAIN
+from kode_pipeline.settings.fitting import SelectSettings
+from kode_pipeline.stages.estimate import supports_of
+from kode_pipeline.stages.joint import drawn_equations, ran, say
+
+
+class Opinion(NamedTuple):
+    """What the joint fit says of the edges. The arrays are (target, regulator)."""
+
+    weight: float
+    probability: np.ndarray
+    share: np.ndarray
+    """Each regulator's part of the sizes of its target's slopes."""
+    drawn: np.ndarray
+    """(draw, target, regulator) the edges of each draw."""
+
+    @classmethod
+    def of(cls, joint: xr.Dataset) -> "Opinion":
+        """From the chains of the joint stage."""
+        probability, size = (joint[name].values.mean(0) for name in ("probability", "magnitude"))
+        share = size / np.maximum(size.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        return cls(say(joint), probability, share, drawn_equations(joint).edges(size.shape[1]))
+
+
+def choose_edges(
+    smoothed: xr.Dataset,
+    gram: xr.Dataset,
+    estimates: xr.Dataset,
+    settings: SelectSettings,
+    joint: xr.Dataset | None = None,
+    prior: xr.Dataset | None = None,
+) -> dict[str, np.ndarray]:
+    """The model's variables (target, regulator) that describe the network, but for the signs."""
+    is_input = gram["is_input"].values
+    together = measured_together(smoothed, is_input)
+    given = np.full((1, 1), np.nan) if prior is None else prior["probability"].values
+    score, search = search_log_odds(estimates, is_input, together, settings.hubs, given)
+    log_odds, opinion = search, Opinion.of(joint) if ran(joint) else None
+    if opinion:
+        both = blend.in_context(blend.pooled(search, opinion.probability, opinion.share))
+        log_odds = search + opinion.weight * (both - search)
+    if prior is not None:
+        settled = ~np.isnan(given) & (np.isin(given, (0, 1)) | ~together)
+        log_odds = np.where(settled, np.clip(logit(given), -CERTAIN, CERTAIN), log_odds)
+    probability = np.where(np.isin(given, (0, 1)), given, expit(log_odds))
+    score = np.where(np.isnan(log_odds), score, log_odds)
+
+    selected = probability > settings.threshold
+    for target in np.flatnonzero(np.isnan(search).all(axis=1)).tolist():
+        choice = supports_of(estimates, target)[0]
+        selected[target] = np.isin(np.arange(score.shape[1]), choice) & ~np.isnan(score[target])
+    result = {"score": score, "probability": probability, "selected": selected}
+    candidates = np.flatnonzero(gram["allowed"].values & ~is_input)
+    if groups := [candidates[g] for g in near_copies(smoothed["fit"].values[:, candidates])]:
+        result |= _grouped(groups, probability, estimates, opinion)
+        selected |= _best_of_groups(result, groups, settings.threshold)
+    selected[:] = (selected & together | (given == 1)) & (given != 0)
+    if prior is not None:
+        result |= {"prior": given, "overruled": overruled(given, probability)}
+    return result
+
+
+def search_log_odds(
+    estimates: xr.Dataset, is_input: np.ndarray, together: np.ndarray, hubs: bool, given: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The solver's scores, and its log odds if it has any. `given` is the user's prior."""
+    score = estimates["score"].values.copy()
+    np.fill_diagonal(score, np.nan)
+    log_odds = np.where(np.isnan(score), np.nan, estimates["log_odds"].values)
+    prior = estimates["prior_log_odds"].values
+    if not np.isfinite(prior[np.isfinite(log_odds)]).all():
+        return score, log_odds
+    # The data cannot speak of an edge whose ends were never measured together.
+    log_odds = np.where(together | np.isnan(log_odds), log_odds, prior)
+    informed = together & np.isfinite(log_odds) & ~np.isin(given, (0, 1))
+    # An edge with the user's prior keeps it, but its data still tell of its regulator's rate.
+    learned = informed & np.isnan(given)
+    for kind in (is_input, ~is_input) if hubs else ():
+        kind = kind & informed.any(axis=0)
+        own, before, free = log_odds[:, kind], prior[:, kind], learned[:, kind]
+        if free.any():
+            usual = np.where(free, before, np.median(before[free]))
+            shared = with_hubs(np.where(informed[:, kind], own - before + usual, np.nan), usual)
+            log_odds[:, kind] = np.where(free, shared, own)
+    return score, log_odds
+
+
+def measured_together(smoothed: xr.Dataset, is_input: np.ndarray) -> np.ndarray:
+    """(target, regulator) whether some experiment has both."""
+    first_samples = np.unique(smoothed["experiment"].values, return_index=True)[1]
+    known = np.isfinite(smoothed["fit"].values[first_samples]).astype(np.float32)
+    return np.c_[known.T @ known > 0, np.ones((known.shape[1], is_input.sum()), bool)]
+
+
+def _grouped(
+    groups: list[np.ndarray],
+    probability: np.ndarray,
+    estimates: xr.Dataset,
+    opinion: Opinion | None,
+) -> dict[str, np.ndarray]:
+    """Each edge's group, and the probability that one of the group's regulators acts."""
+    number, other = membership(groups, probability.shape[1]), ~np.isnan(probability)
+    each = np.nan_to_num(probability)
+    log_odds = blend.compressed(blend.resolved_log_odds(_any_in_supports(estimates, number)))
+    if opinion:
+        acts = by_group(np.logical_or, opinion.drawn & other, groups).mean(axis=0)
+        both = blend.pooled(log_odds, acts, by_group(np.add, opinion.share * other, groups))
+        log_odds += opinion.weight * (both - log_odds)
+    # That one acts is at least as probable as each, and at most as probable as all together.
+    least, most = by_group(np.maximum, each, groups), by_group(np.add, each, groups)
+    acts = np.clip(np.nan_to_num(expit(log_odds)), least, most)
+    in_group = other & (number != NO_GROUP) & (by_group(np.add, other * 1, groups) > 1)[:, number]
+    return {
+        "group": np.where(in_group, number, NO_GROUP).astype(np.int32),
+        "group_probability": np.where(in_group, acts[:, number], np.nan),
+    }
+
+
+def _any_in_supports(estimates: xr.Dataset, number: np.ndarray) -> np.ndarray:
+    """(target, group) the share of the search's supports that have one of the group."""
+    member = estimates["member"].values
+    log_posterior = np.nan_to_num(estimates["support_log_posterior"].values, nan=-1e9)
+    result = np.zeros((len(member), number.max() + 1))
+    for target, weight in enumerate(softmax(log_posterior, axis=1)):
+        sides = member[target].reshape(len(weight), -1)
+        group = np.where(sides == target, NO_GROUP, np.append(number, NO_GROUP)[sides])
+        for each in np.setdiff1d(group, NO_GROUP):
+            result[target, each] = weight @ (group == each).any(axis=1)
+    return result
+
+
+def _best_of_groups(
+    network: dict[str, np.ndarray], groups: list[np.ndarray], threshold: float
+) -> np.ndarray:
+    """(target, regulator) the most probable member of each group that passes the threshold."""
+    passing = np.where(network["group_probability"] > threshold, network["probability"], 0)
+    best, targets = np.zeros(passing.shape, bool), np.arange(len(passing))
+    for members in groups:
+        best[targets, members[passing[:, members].argmax(axis=1)]] = True
+    return best & (passing > 0)

@@ -1,0 +1,181 @@
+"""The joint stage: Markov chains over the equations, with the trajectories as unknowns."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeGuard
+
+import numpy as np
+import xarray as xr
+
+from kode_pipeline.data import interventions
+from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values
+from kode_pipeline.dynamics.equations import Equations
+from kode_pipeline.joint.chain import Chain, Draw
+from kode_pipeline.joint.prior import edge_log_odds, term_prior
+from kode_pipeline.kernels.components import NONE, within
+from kode_pipeline.network.blend import joint_weight
+from kode_pipeline.parallel import map_targets
+from kode_pipeline.regression.problem import CERTAIN
+from kode_pipeline.settings.joint import JointSettings
+from kode_pipeline.stages.joint_system import Scaled
+from kode_pipeline.stages.problems import Problems
+
+DRAWN, SOLVED = "joint", "joint-selected"
+"""The sources of the chains' draws, and of the equations on the selected edges."""
+_SHORTLIST = 10
+# The fit is skipped if the observation noise alone would leave it less say than this.
+_LEAST_SAY = 0.15
+# Beyond these, a round would need gigabytes: samples times variables squared, and times terms.
+_MOST_STATES, _MOST_VALUES = 2e6, 3e7
+_SETTLING_ROUNDS, _CHOOSING_ROUNDS, _SHARP = 4, 2, 20.0
+
+_EDGE = ("target", "regulator")
+_DIMENSIONS = {
+    "probability": _EDGE,
+    "slope": _EDGE,
+    "magnitude": _EDGE,
+    "process_sd": ("target",),
+    "noise_sd": ("target",),
+    "error": ("target",),
+    "intercept": ("draw", "target"),
+    "decay": ("draw", "target"),
+    "coefficient": ("draw", "target", "slot"),
+    "member": ("draw", "target", "slot", "side"),
+    "shape": ("draw", "target", "slot", "side"),
+}
+
+
+def joint(
+    data: xr.Dataset,
+    smoothed: xr.Dataset,
+    gram: xr.Dataset,
+    estimates: xr.Dataset,
+    settings: JointSettings,
+    seed: int = 0,
+    chains: Sequence[int] | None = None,
+    n_jobs: int | None = 1,
+    prior: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """Run all chains, or those of one shard. Every variable has the dimension `chain` first.
+
+    probability (target, regulator)      of each edge
+    slope, magnitude (same)              the mean of ∂f/∂x and of its size, in sds per typical gap
+    process_sd, noise_sd (target)        per root of a unit of time, and of a sample
+    error (target)                       both over a typical gap, as a share of the target's sd
+    intercept, decay, coefficient, member, shape   the equations after each late round
+
+    Where the fit is skipped there are no variables.
+    """
+    numbers = list(range(settings.chains) if chains is None else chains)
+    result = xr.Dataset(coords={"chain": numbers}, attrs={"format_version": FORMAT_VERSION})
+    if not _applies(data, smoothed, estimates, settings):
+        return result
+    problems = Problems(data, smoothed, gram, seed, prior)
+    each = [problems[target] for target in range(len(problems))]
+    shortlisted = [
+        _shortlisted(problem.components, problem.target, log_odds)
+        for problem, log_odds in zip(each, estimates["log_odds"].values, strict=True)
+    ]
+    ranks = int(gram.attrs["rank"]), int(gram.attrs["pair_rank"])
+    if data.sizes["sample"] * _most_terms(shortlisted, ranks) > _MOST_VALUES:
+        return result
+    scaled = Scaled.of(data, smoothed, gram, shortlisted, ranks)
+    given = np.array([problem.prior_log_odds for problem in each])
+    edge = np.where(np.isnan(given), edge_log_odds(int(problems.allowed.sum())), given)
+    odds, spare = term_prior(scaled.system, edge), int((given >= CERTAIN).sum(axis=1).max())
+
+    def run(number: int) -> dict[str, np.ndarray]:
+        chain = Chain(scaled.system, odds, np.random.default_rng([seed, number]), spare)
+        draws = [chain.advance() for _ in range(settings.rounds)][settings.rounds // 3 :]
+        means = {name: np.mean([getattr(d, name) for d in draws], 0) for name in Draw._fields[2:]}
+        return (
+            scaled.tables(draws)
+            | means
+            | {
+                "process_sd": scaled.sd * np.sqrt(chain.noise.process / scaled.gap),
+                "error": np.sqrt(chain.noise.process + chain.noise.observation),
+                "noise_sd": scaled.sd * np.sqrt(chain.noise.observation),
+            }
+        )
+
+    results = map_targets(run, numbers, n_jobs)
+    for name, dimensions in _DIMENSIONS.items():
+        result[name] = ("chain", *dimensions), np.array([each[name] for each in results])
+    return result.assign_coords({name: estimates[name].values for name in _EDGE})
+
+
+def ran(joint: xr.Dataset | None) -> TypeGuard[xr.Dataset]:
+    """Whether the stage's result holds a fit."""
+    return joint is not None and "probability" in joint
+
+
+def say(joint: xr.Dataset) -> float:
+    """The weight of the joint fit against the search."""
+    return joint_weight(np.exp(np.log(joint["error"].values).mean(axis=0)))
+
+
+def drawn_equations(joint: xr.Dataset) -> Equations:
+    """The late rounds of all chains, a chain after the other."""
+    names = ("intercept", "decay", "coefficient", "member", "shape")
+    return _equations({name: np.concatenate(joint[name].values) for name in names}, DRAWN)
+
+
+def best_equations(
+    data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset, selected: np.ndarray, seed: int
+) -> Equations:
+    """The most probable equations that have just the `selected` (target, regulator) edges."""
+    problems = Problems(data, smoothed, gram)
+    components = []
+    for target, parents in enumerate(selected):
+        every = problems[target].components
+        components.append(every[within(every, np.flatnonzero(parents), target, len(parents))])
+    ranks = int(gram.attrs["refit_rank"]), int(gram.attrs["pair_rank"])
+    scaled = Scaled.of(data, smoothed, gram, components, ranks)
+    odds = term_prior(scaled.system, np.full(selected.shape, CERTAIN))
+    spare = max(int(selected.sum(axis=1).max()) - 3, 0)
+    chain = Chain(scaled.system, odds, np.random.default_rng(seed), spare)
+    for sharpness in [1.0] * _SETTLING_ROUNDS + [_SHARP] * _CHOOSING_ROUNDS:
+        draw = chain.advance(sharpness)
+    return _equations(scaled.tables([draw]), SOLVED)
+
+
+def _applies(
+    data: xr.Dataset, smoothed: xr.Dataset, estimates: xr.Dataset, settings: JointSettings
+) -> bool:
+    count, moving = data.sizes["variable"], interventions.without_steady(data)
+    if not settings.enabled or count > settings.max_variables:
+        return False
+    sd = np.nanstd(modelled_values(data), axis=0)
+    has_rates = np.isfinite(smoothed["bandwidth"].values).any(axis=0).all()
+    return bool(
+        has_rates
+        and joint_weight(smoothed["noise"].values / np.where(sd > 0, sd, 1)) > _LEAST_SAY
+        and moving.sizes["sample"]
+        and np.isfinite(estimates["log_odds"].values).any()
+        and data.sizes["sample"] * count**2 <= _MOST_STATES
+    )
+
+
+def _shortlisted(components: np.ndarray, target: int, log_odds: np.ndarray) -> np.ndarray:
+    """All main effects, and the pairs among the target and the regulators that the search liked."""
+    ranked = np.argsort(-np.nan_to_num(log_odds, nan=-np.inf), kind="stable")
+    best = ranked[ranked != target][:_SHORTLIST]
+    return components[within(components, best, target, len(log_odds)) | (components[:, 1] == NONE)]
+
+
+def _most_terms(components: Sequence[np.ndarray], ranks: tuple[int, int]) -> int:
+    is_pair = np.unique(np.concatenate(components), axis=0)[:, 1] != NONE
+    return int(np.where(is_pair, ranks[1] ** 2, ranks[0]).sum())
+
+
+def _equations(tables: Mapping[str, np.ndarray], source: str) -> Equations:
+    draw, target, _ = place = np.nonzero(tables["coefficient"])
+    count = len(tables["intercept"])
+    return Equations(
+        tables["intercept"],
+        tables["decay"],
+        np.full(count, source),
+        np.full(count, 1 / count),
+        draw,
+        target,
+        *(tables[name][place] for name in ("member", "shape", "coefficient")),
+    )
