@@ -10,7 +10,7 @@ output: results/example
 
 ## The named settings that the others start from.
 # preset: default
-## Seeds all that is random: folds and the sampling behind the paper's band.
+## Seeds all that is random: chains, draws, folds and the sampling behind the paper's band.
 # seed: 0
 
 # How the tables are read.
@@ -81,7 +81,7 @@ smooth:
 # Which functions of which regulators may enter the equations.
 gram:
   ## The name of an installed kernel, or `auto` to choose one by cross-validation.
-  # kernel: matern52
+  # kernel: kinetic
   ## Arguments for the kernel, such as `length_scale`.
   # kernel_options: {}
   ## Other kernels for single variables or inputs, as `name: {kernel: ..., options: ...}`.
@@ -122,6 +122,17 @@ estimate:
   # shards: null
   ## A problem that is estimated to need more memory in one job is refused before it starts.
   # memory_limit_gb: 16.0
+
+# How trajectories and equations are fitted together, after the solver's search.
+joint:
+  ## Without it, the search alone decides. It never runs after a solver that gives no probabilities.
+  # enabled: true
+  ## Larger systems are left to the search, as the time grows with the cube of their number.
+  # max_variables: 30
+  ## Independent Markov chains. More give steadier probabilities, and take as much longer.
+  # chains: 6
+  ## Rounds of each chain. The first third only finds the way.
+  # rounds: 10
 
 # How the network is chosen and its equations are refitted.
 select:

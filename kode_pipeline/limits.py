@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # On a cluster each job runs inside Snakemake, which takes about 270 MB of the job's memory.
 WRAPPER_MB = 300
 _INTERPRETER_MB = 400
+JOINT_WORK = 2e6
+"""The most samples times variables squared that the joint fit takes on."""
 _TARGETS_PER_SHARD = 125
 _DOUBLE_MB = 8e-6
 _LONG_SECONDS = 4 * 3600
@@ -93,6 +95,12 @@ def search_cost(size: Size, shards: int = 1) -> Cost:
         seconds *= 10
     doubles = gram_cost(size).doubles + one_target + 10 * size.variables**2 / shards
     return Cost(doubles, size.variables * seconds / shards)
+
+
+def joint_cost(size: Size, shards: int = 1) -> Cost:
+    """Of the chains, which `stages.joint` keeps within fixed bounds."""
+    work = min(size.samples * size.variables**2, JOINT_WORK)
+    return Cost(gram_cost(size).doubles + 100 * work, 2e-3 * work / shards)
 
 
 def kernel_choice_cost(size: Size, shards: int = 1) -> Cost:

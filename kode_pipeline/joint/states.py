@@ -55,7 +55,7 @@ class StepCovariance:
         return result
 
     def innovations(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For columns Z (segment, step, variable, k): L⁻¹ Z and S⁻¹ L⁻¹ Z, whose product is ZᵀWZ."""
+        """L⁻¹ Z and S⁻¹ L⁻¹ Z, whose product is ZᵀWZ, for Z (segment, step, variable, k)."""
         result = columns.copy()
         for i in range(self._factor.shape[1]):
             result[:, i + 1] -= self._factor[:, i].mT @ result[:, i]

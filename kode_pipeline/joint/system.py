@@ -29,7 +29,7 @@ class System(NamedTuple):
     roughness: np.ndarray
     """(variable,) a first guess of the observation noise's sd."""
     scatter: np.ndarray
-    """(2, variable) the replicates' sum of squares about their means, and its degrees of freedom."""
+    """(2, variable) the replicates' sum of squares about their means, and its freedom."""
     nonnegative: np.ndarray
     """(variable,) whether it is an amount: one that the data show below zero only by noise."""
 

@@ -59,7 +59,7 @@ class Terms:
         return len(self.regulator)
 
     def shapes(self, states: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """(..., column) all shapes and, last, 1; at states (..., variable) and the inputs' levels."""
+        """(..., column) all shapes and, last, 1, at the states and the inputs' levels."""
         x = np.concatenate([states * self._sd, levels], axis=-1).reshape(-1, len(self.maps)).T
         with np.errstate(all="ignore"):
             values = np.concatenate([self._shapes(x), x[:, None]], axis=1).reshape(-1, x.shape[1])

@@ -37,7 +37,7 @@ class TermFamily(KnownTerms, Protocol):
         """The options of the member that suits a regulator with the values `x`."""
 
     def expand_with(self, x: np.ndarray, constants: np.ndarray) -> np.ndarray:
-        """(..., term) `expand` for many members at once: x is (...), `constants` (..., constant)."""
+        """(..., term) `expand` for many members: x is (...), `constants` (..., constant)."""
 
 
 def family(kernel: object) -> TermFamily | None:

@@ -17,3 +17,7 @@ class JointSettings(Section):
     """Independent Markov chains. More give steadier probabilities, and take as much longer."""
     rounds: int = Field(10, ge=3)
     """Rounds of each chain. The first third only finds the way."""
+
+    def chains_for(self, variables: int) -> int:
+        """The chains of a system. One that is too large has one, which does nothing."""
+        return self.chains if variables <= self.max_variables else 1

@@ -24,7 +24,7 @@ class Settings(Section):
     preset: str = "default"
     """The named settings that the others start from."""
     seed: int = Field(0, ge=0)
-    """Seeds all that is random: the joint fit's chains, folds and the sampling behind the paper's band."""
+    """Seeds all that is random: chains, draws, folds and the sampling behind the paper's band."""
     data: DataSettings = DataSettings()
     smooth: SmoothSettings = SmoothSettings()
     gram: GramSettings = GramSettings()

@@ -12,6 +12,7 @@ from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.joint.chain import Chain, Draw
 from kode_pipeline.joint.prior import edge_log_odds, term_prior
 from kode_pipeline.kernels.components import NONE, within
+from kode_pipeline.limits import JOINT_WORK
 from kode_pipeline.network.blend import joint_weight
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.problem import CERTAIN
@@ -24,8 +25,8 @@ DRAWN, SOLVED = "joint", "joint-selected"
 _SHORTLIST = 10
 # The fit is skipped if the observation noise alone would leave it less say than this.
 _LEAST_SAY = 0.15
-# Beyond these, a round would need gigabytes: samples times variables squared, and times terms.
-_MOST_STATES, _MOST_VALUES = 2e6, 3e7
+# With more samples times terms than this, a round would need gigabytes.
+_MOST_VALUES = 3e7
 _SETTLING_ROUNDS, _CHOOSING_ROUNDS, _SHARP = 4, 2, 20.0
 
 _EDGE = ("target", "regulator")
@@ -65,7 +66,7 @@ def joint(
 
     Where the fit is skipped there are no variables.
     """
-    numbers = list(range(settings.chains) if chains is None else chains)
+    numbers = list(range(settings.chains_for(data.sizes["variable"])) if chains is None else chains)
     result = xr.Dataset(coords={"chain": numbers}, attrs={"format_version": FORMAT_VERSION})
     if not _applies(data, smoothed, estimates, settings):
         return result
@@ -142,7 +143,7 @@ def _applies(
     data: xr.Dataset, smoothed: xr.Dataset, estimates: xr.Dataset, settings: JointSettings
 ) -> bool:
     count, moving = data.sizes["variable"], interventions.without_steady(data)
-    if not settings.enabled or count > settings.max_variables:
+    if count > settings.max_variables:
         return False
     sd = np.nanstd(modelled_values(data), axis=0)
     has_rates = np.isfinite(smoothed["bandwidth"].values).any(axis=0).all()
@@ -151,7 +152,7 @@ def _applies(
         and joint_weight(smoothed["noise"].values / np.where(sd > 0, sd, 1)) > _LEAST_SAY
         and moving.sizes["sample"]
         and np.isfinite(estimates["log_odds"].values).any()
-        and data.sizes["sample"] * count**2 <= _MOST_STATES
+        and data.sizes["sample"] * count**2 <= JOINT_WORK
     )
 
 

@@ -1,4 +1,4 @@
-"""The joint fit's problem, assembled from the stages before it, and its equations in their units."""
+"""The joint fit's problem, assembled from the stages before it, and the units of its answers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

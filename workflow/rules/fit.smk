@@ -128,6 +128,27 @@ rule estimate:
         kode.command("estimate", kode.SHARD)
 
 
+if kode.runs("joint"):
+
+    rule joint:
+        """Fit trajectories and equations together, in one shard of the chains."""
+        input:
+            kode.inputs("joint", kode.SHARD),
+        output:
+            **kode.outputs("joint", kode.SHARD),
+        log:
+            kode.log("joint", kode.SHARD),
+        wildcard_constraints:
+            shard=kode.SHARD_LABEL,
+        threads: kode.threads("joint", kode.SHARD)
+        resources:
+            **kode.resources("joint"),
+        params:
+            request=kode.request("joint"),
+        shell:
+            kode.command("joint", kode.SHARD)
+
+
 rule select:
     """Choose the network and refit its equations."""
     input:
