@@ -1,17 +1,15 @@
 """`kode equations` and `kode score`: looking at a finished run."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from kode_pipeline.cli import terminal
-from kode_pipeline.errors import InputError, KodeWarning
-from kode_pipeline.runner import layout, receipts
+from kode_pipeline.errors import InputError
+from kode_pipeline.runner import earlier
 from kode_pipeline.runner.layout import Job
-from kode_pipeline.runner.plan import Plan
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,7 +68,8 @@ def model_and_data(folder: Path) -> tuple["xr.Dataset", "xr.Dataset | None"]:
     from kode_pipeline.data import storage
     from kode_pipeline.data.dataset import names
 
-    model, path = storage.open_dataset(result(folder, "model.nc")), folder / Job("data").output
+    model_file = result(folder, "model.nc")
+    model, path = storage.open_dataset(model_file), model_file.parent / Job("data").output
     data = storage.open_dataset(path) if path.is_file() else None
     fits = data is not None and names(data, "variable") == names(model, "target")
     return model, data if fits else None
@@ -78,15 +77,9 @@ def model_and_data(folder: Path) -> tuple["xr.Dataset", "xr.Dataset | None"]:
 
 def result(folder: Path, name: str) -> Path:
     """The path of one of a run's files, with a warning if it is from before an unfinished run."""
+    folder = earlier.source(folder)
     if not (folder / name).is_file():
         raise InputError(
             f"There is no {name} in {folder}. Give the folder of a finished `kode run DATA -o DIR`."
-        )
-    plan = Plan.load(folder / layout.PLAN)
-    if plan and Job("select") not in receipts.current(folder, plan):
-        warnings.warn(
-            f"The latest run in {folder} has not finished, so {name} is from an earlier one.",
-            KodeWarning,
-            stacklevel=1,
         )
     return folder / name

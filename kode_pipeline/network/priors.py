@@ -10,7 +10,7 @@ import pandas as pd
 
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
 from kode_pipeline.network.export import unguarded
-from kode_pipeline.reading import read_side_table
+from kode_pipeline.reading.side_files import read_side_table, side_grid
 
 Source = pd.DataFrame | str | os.PathLike[str]
 
@@ -133,9 +133,12 @@ def _cells(source: Source) -> tuple[str, pd.DataFrame]:
 
 
 def _read_file(path: str | os.PathLike[str]) -> pd.DataFrame:
-    frame = read_side_table(path)
-    if frame.shape[1] == 3 and np.isfinite(_number(frame.columns[2])):
-        frame = pd.DataFrame([list(frame.columns), *frame.to_numpy()], columns=list(_HEADINGS))
+    grid = side_grid(path, "the prior")
+    if grid.width == 3 and np.isfinite(_number(grid.text(0, 2))):
+        columns = (texts[codes] for codes, texts in map(grid.labels, range(3)))
+        frame = pd.DataFrame(dict(zip(_HEADINGS, columns, strict=True)))
+    else:
+        frame = read_side_table(path)
     return frame.map(unguarded)
 
 
