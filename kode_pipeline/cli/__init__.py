@@ -12,7 +12,17 @@ from typing import Annotated
 import typer
 
 from kode_pipeline import __version__
-from kode_pipeline.cli import check, example, export, plugins, results, run, simulate, terminal
+from kode_pipeline.cli import (
+    check,
+    example,
+    export,
+    plugins,
+    results,
+    run,
+    simulate,
+    suggest,
+    terminal,
+)
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner.failures import RunError
 
@@ -28,6 +38,7 @@ app.command()(check.check)
 app.command()(simulate.simulate)
 app.command()(results.equations)
 app.command()(export.export)
+app.command()(suggest.suggest)
 app.command()(results.score)
 app.command()(example.example)
 app.command()(plugins.plugins)

@@ -1,0 +1,118 @@
+"""`kode suggest`: which experiment to do next."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kode_pipeline.cli import results, tables, terminal
+from kode_pipeline.cli.simulate import time_list
+from kode_pipeline.report.wording import some
+from kode_pipeline.settings.text import split_list
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EDGES_NAMED, _MOST_SPELT_OUT = 3, 30
+
+
+def suggest(
+    folder: results.Folder,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--kinds",
+            "--kind",
+            metavar="KIND,...",
+            help="What you can do: knockout, overexpress, start or input. By default all.",
+        ),
+    ] = None,
+    variables: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="The variables and inputs that you can act on."),
+    ] = None,
+    like: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The experiment that each candidate repeats with its change."
+        ),
+    ] = None,
+    times: Annotated[
+        str | None,
+        typer.Option(metavar="FIRST:LAST:STEP", help="When you would sample. Or a list: 0,1,2,5."),
+    ] = None,
+    top: Annotated[int, typer.Option(min=1, metavar="N", help="How many to print.")] = 5,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="A CSV or TSV with all candidates."),
+    ] = None,
+) -> None:
+    """Rank the experiments that could come next, the most informative first.
+
+    \b
+      kode suggest results
+      kode suggest results --kinds knockout --variables lexA,recA -o next.tsv
+    """
+    tables.check_destination(output)
+    grid = time_list(times) if times else None
+    model, data = results.model_and_data(folder)
+
+    from kode_pipeline import advice
+
+    table = advice.suggest(
+        model, data, kinds=_listed(kinds), variables=_listed(variables), times=grid, like=like
+    )
+    rows = [["", "experiment", "bits", "would help to settle"]]
+    for rank, row in enumerate(table.head(top).itertuples(), 1):
+        edges = some((" -> ".join(edge) for edge in row.edges), _EDGES_NAMED)
+        rows.append([f"{rank}.", row.experiment, f"{row.score:.2f}", edges or "no edge"])
+    terminal.say(
+        f"The best of {len(table):,} candidates. Each is experiment {table.attrs['like']!r} with "
+        f"one change.\n\n{terminal.table(rows)}\n\nOne bit settles one edge that was a toss-up."
+    )
+    if variables is None and table.attrs["tried"] < model.sizes["target"]:
+        terminal.say(
+            f"Tried were the {table.attrs['tried']} variables whose edges are most in doubt; "
+            "--variables names others."
+        )
+    if command := _command(folder, table, times):
+        terminal.say(f"To see what is expected of the first:\n  {command}")
+    if output:
+        tables.write(_as_text(table), output)
+        terminal.say(f"Wrote all candidates to {output}.")
+
+
+def _listed(given: list[str] | None) -> list[str] | None:
+    return None if given is None else [name for text in given for name in split_list(text)]
+
+
+def _command(folder: Path, table: "pd.DataFrame", times: str | None) -> str:
+    """The `kode simulate` of the best candidate, unless that would fill the screen."""
+    best = table.iloc[0]
+    changes = {
+        "--clamp": best["clamp"],
+        "--start": best["start"] if best["kind"] == "start" else {},
+        "--input": {k: level for k, level in best["inputs"].items() if k == best["variable"]},
+    }
+    words = ["kode", "simulate", str(folder)]
+    if best["times"] is None:
+        words += ["--steady"]
+    else:
+        words += ["--experiment", table.attrs["like"], *(["--times", times] if times else [])]
+        words += ["--level", "0.9"]
+    for option, values in changes.items():
+        items = (name.replace(",", r"\,") + f"={value:.12g}" for name, value in values.items())
+        words += [option, ",".join(items)] if values else []
+    return shlex.join(words) if len(changes["--start"]) <= _MOST_SPELT_OUT else ""
+
+
+def _as_text(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Lists and dictionaries become JSON, in which any name is safe."""
+
+    def written(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False, default=list)
+
+    nested = ("edges", "start", "times", "inputs", "clamp", "doses")
+    return table.assign(**{key: table[key].map(written) for key in nested})
