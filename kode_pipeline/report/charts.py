@@ -11,16 +11,19 @@ import pandas as pd
 import xarray as xr
 
 from kode_pipeline.data.dataset import names
+from kode_pipeline.data.interventions import without_steady
 from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.network import scoring
 from kode_pipeline.network.export import visible
+from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures import network, rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.figure import STYLE, Figure, Spec, Table
 from kode_pipeline.report.figures.graph import graph
 from kode_pipeline.report.figures.matrix import matrix
 from kode_pipeline.report.figures.residuals import Residuals
-from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.figures.steady import steady_states
+from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.results import Deferred, Results
 from kode_pipeline.report.targets import no_invariance
 from kode_pipeline.report.thinning import Panels
@@ -43,8 +46,9 @@ class Charts:
         model: xr.Dataset,
         intervals: Deferred,
         invariance: Deferred,
+        validation: Deferred | None = None,
     ) -> None:
-        self._results = Results(data, smoothed, model, intervals, invariance)
+        self._results = Results(data, smoothed, model, intervals, invariance, validation)
 
     def __repr__(self) -> str:
         return f"Charts: {', '.join(name for name in vars(Charts) if not name.startswith('_'))}"
@@ -69,11 +73,18 @@ class Charts:
         return _chart([figure], f"Fit of {target}", panels.remark)
 
     def simulation(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
-        """The equations run from each experiment's first state, against the data."""
+        """The equations run from each experiment's first state, with a band, against the data."""
         number, panels = self._number(target), self._panels(experiments)
-        run = FreeRun.of(self._results, panels)
+        run = Replay.of(self._results, panels)
         figure = trajectories.simulation(self._results, panels, run, number)
-        return _chart([figure], f"Simulation of {target}", f"{panels.remark} {run.remark}".strip())
+        remark = f"{panels.remark} {run.remark(number)}".strip()
+        return _chart([figure], f"Simulation of {target}", remark)
+
+    def steady_states(self, target: str) -> alt.TopLevelMixin:
+        """The target's measured steady states against where its equation would rest."""
+        if not (figure := steady_states(self._results, self._equation(target))):
+            raise InputError(f"The data hold no steady state of {target!r}: nothing to draw.")
+        return _chart([figure], f"Steady states of {target}")
 
     def residuals(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
         """Data less fit against time and against the fit, and the equation's slopes."""
@@ -82,8 +93,8 @@ class Charts:
         return _chart(figures, f"Residuals of {target}", panels.remark)
 
     def effects(self, target: str) -> alt.TopLevelMixin:
-        """Each main effect in the target's equation as a curve, and each pair as a heat map."""
-        if not (figures := Effects(self._results).figures(self._number(target))):
+        """Each regulator of the target as a curve with a band, and each pair as a heat map."""
+        if not (figures := Effects(self._results, self._equation(target)).figures()):
             raise InputError(f"The equation of {target!r} holds only a constant: nothing to draw.")
         return _chart(figures, f"Effects on {target}")
 
@@ -104,10 +115,15 @@ class Charts:
             raise InputError(f"There is no variable {target!r}. {suggestion(str(target), targets)}")
         return targets.index(str(target))
 
+    def _equation(self, target: str) -> TargetEquation:
+        return TargetEquation(self._results, self._number(target))
+
     def _panels(self, experiments: Experiments) -> Panels:
+        if self._results.steady.all():
+            raise InputError("The data hold no time course. Draw `steady_states` instead.")
         if experiments is None:
             return Panels.of(self._results.data)
-        known = dict.fromkeys(names(self._results.data, "experiment"))
+        known = dict.fromkeys(names(without_steady(self._results.data), "experiment"))
         wanted = [str(name) for name in np.atleast_1d(experiments)]
         for name in wanted or [""]:
             if name not in known:

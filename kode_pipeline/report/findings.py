@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kode_pipeline.data import interventions
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.network.export import visible
-from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.results import COLLINEAR, Results
 from kode_pipeline.report.wording import MOST_NAMES, count, some
 
@@ -29,19 +30,46 @@ class Caution(NamedTuple):
     text: str
 
 
+_NO_RATES = Caution(
+    "Rates cannot be known",
+    "The data hold only steady states. They tell the network and where the system settles, but "
+    "not how fast: the equations' unit of time is arbitrary.",
+)
+
+
 def what_was_read(results: Results) -> list[str]:
     """Sentences on the size of the data."""
     data, labels = results.data, results.labels
-    variables, inputs = labels[~results.is_input], labels[results.is_input]
-    experiments = len(pd.unique(data["experiment"].values))
-    span = f"{results.time.min():.8g} to {results.time.max():.8g}"
+    depots = [visible(name) for name in results.field.depots]
+    variables, inputs = (
+        labels[~results.is_input],
+        [n for n in labels[results.is_input] if n not in depots],
+    )
+    timed, doses = ~results.steady, interventions.doses(data)
     sentences = [
         f"{count(len(variables), 'variable')}: {some(variables)}.",
-        f"{count(len(inputs), 'input')}: {some(inputs)}." if len(inputs) else "",
-        f"{count(len(results.time), 'sample')} in {count(experiments, 'experiment')}, "
-        f"with “{results.time_title}” from {span}.",
+        f"{count(len(inputs), 'input')}: {some(inputs)}." if inputs else "",
     ]
-    if missing := int(np.isnan(results.values).sum()):
+    if timed.any():
+        experiments = len(pd.unique(data["experiment"].values[timed]))
+        span = f"{results.time[timed].min():.8g} to {results.time[timed].max():.8g}"
+        sentences.append(
+            f"{count(timed.sum(), 'sample')} in {count(experiments, 'experiment')}, "
+            f"with “{results.time_title}” from {span}."
+        )
+    if results.steady.any():
+        sentences.append(f"{count(results.steady.sum(), 'sample')} at steady state.")
+    knocked = interventions.knockouts(data)
+    for words, marks in {
+        "Knocked out": knocked,
+        "Perturbed": results.overridden & ~knocked,
+    }.items():
+        if marks.any():
+            sentences.append(f"{words} in some: {some(variables[marks.any(axis=0)])}.")
+    if len(doses):
+        targets = some(map(visible, doses["target"].unique()))
+        sentences.append(f"{count(len(doses), 'dose')} into {targets}.")
+    if missing := int((np.isnan(results.values) & ~knocked).sum()):
         sentences.append(f"Not measured: {missing:,} of {results.values.size:,} values.")
     if results.transform != "none":
         scale = {"log": "log(x)", "log1p": "log(1\xa0+\xa0x)"}[results.transform]
@@ -70,12 +98,12 @@ def what_was_found(results: Results) -> str:
     return text
 
 
-def cautions(results: Results, run: FreeRun) -> list[Caution]:
+def cautions(results: Results, run: Replay | None) -> list[Caution]:
     """The reasons for distrust that these results show, the weightiest first."""
     return [
         *_few_samples(results),
-        *_poor_fits(results),
-        *_failed_runs(results, run),
+        *(_poor_fits(results) if run else [_NO_RATES]),
+        *(_failed_runs(results, run) if run else ()),
         *_collinear(results),
         *_doubtful_edges(results),
         *_gaps(results),
@@ -90,16 +118,18 @@ def _worst(results: Results, badness: np.ndarray, bad: np.ndarray) -> str:
     return some(results.labels[order[bad[order]]])
 
 
-def _measured(results: Results) -> pd.DataFrame:
+def _measured(results: Results, values: np.ndarray) -> pd.DataFrame:
     """(experiment, variable) the number of times at which each was measured."""
-    known = pd.DataFrame(np.isfinite(results.values))
+    known = pd.DataFrame(np.isfinite(values))
     by_time = known.groupby([results.data["experiment"].values, results.time], sort=False).any()
     return by_time.groupby(level=0, sort=False).sum()
 
 
 def _few_samples(results: Results) -> Iterator[Caution]:
-    steps = (_measured(results) - 1).clip(lower=0).sum().to_numpy()
-    components = np.bincount(results.field.target, minlength=len(steps))
+    times = _measured(results, np.where(results.steady[:, None], np.nan, results.free_values))
+    steps = (times - 1).clip(lower=0).sum().to_numpy()
+    steps = steps + np.isfinite(results.free_values[results.steady]).sum(axis=0)
+    components = np.bincount(results.owner, minlength=len(steps))
     candidates = results.model["score"].notnull().values.sum(axis=1)
     wanted = np.maximum(
         np.maximum(_STEPS_PER_COMPONENT * components, 2 * candidates), _FEWEST_STEPS
@@ -107,9 +137,14 @@ def _few_samples(results: Results) -> Iterator[Caution]:
     if (few := steps < wanted).any():
         low, high = steps[few].min(), steps[few].max()
         number = count(low, "step") if low == high else f"{low:,} to {high:,} steps"
+        if results.steady.all():
+            number = number.replace("step", "steady state")
+        else:
+            number += " from one sample to the next"
+            number += ", steady states included," if results.steady.any() else ""
         yield Caution(
             "Few samples",
-            f"Only {number} from one sample to the next for {_worst(results, -steps, few)}. "
+            f"Only {number} for {_worst(results, -steps, few)}. "
             "True edges can be missed, and the shapes of effects are rough.",
         )
 
@@ -130,30 +165,33 @@ def _poor_fits(results: Results) -> Iterator[Caution]:
         )
 
 
-def _failed_runs(results: Results, run: FreeRun) -> Iterator[Caution]:
-    explained = run.explained(results)
-    if run.diverged.any():
-        tried = len(run.diverged)
-        where = f" in {run.diverged.sum()} of {tried} experiments tried" if tried > 1 else ""
+def _failed_runs(results: Results, run: Replay) -> Iterator[Caution]:
+    if (held := run.bounded.sum(axis=0)).any():
+        tried = len(run.bounded)
+        where = f" in {run.bounded.any(axis=1).sum()} of {tried} experiments" if tried > 1 else ""
         yield Caution(
-            "The simulation diverges",
-            f"Left to run from the first state, the equations blow up{where}. "
-            "Do not use them for long forecasts.",
+            "The simulation runs away",
+            "Left to run from the first state, the equations take "
+            f"{_worst(results, held, held > 0)} far beyond the data{where}, until a bound stops "
+            "them. Do not use them for long forecasts.",
         )
-    elif (poor := explained < POOR).any():
+    explained = run.explained(results)
+    # The fit's own warning names the same variables. A model of format 1 had none.
+    poor = ~np.asarray(results.model.get("reproduced", ~(explained < POOR)), bool)
+    if poor.any():
         yield Caution(
-            "Weak forecasts",
-            "Left to run from the first state, the equations explain less than half of the "
-            f"variance of {_worst(results, -explained, poor)}.",
+            "Not reproduced",
+            "Left to run from the first state, the equations miss the course of "
+            f"{_worst(results, -explained, poor)}. An unmeasured variable or input may be at work.",
         )
 
 
 def _collinear(results: Results) -> Iterator[Caution]:
-    field, index = results.field, results.collinearity
+    index = results.collinearity
     if len(found := np.flatnonzero(index > COLLINEAR)):
         worded = (
-            f"{' × '.join(results.labels[k] for k in field.members[each] if k != NONE)} "
-            f"on {results.labels[field.target[each]]}"
+            f"{' × '.join(results.labels[k] for k in results.members[each] if k != NONE)} "
+            f"on {results.labels[results.owner[each]]}"
             for each in found[np.argsort(-index[found], kind="stable")]
         )
         yield Caution(
@@ -180,7 +218,7 @@ def _doubtful_edges(results: Results) -> Iterator[Caution]:
 
 
 def _gaps(results: Results) -> Iterator[Caution]:
-    measured = _measured(results).to_numpy() > 0
+    measured = _measured(results, np.where(results.overridden, 0, results.values)).to_numpy() > 0
     absent = (~measured).sum(axis=0)
     if absent.any():
         yield Caution(

@@ -17,14 +17,14 @@ from kode_pipeline.errors import KodeWarning
 from kode_pipeline.network import scoring
 from kode_pipeline.network.export import visible
 from kode_pipeline.reading import describe
-from kode_pipeline.report import findings, provenance, wording
+from kode_pipeline.report import doubts, findings, provenance, verdict, wording
 from kode_pipeline.report.figures import effects, network, rankings
 from kode_pipeline.report.figures.figure import STYLE, Table
 from kode_pipeline.report.figures.graph import graph
 from kode_pipeline.report.figures.matrix import matrix
-from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.packing import Packer
-from kode_pipeline.report.results import Results
+from kode_pipeline.report.replay import Replay
+from kode_pipeline.report.results import LEVEL, Results
 from kode_pipeline.report.targets import target_views
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels
 from kode_pipeline.settings import Settings
@@ -46,16 +46,17 @@ def write_report(
     intervals: xr.Dataset,
     invariance: xr.Dataset,
     settings: Settings,
+    validation: xr.Dataset | None = None,
 ) -> None:
     """Write the page. The same arguments give the same bytes."""
-    page = _render(Results(data, smoothed, model, intervals, invariance), settings)
+    page = _render(Results(data, smoothed, model, intervals, invariance, validation), settings)
     with atomic(path) as temporary:
         temporary.write_bytes(page.encode("utf-8", "backslashreplace"))
 
 
 def _render(results: Results, settings: Settings) -> str:
     packer, panels = Packer(), Panels.of(results.data)
-    run = FreeRun.of(results, panels)
+    run = Replay.of(results, panels) if panels.names else None
     accuracy, known = _accuracy(results, settings.report.truth, packer)
     content = {
         "style": STYLE,
@@ -71,12 +72,21 @@ def _render(results: Results, settings: Settings) -> str:
     return environment.from_string(_asset("page.html")).render(
         content,
         files=visible(wording.some(results.record.sources, 4)),
+        verdict=verdict.verdict(results),
+        groups=doubts.groups(results),
+        prior=doubts.prior(results),
+        suggestions=doubts.suggestions(results),
+        most_rows=doubts.MOST_ROWS,
+        has_courses=run is not None,
+        has_steady_states=results.steady.any(),
+        band=f"{LEVEL:.0%}" if len(results.field.plausible) > 1 else None,
         read=findings.what_was_read(results),
         found=findings.what_was_found(results),
         best=best.head(_BEST).to_dict("records"),
         more=max(len(results.selected) - _BEST, 0),
         cautions=findings.cautions(results, run),
         notes=len(results.record.notes),
+        count=wording.count,
         probability_text=wording.probability_text,
         has_probabilities=results.has_probabilities,
         most_dots=effects.MOST_DOTS,
@@ -100,6 +110,8 @@ def _network(results: Results, known: Table, packer: Packer) -> dict[str, Any] |
     if edges.empty:
         return None
     table = {key: edges[key].to_numpy() for key in _COLUMNS} | known
+    if doubts.prior(results):
+        table |= {key: edges[key].to_numpy(float) for key in ("prior", "overruled")}
     shown = network.first_shown(results)
     small = len(results.labels) <= network.MOST_GRAPH_NODES
     figures = [graph, matrix] if small else [matrix]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.kernels.components import NONE
@@ -19,6 +20,8 @@ Deferred = xr.Dataset | Callable[[], xr.Dataset]
 
 COLLINEAR = 3.0
 """Beyond this index, other components can mimic about 90% of a component's variation."""
+LEVEL = 0.9
+"""Of the bands of simulations and effects."""
 
 _SYMBOL_LENGTH = 14
 _MODELLED = {"none": "{}", "log": "log({})", "log1p": "log(1 + {})"}
@@ -27,7 +30,7 @@ _MODELLED = {"none": "{}", "log": "log({})", "log1p": "log(1 + {})"}
 class Results:
     """Regulators go by number: the targets, then the inputs. Values are on the modelling scale.
 
-    The intervals and the invariance scores may be functions, which are called when first needed.
+    The later stages' results may be functions, which are called when first needed.
     """
 
     def __init__(
@@ -37,23 +40,40 @@ class Results:
         model: xr.Dataset,
         intervals: Deferred,
         invariance: Deferred,
+        validation: Deferred | None = None,
     ) -> None:
         self.data, self.smoothed, self.model = data, smoothed, model
         self.field = VectorField(model)
-        self._intervals, self._invariance = intervals, invariance
+        self._intervals, self._invariance, self._validation = intervals, invariance, validation
         self.record, self.transform = Record.of(data), self.field.transform
-        self.linear_inputs = model.attrs["input_interpolation"] == "linear"
         self.targets, self.is_input = self.field.variables, model["is_input"].values.astype(bool)
         self.labels = np.array([visible(name) for name in names(model, "regulator")], dtype=object)
         self.short = np.array(shortened(self.labels.tolist()), dtype=object)
-        self.time, self.values = data["time"].values, modelled_values(data)
-        self.states = np.c_[smoothed["fit"].values, data["input_value"].values]
-        """(sample, regulator) the smoothed variables and the inputs."""
-        used = model["member"].values[..., 0] != NONE
-        self.size, self.collinearity = (
-            model[name].values[used] for name in ("size", "collinearity")
+        self.time, self.steady = data["time"].values, interventions.steady(data)
+        self.overridden = interventions.overridden(data)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.values = np.where(interventions.knockouts(data), np.nan, modelled_values(data))
+        self.free_values = np.where(self.overridden, np.nan, self.values)
+        """(sample, variable) the measurements that the variable's own equation has to explain."""
+        numbers = pd.factorize(data["experiment"].values)[0]
+        depots = self.depot_levels(numbers, self.time)
+        self.states = np.c_[smoothed["fit"].values, data["input_value"].values, depots]
+        """(sample, regulator) the smoothed variables, the inputs and the depots."""
+        self.means = np.nanmean(self.states, axis=0)
+        self.owner, slot = np.nonzero(model["member"].values[..., 0] != NONE)
+        self.members, self.collinearity = (
+            model[name].values[self.owner, slot] for name in ("member", "collinearity")
         )
-        """(component,) in the order of `field.members`."""
+        """The components of `components.tsv`; `owner` is the target of each."""
+
+    def depot_levels(self, experiment: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """(point, depot) in the experiments with these numbers."""
+        rates = self.field.uptake[np.isfinite(self.field.uptake)]
+        levels = [
+            doses.schedule(self.data, name).level(experiment, time, uptake)
+            for name, uptake in zip(self.field.depots, rates, strict=True)
+        ]
+        return np.reshape(levels, (len(rates), len(time))).T
 
     @cached_property
     def intervals(self) -> xr.Dataset:
@@ -64,6 +84,11 @@ class Results:
     def invariance(self) -> xr.Dataset:
         """The invariance stage's result."""
         return _now(self._invariance)
+
+    @cached_property
+    def validation(self) -> xr.Dataset | None:
+        """The validate stage's result, if it ran."""
+        return None if self._validation is None else _now(self._validation)
 
     @cached_property
     def band(self) -> dict[str, np.ndarray]:
@@ -128,7 +153,7 @@ class Results:
 
     def explained(self, samples: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """(variable,) R² of `predicted` (sample, variable), where it and the data are known."""
-        values = self.values[samples]
+        values = self.free_values[samples]
         known = np.isfinite(values) & np.isfinite(predicted)
         with np.errstate(all="ignore"):
             mean = values.sum(axis=0, where=known) / known.sum(axis=0)

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from kode_pipeline.network.export import visible
+from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures import rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.residuals import Residuals
+from kode_pipeline.report.figures.steady import steady_states
 from kode_pipeline.report.findings import POOR
-from kode_pipeline.report.free_run import FreeRun
 from kode_pipeline.report.packing import Packer
+from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels
+from kode_pipeline.report.verdict import forecast_remark
 from kode_pipeline.report.wording import count, some
 
 # Components that are drawn for all targets together, and for one.
@@ -22,32 +25,39 @@ _VERBS = {"raises": "Raised by", "lowers": "Lowered by", "mixed": "Moved both wa
 
 
 def target_views(
-    results: Results, panels: Panels, run: FreeRun, packer: Packer
+    results: Results, panels: Panels, run: Replay | None, packer: Packer
 ) -> list[dict[str, Any]]:
     """The figures and captions of each target; if there are many, of those with the best edges."""
     ranked = dict.fromkeys([*results.edges["target_number"].unique(), *range(len(results.targets))])
     chosen = sorted(map(int, list(ranked)[:MOST_TARGETS]))
-    effects, most = Effects(results), min(_MOST_EFFECTS_EACH, _MOST_EFFECTS // len(chosen))
-    residuals, regulators = Residuals(results, panels), _regulators(results)
-    fitted = results.explained_by_fit
-    simulated = run.explained(results)
+    most, regulators = min(_MOST_EFFECTS_EACH, _MOST_EFFECTS // len(chosen)), _regulators(results)
+    if run:
+        residuals, simulated = Residuals(results, panels), run.explained(results)
 
     def view(target: int) -> dict[str, Any]:
-        invariance = rankings.invariance(results, target)
+        equation = TargetEquation(results, target)
+        effects, invariance = Effects(results, equation), rankings.invariance(results, target)
         figures = {
-            "fit": [trajectories.fit(results, panels, target)],
-            "simulation": [trajectories.simulation(results, panels, run, target)],
-            "effects": effects.figures(target, most),
-            "residuals": residuals.figures(target),
+            "effects": effects.figures(most),
             "invariance": [invariance] if invariance else [],
         }
         remarks = {
             "regulators": regulators.get(target, "No regulator was selected."),
-            "fit": _quality(fitted[target]) + _unmeasured(results, panels, target),
-            "simulation": f"{_quality(simulated[target])} {run.remark}".strip(),
-            "effects": _effects_left_out(len(effects.components(target)), most),
+            "effects": _effects_left_out(len(effects.components), most),
             "invariance": "" if invariance else no_invariance(results),
         }
+        if run:
+            figures["fit"] = [trajectories.fit(results, panels, target)]
+            figures["simulation"] = [trajectories.simulation(results, panels, run, target)]
+            figures["residuals"] = residuals.figures(target)
+            remarks["fit"] = _quality(results.explained_by_fit[target])
+            remarks["fit"] += _unmeasured(results, panels, target)
+            told = _quality(simulated[target]), run.remark(target), forecast_remark(results, target)
+            remarks["simulation"] = " ".join(filter(None, told))
+        if results.steady.any():
+            steady = steady_states(results, equation)
+            figures["steady"] = [steady] if steady else []
+            remarks["steady"] = "" if steady else "This target has none to draw."
         return {
             "number": target,
             "name": results.labels[target],
@@ -90,7 +100,7 @@ def _quality(explained: float) -> str:
 
 
 def _unmeasured(results: Results, panels: Panels, target: int) -> str:
-    measured = np.isfinite(results.values[panels.samples, target])
+    measured = np.isfinite(results.data["value"].values[panels.samples, target])
     empty = len(panels.names) - len(np.unique(panels.panel[measured]))
     return f" No measurement to draw in {count(empty, 'experiment')}." if empty else ""
 
@@ -98,4 +108,4 @@ def _unmeasured(results: Results, panels: Panels, target: int) -> str:
 def _effects_left_out(components: int, most: int) -> str:
     if not components:
         return "The equation holds only a constant."
-    return f"Drawn are the {most} largest of {components} components." if components > most else ""
+    return f"Drawn are the {most} largest of {components} effects." if components > most else ""

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.data.interventions import steady
+
 MOST_TARGETS = 200
 _MOST_EXPERIMENTS = 60
 _MOST_SAMPLES = 4000
@@ -20,7 +22,7 @@ def evenly(count: int, most: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Panels:
-    """The experiments that are drawn, one in each panel."""
+    """The time courses that are drawn, one in each panel. Steady states are no part of them."""
 
     names: list[str]
     whole: list[np.ndarray]
@@ -33,8 +35,11 @@ class Panels:
     @classmethod
     def of(cls, data: xr.Dataset, experiments: list[str] | None = None) -> "Panels":
         """The named experiments, or else as many as fit."""
-        codes, labels = pd.factorize(data["experiment"].values)
-        everything = np.split(np.arange(len(codes)), np.flatnonzero(np.diff(codes)) + 1)
+        timed = np.flatnonzero(~steady(data))
+        if not len(timed):
+            return cls([], [], [], "")
+        codes, labels = pd.factorize(data["experiment"].values[timed])
+        everything = np.split(timed, np.flatnonzero(np.diff(codes)) + 1)
         samples = dict(zip(map(str, labels), everything, strict=True))
         remarks = []
         if experiments is None:

@@ -1,6 +1,7 @@
 """Small fits for the report's tests, as the keywords of `write_report`."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 from kode_pipeline import KernelODE, systems
 from kode_pipeline.data.dataset import time_courses
+from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.report.results import Results
 from kode_pipeline.stages.smooth import smooth
@@ -44,6 +46,10 @@ def with_model(fitted, **arrays):
         name: model[name].copy(data=np.broadcast_to(value, model[name].shape).copy())
         for name, value in arrays.items()
     }
+    if {"member", "noise", "intercept"} & set(arrays):
+        # Without its plausible equations, a model is solved from these arrays.
+        model = model.drop_dims(["draw", "term"], errors="ignore")
+        model = model.drop_vars("reproduced", errors="ignore")
     return fitted | {"model": model.assign(changed)}
 
 
@@ -118,7 +124,18 @@ def copies(fitted, count):
         "score": np.where(same, model["score"], -50.0),
         "probability": np.where(same, model["probability"], 0.0),
     }
-    return with_model(fitted | large, **arrays)
+    changed = with_model(fitted | large, **arrays)
+    terms = Equations.of(fitted["model"])
+    copy = np.repeat(np.arange(count), len(terms.draw))
+    terms = terms.where(np.tile(np.arange(len(terms.draw)), count))
+    terms = replace(
+        terms,
+        intercept=np.tile(terms.intercept, count),
+        decay=np.tile(terms.decay, count),
+        target=terms.target + size * copy,
+        regulator=np.where(terms.regulator == NONE, NONE, terms.regulator + size * copy[:, None]),
+    )
+    return changed | {"model": changed["model"].assign(terms.stored())}
 
 
 def repeated(fitted, count, end_to_end=False):

@@ -121,7 +121,7 @@ def test_one_variable_in_one_long_diverging_series(open_report):
     data = fits.predation()["data"].isel(variable=[0], input=[], sample=slice(33))
     page = open_report(fits.diverging(fits.repeated(fits.fit(data), 10, end_to_end=True)))
     assert page.count("#network") == 0
-    assert "diverges" in page.text("#distrust")
+    assert "runs away" in page.text("#distrust")
     assert "at least 2 experiments" in page.text("#invariance")
     page.choose("#window", page.texts("#window option")[1])
     assert len(page.drawn_values("fit", "time")) == pytest.approx(330 / 2, abs=2)

@@ -12,7 +12,7 @@ import pytest
 from kode_pipeline import InputError, read
 from kode_pipeline.data import storage
 from kode_pipeline.report import findings, write_report
-from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.thinning import Panels
 from kode_pipeline.settings import resolve
 from tests.report import fits
@@ -30,7 +30,7 @@ def prose(page):
 
 def cautions(fitted):
     results = fits.results(fitted)
-    return dict(findings.cautions(results, FreeRun.of(results, Panels.of(results.data))))
+    return dict(findings.cautions(results, Replay.of(results, Panels.of(results.data))))
 
 
 def test_the_summary_says_what_was_read_found_and_assumed(tmp_path):
@@ -90,8 +90,8 @@ def test_a_sound_fit_raises_no_caution():
 def test_each_caution_names_what_it_is_about():
     sound = fits.predation()
     assert "on prey" in cautions(fits.with_model(sound, collinearity=9.0))["Collinear components"]
-    assert "3 of 3" in cautions(fits.diverging(sound))["The simulation diverges"]
-    assert "prey" in cautions(fits.nothing_selected(sound))["Weak forecasts"]
+    assert "3 of 3" in cautions(fits.diverging(sound))["The simulation runs away"]
+    assert "prey" in cautions(fits.nothing_selected(sound))["Not reproduced"]
     assert "below 0.8" in cautions(fits.with_model(sound, probability=0.6))["Doubtful edges"]
     assert "Dense network" in cautions(fits.with_model(fits.genes(), selected=True))
 

@@ -6,6 +6,7 @@ const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 function cellText(key, value) {
   if (value === null) return "";
   if (key === "probability") return value > 0.999 ? "> 0.999" : value < 0.001 ? "< 0.001" : value.toFixed(3);
+  if (key === "prior") return String(Number(value.toPrecision(3)));
   if (key === "score") return Math.abs(value) >= 0.1 ? value.toFixed(2) : value.toPrecision(2);
   return String(value);
 }
@@ -30,7 +31,7 @@ class EdgeTable {
   }
 
   sortBy(key) {
-    const usual = key === "probability" || key === "score" ? -1 : 1;
+    const usual = ["prior", "probability", "score"].includes(key) ? -1 : 1;
     this.direction = key === this.key ? -this.direction : usual;
     this.key = key;
     const compare = typeof this.edges[0][key] === "string" ? naturalOrder : (a, b) => a - b;
@@ -74,6 +75,7 @@ class EdgeTable {
       const cell = element("td", cellText(key, edge[key]), "name");
       cell.dataset.key = key;
       if (key === "effect") cell.dataset.effect = edge.effect;
+      if (key === "prior" && edge.overruled) cell.prepend(element("b", "overruled "));
       if (key === "target" && this.targets.has(edge.target_number)) {
         cell.replaceChildren(button(edge.target, () => this.targets.jumpTo(edge.target_number)));
       }

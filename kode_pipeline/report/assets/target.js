@@ -30,12 +30,13 @@ class Targets {
     for (const [card, text] of Object.entries(this.view.remarks)) {
       byId(`${card}-remark`).textContent = text;
     }
-    const rows = unpackRows(this.view.figures.fit[0].tables.rows);
-    this.offerWindows(rows, this.offerExperiments(rows));
-    this.drawTrajectories();
-    for (const card of ["effects", "residuals", "invariance"]) {
-      drawFigures(card, this.view.figures[card]);
+    const { fit, simulation, ...others } = this.view.figures;
+    if (fit) {
+      const rows = unpackRows(fit[0].tables.rows);
+      this.offerWindows(rows, this.offerExperiments(rows));
+      this.drawTrajectories();
     }
+    for (const [card, figures] of Object.entries(others)) drawFigures(card, figures);
   }
 
   /** Many experiments are shown a page at a time. */

@@ -1,11 +1,14 @@
-"""The shape of a target's equation: a curve for each main effect and a heat map for each pair."""
+"""The shape of a target's equation: a curve for each regulator and a heat map for each pair."""
 
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.dynamics.band import middle_and_spread
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import (
     BLUE,
@@ -14,66 +17,52 @@ from kode_pipeline.report.figures.figure import (
     VERMILLION,
     Figure,
     Spec,
+    band_layer,
     number,
     tips,
     zero_line,
 )
-from kode_pipeline.report.results import COLLINEAR, Results
+from kode_pipeline.report.results import COLLINEAR, LEVEL, Results
 from kode_pipeline.report.thinning import evenly
+from kode_pipeline.report.wording import probability_text
 
 _CURVE_POINTS = 48
 _CELLS = 24
+# A band may widen the axis by this share of the curves' range, and is then cut off.
+_REACH = 0.5
 MOST_DOTS = 250
 _SIZE = {"width": 200, "height": 175}
 
 
 class Effects:
-    """Evaluates the components on a grid over each regulator's range."""
+    """Evaluates one target's equation on a grid over each regulator's range."""
 
-    def __init__(self, results: Results) -> None:
-        self._results, self._field = results, results.field
-        self._ends = np.column_stack([self._field.lower, self._field.upper])
+    def __init__(self, results: Results, equation: TargetEquation) -> None:
+        self._results, self._equation, self._target = results, equation, equation.target
+        self._ends = np.column_stack([results.field.lower, results.field.upper])
         self._dots = evenly(len(results.states), MOST_DOTS)
+        self.components = equation.components()
 
-    def components(self, target: int) -> list[tuple[int, int]]:
-        """The target's components, largest first. Its decay counts as a main effect of its own."""
-        own = self._field.target == target
-        members = map(tuple, self._field.members[own].tolist())
-        sizes = dict(zip(members, self._results.size[own], strict=True))
-        if decay := self._field.decay[target]:
-            size = decay * np.nanstd(self._results.states[:, target])
-            sizes[target, NONE] = max(size, sizes.get((target, NONE), 0))
-        return sorted(sizes, key=lambda each: -sizes[each])
-
-    def figures(self, target: int, most: int | None = None) -> list[Figure]:
+    def figures(self, most: int | None = None) -> list[Figure]:
         """The `most` largest components: curves on a common scale, then heat maps."""
-        components = self.components(target)[:most]
-        grids = {
-            first: np.linspace(self._field.lower[first], self._field.upper[first], _CURVE_POINTS)
-            for first, second in components
-            if second == NONE
-        }
-        curves = {each: self._effect(target, {each: grid}) for each, grid in grids.items()}
-        ends = limits(np.concatenate([[0], *curves.values()]))
+        alone = [each[0] for each in self.components if len(each) == 1]
+        grids = {k: np.linspace(*self._ends[k], _CURVE_POINTS) for k in alone}
+        curves = {k: self._with_band(self._equation.effect({k: x})) for k, x in grids.items()}
+        size = {k: np.nan_to_num(np.ptp(lines[0])) for k, lines in curves.items()}
+        chosen = sorted(self.components, key=lambda each: -min(size[k] for k in each))[:most]
+        alone = [each[0] for each in chosen if len(each) == 1]
+        best, every = (np.r_[0, np.ravel([curves[k][:rows] for k in alone])] for rows in (1, 3))
+        ends = limits(np.clip(every, *limits(best, _REACH)))
         return [
-            *(self._curve(target, each, grids[each], curves[each], ends) for each in curves),
-            *(self._heat_map(target, *pair) for pair in components if pair[1] != NONE),
+            *(self._curve(k, grids[k], np.clip(curves[k], *limits(ends, 1)), ends) for k in alone),
+            *(self._heat_map(*pair) for pair in chosen if len(pair) == 2),
         ]
 
-    def _effect(self, target: int, values: dict[int, np.ndarray]) -> np.ndarray:
-        """The sum of the components that hold only these regulators, and any decay among them.
-
-        For two regulators that is the pair with both main effects: a pair alone is a saddle
-        that says little.
-        """
-        field = self._field
-        chosen = (field.target == target) & np.isin(field.members, [*values, NONE]).all(axis=1)
-        with np.errstate(all="ignore"):
-            effect = field.component_effect(np.flatnonzero(chosen), values)
-        if target in values:
-            own = self._results.states[:, target]
-            effect -= field.decay[target] * (values[target] - np.nanmean(own))
-        return effect
+    def _with_band(self, draws: np.ndarray) -> np.ndarray:
+        """(3, point) the best equation's curve, and the ends of the plausible ones' band."""
+        middle, spread = middle_and_spread(draws, self._equation.terms.weight)
+        half = ndtri((1 + LEVEL) / 2) * spread if len(draws) > 1 else np.nan
+        return np.array([draws[0], middle - half, middle + half])
 
     def _transform(self, regulator: int) -> str:
         return "none" if self._results.is_input[regulator] else self._results.transform
@@ -88,39 +77,37 @@ class Effects:
         ends = limits(self._ends[regulator], margin)
         return axis(channel, self._results.short[regulator], ends, self._transform(regulator))
 
-    def _remark(self, target: int, first: int, second: int) -> str:
-        this = (self._field.target == target) & (self._field.members == (first, second)).all(axis=1)
-        index = self._results.collinearity[this]
+    def _remark(self, first: int, second: int) -> str:
+        results = self._results
+        this = (results.owner == self._target) & (results.members == (first, second)).all(axis=1)
+        index = results.collinearity[this]
         return f"collinear with others (index {index[0]:.3g})" if any(index > COLLINEAR) else ""
 
-    def _curve(
-        self, target: int, regulator: int, x: np.ndarray, effect: np.ndarray, ends: np.ndarray
-    ) -> Figure:
+    def _curve(self, regulator: int, x: np.ndarray, lines: np.ndarray, ends: np.ndarray) -> Figure:
+        target = self._target
         own, name = regulator == target, self._results.short[regulator]
+        chance = self._results.model["probability"].values[target, regulator]
+        remark = f"probability {probability_text(chance)}" if np.isfinite(chance) else ""
         span = self._in_units(regulator, self._ends[regulator])
+        columns = dict(zip(("effect", "lower", "upper"), lines, strict=True))
         tables = {
-            "curve": {"value": self._in_units(regulator, x), "effect": effect},
+            "curve": {"value": self._in_units(regulator, x), **columns},
             "visited": {"value": self._visited(regulator)},
             "range": {"value": span[:1], "end": span[1:]},
         }
         options = {
             "title": f"{self._results.symbol(target)} on itself" if own else name,
-            "remark": self._remark(target, regulator, NONE)
-            or (
-                "main effect, with its decay"
-                if own and self._field.decay[target]
-                else "main effect"
-            ),
+            "remark": self._remark(regulator, NONE) or ("with any decay" if own else remark),
             **self._axis("x", regulator, 0.08),
             **axis("y", self._results.rate_title(target), ends),
         }
         return Figure(_curve, tables, options)
 
-    def _heat_map(self, target: int, first: int, second: int) -> Figure:
+    def _heat_map(self, first: int, second: int) -> Figure:
         low, high = np.transpose([limits(self._ends[each], 0) for each in (first, second)])
         x, y = np.linspace(low, high, _CELLS + 1).T
         across, up = np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, indexing="ij")
-        effect = self._effect(target, {first: across, second: up})
+        effect = self._equation.effect({first: across, second: up}, draws=1)[0]
         near = _near_data(self._results.states[:, first], self._results.states[:, second], x, y)
         x, y = self._in_units(first, x), self._in_units(second, y)
         cells = {
@@ -133,11 +120,11 @@ class Effects:
         }
         # Far from the data an effect can be huge, and would take up all the colours.
         top = float(np.abs(limits(effect[near], 0)).max())
-        remark = self._remark(target, first, second) or "pair, with both main effects"
+        remark = self._remark(first, second) or "both together"
         options = {
             "title": " × ".join(self._results.short[[first, second]]),
             "remark": remark if near.any() else "never measured together",
-            "colour_title": self._results.rate_title(target),
+            "colour_title": self._results.rate_title(self._target),
             "colour_domain": [-top, 0, top],
             **self._axis("x", first, 0),
             **self._axis("y", second, 0),
@@ -157,7 +144,7 @@ def _near_data(
 
 
 def _curve(title: Any, remark: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
-    x = number("value", scale=x_scale, axis=x_axis)
+    x, band = number("value", scale=x_scale, axis=x_axis), band_layer(BLUE)
     return _SIZE | {
         "title": {"text": title, "subtitle": remark},
         "layer": [
@@ -167,6 +154,7 @@ def _curve(title: Any, remark: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_a
                 "encoding": {"x": x, "x2": {"field": "end"}},
             },
             zero_line(),
+            band | {"data": {"name": "curve"}, "encoding": band["encoding"] | {"x": x}},
             {
                 "data": {"name": "visited"},
                 "mark": {

@@ -98,6 +98,14 @@ def dot_area(count: float) -> int:
     return int(np.clip(800 / count, 7, 28))
 
 
+def band_layer(colour: str) -> Spec:
+    """A layer that fills the space between the columns `lower` and `upper`."""
+    return {
+        "mark": {"type": "area", "color": colour, "opacity": 0.2, "clip": True},
+        "encoding": {"y": number("lower"), "y2": {"field": "upper"}},
+    }
+
+
 def zero_line() -> Spec:
     """A layer with a horizontal line at 0."""
     return {

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from kode_pipeline.data import doses
 from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.network.export import visible
 from kode_pipeline.report.figures.axes import axis, limits, plane
@@ -11,8 +12,6 @@ from kode_pipeline.report.figures.figure import GREY, INK, Figure, Spec, dot_are
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.thinning import Panels
 from kode_pipeline.stages.smooth import timeline_of
-
-_BATCH_VALUES = 100_000
 
 
 class Residuals:
@@ -31,20 +30,20 @@ class Residuals:
         """
         results, transform = self._results, self._results.transform
         time, fit = results.time[self._samples], results.band["fit"][self._samples, target]
-        residual = results.values[self._samples, target] - fit
+        residual = results.free_values[self._samples, target] - fit
         title = f"residual of {results.modelled(target)}"
         up = axis("y", title, limits(np.r_[residual, -residual]))
         over_time = axis("x", results.time_title, limits(time))
         over_fit = axis("x", f"fitted {results.symbol(target)}", limits(fit), transform)
         figures = [
-            _figure(self._experiment, x, residual, across | up, [0.0, 0.0])
+            scatter(self._experiment, x, residual, across | up, [0.0, 0.0])
             for x, across in [(time, over_time), (to_user_scale(fit, transform), over_fit)]
         ]
         x, y = self._predicted[:, target], self._observed[:, target]
         if (known := np.isfinite(x + y)).any():
             ends = limits(np.r_[x[known], y[known]])
             axes = axis("x", "slope by the equation", ends) | axis("y", "slope in the data", ends)
-            figures.append(_figure(self._experiment[self._starts], x, y, axes, ends.tolist()))
+            figures.append(scatter(self._experiment[self._starts], x, y, axes, ends.tolist()))
         return figures
 
 
@@ -56,22 +55,24 @@ def mean_slopes(results: Results, samples: np.ndarray) -> tuple[np.ndarray, np.n
     timeline = timeline_of(results.smoothed)
     knots, starts = np.unique(timeline.knot_of_sample[samples], return_index=True)
     knots, kept, gaps = np.intersect1d(knots, timeline.gap_start, return_indices=True)
-    mean, replicates = timeline.average(results.values)
+    mean, replicates = timeline.average(results.free_values)
     mean[replicates == 0] = np.nan
+    for variable, jumps in doses.jumps(results.data, timeline).items():
+        mean[:, variable] -= jumps.level(timeline.experiment, timeline.time)
     observed = (mean[knots + 1] - mean[knots]) / timeline.gap[gaps, None]
 
     weights = timeline.rule[1]
     nodes = (gaps[:, None] * len(weights) + np.arange(len(weights))).ravel()
-    inputs = results.states[timeline.first_sample][:, results.is_input]
-    inputs = timeline.at_nodes(inputs, results.linear_inputs)
-    states = np.c_[results.smoothed["state"].values[nodes], inputs[nodes]]
+    inputs = results.data["input_value"].values[timeline.first_sample]
+    inputs = timeline.at_nodes(inputs, results.field.linear_inputs)[nodes]
+    numbers = timeline.experiment[timeline.node_knot[nodes]]
+    depots = results.depot_levels(numbers, timeline.node_time[nodes])
     with np.errstate(all="ignore"):
-        batches = np.array_split(states, 1 + states.size // _BATCH_VALUES)
-        rates = np.concatenate([mean[:0], *(results.field(b.T).T for b in batches if len(b))])
+        rates = results.field(np.c_[results.smoothed["state"].values[nodes], inputs, depots].T).T
     return starts[kept], observed, weights @ rates.reshape(len(gaps), len(weights), mean.shape[1])
 
 
-def _figure(
+def scatter(
     experiment: np.ndarray, x: np.ndarray, y: np.ndarray, axes: dict[str, Any], ideal: list[float]
 ) -> Figure:
     """`ideal` holds the heights of the reference line at the two ends of the x axis."""

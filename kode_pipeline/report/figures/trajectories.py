@@ -1,10 +1,11 @@
-"""A target over time: its fit and band, the free-running simulation, and the residuals."""
+"""A target over time: its fit and the free-running simulation, each with its band."""
 
 from typing import Any
 
 import numpy as np
 
 from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.data.interventions import knockouts
 from kode_pipeline.network.export import visible
 from kode_pipeline.report.figures.axes import axis, limits
 from kode_pipeline.report.figures.figure import (
@@ -14,13 +15,15 @@ from kode_pipeline.report.figures.figure import (
     Figure,
     Spec,
     Table,
+    band_layer,
     dot_area,
     number,
     tips,
 )
-from kode_pipeline.report.free_run import FreeRun
-from kode_pipeline.report.results import Results
+from kode_pipeline.report.replay import Replay
+from kode_pipeline.report.results import LEVEL, Results
 from kode_pipeline.report.thinning import Panels
+from kode_pipeline.report.wording import some
 
 _WIDTH = 470
 # A band or a simulation may widen the axis by this share of the data's range, and is then cut off.
@@ -39,13 +42,15 @@ def fit(results: Results, panels: Panels, target: int) -> Figure:
     return Figure(_fit, {"rows": rows}, options | {"legend": ["data", f"fit and {band}"]})
 
 
-def simulation(results: Results, panels: Panels, run: FreeRun, target: int) -> Figure:
+def simulation(results: Results, panels: Panels, run: Replay, target: int) -> Figure:
     """The data and the free-running simulation."""
-    ends = _ends(results, panels, target, [run.path[:, target]])
-    rows = {"simulation": _in_units(results, run.path[:, target], ends)}
+    band = np.full((2, len(run.time)), np.nan) if run.band is None else run.band[..., target]
+    lines = {"simulation": run.path[:, target], "lower": band[0], "upper": band[1]}
+    ends = _ends(results, panels, target, list(lines.values()))
+    rows = {name: _in_units(results, line, ends) for name, line in lines.items()}
     rows = _measured(results, target, run.panel, run.sample, run.time, rows)
     options = _options(results, panels, target, ends, len(np.unique(rows["panel"])))
-    legend = ["data", "free-running simulation"]
+    legend = ["data", "simulation" + f" and {LEVEL:.0%} band" * (run.band is not None)]
     return Figure(_simulation, {"rows": rows}, options | {"legend": legend})
 
 
@@ -76,8 +81,18 @@ def _measured(
     return {name: column[kept] for name, column in rows.items()}
 
 
-def _headings(panels: Panels) -> list[str]:
-    return [f"experiment {name}" if name.isdecimal() else visible(name) for name in panels.names]
+def _headings(results: Results, panels: Panels) -> list[str]:
+    """Each experiment's name, and which variables were taken out of their equations' hands."""
+    knocked, headings = knockouts(results.data), []
+    for name, samples in zip(panels.names, panels.whole, strict=True):
+        out, overridden = (marks[samples].any(axis=0) for marks in (knocked, results.overridden))
+        remarks = [
+            f", {some(results.short[np.flatnonzero(marks)], 2)} {word}"
+            for word, marks in {"knocked out": out, "perturbed": overridden & ~out}.items()
+            if marks.any()
+        ]
+        headings.append("experiment " * name.isdecimal() + visible(name) + "".join(remarks))
+    return headings
 
 
 def _options(
@@ -88,7 +103,9 @@ def _options(
     width = (_WIDTH - 18 * (columns - 1)) // columns
     scale, y_axis = axis("y", results.symbol(target), ends, results.transform).values()
     return {
-        "experiments": _headings(panels) if len(panels.whole[0]) < len(results.time) else [""],
+        "experiments": _headings(results, panels)
+        if len(panels.whole[0]) < len(results.time)
+        else [""],
         "columns": columns,
         "width": width,
         "height": {1: 230, 2: 140, 3: 105}[columns],
@@ -143,18 +160,14 @@ def _panels(layers: list[Spec], colour: str, options: dict[str, Any]) -> Spec:
     }
 
 
-def _line(field: str, colour: str) -> Spec:
+def _line_in_band(field: str, colour: str) -> list[Spec]:
     mark = {"type": "line", "color": colour, "strokeWidth": 1.8, "clip": True}
-    return {"mark": mark, "encoding": {"y": number(field)}}
+    return [band_layer(colour), {"mark": mark, "encoding": {"y": number(field)}}]
 
 
 def _fit(**options: Any) -> Spec:
-    band = {
-        "mark": {"type": "area", "color": BLUE, "opacity": 0.2, "clip": True},
-        "encoding": {"y": number("lower"), "y2": {"field": "upper"}},
-    }
-    return _panels([band, _line("fit", BLUE)], BLUE, options)
+    return _panels(_line_in_band("fit", BLUE), BLUE, options)
 
 
 def _simulation(**options: Any) -> Spec:
-    return _panels([_line("simulation", GREEN)], GREEN, options)
+    return _panels(_line_in_band("simulation", GREEN), GREEN, options)

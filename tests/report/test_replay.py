@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.dynamics.simulation import simulate
-from kode_pipeline.report.free_run import FreeRun
+from kode_pipeline.dynamics.bounds import Bounds
+from kode_pipeline.dynamics.simulation import forecast, simulate
+from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.thinning import Panels
 from tests.report import fits
 
 
 def run_of(fitted):
-    return FreeRun.of(fits.results(fitted), Panels.of(fitted["data"]))
+    return Replay.of(fits.results(fitted), Panels.of(fitted["data"]))
 
 
 @pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
@@ -28,24 +29,34 @@ def test_it_agrees_with_the_accurate_simulation(transform, inputs):
         assert (error < 0.01 * exact.max(axis=0)).all()
 
 
-def test_a_diverging_run_is_right_until_it_stops():
+def test_a_run_that_runs_away_is_right_until_a_bound_holds_it():
     fitted = fits.with_model(fits.diverging(fits.predation()), intercept=0.0)
     run = run_of(fitted)
-    assert run.diverged.all() and not run.unfinished.any()
-    time, path = run.time[run.panel == 0], run.path[run.panel == 0]
-    reached = np.isfinite(path[:, 0])
-    assert 5 < reached.sum() < len(time) / 2
-    np.testing.assert_allclose(path[reached], np.outer(np.exp(5 * time[reached]), path[0]), 0.02)
+    assert run.bounded.all() and not run.unfinished.any()
+    assert run.remark(0) == "It runs away, and is held at a bound in 3 of 3 experiments."
+    time, path = run.time[run.panel == 0], run.path[run.panel == 0, 0]
+    expected = np.minimum(np.exp(5 * time) * path[0], Bounds.of(fitted["model"]).ceiling[0])
+    np.testing.assert_allclose(path, expected, 0.02)
+
+
+def test_its_band_is_that_of_the_forecast():
+    fitted = fits.predation()
+    run, data = run_of(fitted), fitted["data"]
+    own = run.panel == 0
+    start = dict(zip(["prey", "predator"], fitted["smoothed"]["fit"].values[0], strict=True))
+    feed = (data["time"].values[:33], data["input_value"].values[:33, 0])
+    band = forecast(fitted["model"], start, run.time[own], {"feed": feed})
+    np.testing.assert_allclose(run.band[:, own], [band["lower"], band["upper"]], 0.02, 0.1)
 
 
 def test_stiff_equations_are_cut_short_and_say_so():
     run = run_of(fits.with_model(fits.nothing_selected(fits.predation()), noise=1e7))
     assert run.unfinished.all()
-    assert run.remark == "The simulation was cut short to save time in 3 of 3 experiments."
+    assert run.remark(0) == "The simulation was cut short to save time in 3 of 3 experiments."
 
 
 def test_an_experiment_with_one_sample_keeps_its_start():
     fitted = fits.fit(fits.predation()["data"].isel(sample=slice(67)))
     run = run_of(fitted)
     assert np.isfinite(run.path).all()
-    assert run.remark == ""
+    assert run.remark(0) == ""

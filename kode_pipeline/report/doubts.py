@@ -1,0 +1,67 @@
+"""What is still open about the network, and the experiments that would settle it."""
+
+from typing import Any
+
+import numpy as np
+
+from kode_pipeline.advice import suggest
+from kode_pipeline.network.export import visible
+from kode_pipeline.report.results import Results
+from kode_pipeline.report.wording import probability_text, some
+
+MOST_ROWS = 8
+_SUGGESTIONS, _OF_ONE_KIND, _EDGES_NAMED = 4, 2, 4
+
+
+def groups(results: Results) -> list[dict[str, Any]]:
+    """Near copies of which one probably acts on a target, the most probable first."""
+    if "group" not in results.model:
+        return []
+    group, chance = (results.model[key].values for key in ("group", "group_probability"))
+    likely = (group >= 0) & (chance > results.model.attrs["threshold"])
+    found = []
+    for target, number in np.unique(np.c_[np.nonzero(likely)[0], group[likely]], axis=0):
+        members = np.flatnonzero(group[target] == number)
+        own = results.model["probability"].values[target]
+        members = members[np.argsort(-own[members], kind="stable")]
+        found.append(
+            {
+                "target": results.labels[target],
+                "regulators": some(
+                    (f"{results.labels[k]} ({probability_text(own[k])})" for k in members),
+                    separator=" or ",
+                ),
+                "probability": chance[target, members[0]],
+            }
+        )
+    return sorted(found, key=lambda each: -each["probability"])
+
+
+def prior(results: Results) -> dict[str, Any] | None:
+    """How many edges the user's prior speaks of, and those on which the data overruled it."""
+    edges = results.edges
+    if "prior" not in edges or not (given := edges["prior"].count()):
+        return None
+    overruled = edges[edges["overruled"].astype(bool)]
+    shift = (overruled["probability"] - overruled["prior"]).abs()
+    return {
+        "given": int(given),
+        "count": len(overruled),
+        "rows": overruled.loc[shift.nlargest(MOST_ROWS).index].to_dict("records"),
+    }
+
+
+def suggestions(results: Results) -> list[dict[str, Any]] | None:
+    """The best few, of several kinds since no lab can do all. None without plausible equations."""
+    if len(results.field.plausible) < 2 or results.edges.empty:
+        return None
+    table = suggest(results.model, results.data)
+    table = table[table["edges"].map(len) > 0].groupby("kind").head(_OF_ONE_KIND)
+    return [
+        {
+            "experiment": visible(row.experiment),
+            "score": row.score,
+            "edges": visible(some((" → ".join(edge) for edge in row.edges), _EDGES_NAMED)),
+        }
+        for row in table.head(_SUGGESTIONS).itertuples()
+    ]
