@@ -11,13 +11,17 @@ from kode_pipeline.data.interventions import doses
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.doses import with_doses
-from kode_pipeline.reading.layouts import grid_samples
+from kode_pipeline.reading.formats import grid_samples
+from kode_pipeline.reading.formats.readings import Source
+from kode_pipeline.reading.layouts.sheets import Sheet
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import INTERVENTIONS, Record, Samples, as_marks
 from kode_pipeline.settings.data import DataSettings
 
 
-def xarray_samples(data: xr.Dataset | xr.DataArray, title: str, settings: DataSettings) -> Samples:
+def xarray_samples(
+    data: xr.Dataset | xr.DataArray, title: str, settings: DataSettings, sheet: Sheet | None = None
+) -> Samples:
     """The samples of an xarray object. One in another format is flattened to a table."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value")
@@ -32,7 +36,7 @@ def xarray_samples(data: xr.Dataset | xr.DataArray, title: str, settings: DataSe
         raise InputError(f"{title} holds no time courses. A run keeps its data in stages/data.nc.")
     longest = max(data.sizes.values()) or 1
     check_cells(title, longest, math.prod(data.sizes.values()) // longest * len(data.data_vars))
-    return grid_samples(frame_grid(data.to_dataframe(), title, settings), settings)
+    return grid_samples(Source(frame_grid(data.to_dataframe(), title, settings), settings, sheet))
 
 
 def _is_ours(data: xr.Dataset) -> bool:

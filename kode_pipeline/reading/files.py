@@ -7,15 +7,19 @@ from pathlib import Path
 import xarray as xr
 
 from kode_pipeline.errors import InputError
+from kode_pipeline.reading.annotated import h5ad_samples, is_h5ad
 from kode_pipeline.reading.cells.decoding import file_bytes
 from kode_pipeline.reading.cells.delimited import text_grid
 from kode_pipeline.reading.cells.grid import NUMBER, Grid
 from kode_pipeline.reading.cells.workbook import is_workbook, sheet_grids
+from kode_pipeline.reading.combining import merge
 from kode_pipeline.reading.datasets import xarray_samples
-from kode_pipeline.reading.layouts import grid_samples
-from kode_pipeline.reading.layouts.petab import petab_kind, tables_in
+from kode_pipeline.reading.formats import grid_samples
+from kode_pipeline.reading.formats.readings import Source
+from kode_pipeline.reading.layouts.sheets import Sheet
 from kode_pipeline.reading.layouts.table import NoTimeCourses
 from kode_pipeline.reading.limits import check_cells
+from kode_pipeline.reading.petab_problem import Problem, table_kind
 from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.side_files import expanded
 from kode_pipeline.settings.data import DataSettings
@@ -29,47 +33,51 @@ def source_files(
 ) -> list[Path]:
     """Every file that a read would open: the data, PEtab's other files, the sheet and the doses."""
     tables = _data_files([paths] if isinstance(paths, str | os.PathLike) else paths)
-    named = (
-        [expanded(path) for path in (settings.samples, settings.doses) if path] if settings else []
-    )
-    return list(
-        dict.fromkeys(tables + [side for path in tables for side in _conditions(path)] + named)
-    )
+    files = [*tables, *(path for each in tables.values() if each for path in each.paths())]
+    if settings:
+        files += [expanded(path) for path in (settings.samples, settings.doses) if path]
+    return list(dict.fromkeys(files))
 
 
-def file_parts(paths: Iterable[PathLike], settings: DataSettings) -> dict[str, Samples]:
+def file_parts(
+    paths: Iterable[PathLike], settings: DataSettings, sheet: Sheet | None = None
+) -> dict[str, Samples]:
     """The samples of each file or sheet, under a name that can serve as an experiment's."""
     files = _data_files(paths)
     parts = {}
-    for path, name in zip(files, _distinct_names(files), strict=True):
-        sheets = _read_file(path, settings)
-        for sheet, samples in sheets.items():
+    for path, name in zip(files, _distinct_names(list(files)), strict=True):
+        sheets = _read_file(path, settings, sheet, files[path])
+        for title, samples in sheets.items():
             samples.record.sources = [path.name]
-            labels = [name] * (len(files) > 1) + [sheet] * (len(sheets) > 1)
+            labels = [name] * (len(files) > 1) + [title] * (len(sheets) > 1)
             parts[" / ".join(labels)] = samples
+    listings = {tuple(each.files.get("yaml", ())) if each else () for each in files.values()}
+    # The tables of one problem name their experiments alike.
+    if len(parts) > 1 and len(listings) == 1 and listings != {()} and settings.combine == "auto":
+        return {"": merge(parts)}
     return parts
 
 
-def _data_files(paths: Iterable[PathLike]) -> list[Path]:
-    """The files that hold measurements. A folder stands for its PEtab measurement tables."""
-    files: dict[str, Path] = {}
-    for given in map(expanded, paths):
-        found = tables_in(given, "measurements") if os.path.isdir(given) else [given]  # noqa: PTH112
-        if not found:
+def _data_files(paths: Iterable[PathLike]) -> dict[Path, Problem | None]:
+    """The files that hold measurements. A PEtab problem's YAML or folder stands for its tables."""
+    given: dict[str, Path] = {}
+    for path in map(expanded, paths):
+        if given.setdefault(os.path.realpath(path), path) is not path:
+            raise InputError(f"{str(path)!r} is given twice. Give each file once.")
+    problems = {path: Problem.at(path) for path in given.values()}
+    sides = {side for each in problems.values() if each for side in each.paths()}
+    files: dict[str, tuple[Path, Problem | None]] = {}
+    for path, problem in problems.items():
+        if problem:
+            for table in problem.files["measurement"]:
+                files.setdefault(os.path.realpath(table), (table, problem))
+        elif os.path.isdir(path):  # noqa: PTH112
             raise InputError(
-                f"{str(given)!r} is a folder. Name the files in it, as in {given / '*.csv'}."
+                f"{str(path)!r} is a folder. Name the files in it, as in {path / '*.csv'}."
             )
-        for path in found:
-            if files.setdefault(os.path.realpath(path), path) is not path:
-                raise InputError(f"{str(path)!r} is given twice. Give each file once.")
-    kinds = {path: petab_kind(path) for path in files.values()}
-    if "measurements" in kinds.values():
-        return [path for path, kind in kinds.items() if kind in ("", "measurements")]
-    return list(kinds)
-
-
-def _conditions(path: Path) -> list[Path]:
-    return tables_in(path.parent, "conditions") if petab_kind(path) == "measurements" else []
+        elif path not in sides and not (sides and table_kind(path)):
+            files[os.path.realpath(path)] = path, None
+    return dict(files.values())
 
 
 def _distinct_names(files: list[Path]) -> list[str]:
@@ -84,20 +92,28 @@ def _distinct_names(files: list[Path]) -> list[str]:
     return [f"{path.stem} ({number})" for number, path in enumerate(files, 1)]
 
 
-def _read_file(path: Path, settings: DataSettings) -> dict[str, Samples]:
+def _read_file(
+    path: Path, settings: DataSettings, sheet: Sheet | None, problem: Problem | None
+) -> dict[str, Samples]:
     content = file_bytes(path)
     if content.startswith(_NETCDF):
-        return {"": xarray_samples(_open_netcdf(path), path.name, settings)}
+        if is_h5ad(path, content):
+            return {"": h5ad_samples(content, path.name, settings, sheet)}
+        return {"": xarray_samples(_open_netcdf(path, content), path.name, settings, sheet)}
     if is_workbook(content):
-        return _read_sheets(sheet_grids(content, path.name, settings), path.name, settings)
-    grid = text_grid(content, path.name, settings)
-    sides = [text_grid(file_bytes(side), side.name, DataSettings()) for side in _conditions(path)]
-    return {"": grid_samples(grid, settings, sides)}
+        return _read_sheets(sheet_grids(content, path.name, settings), path.name, settings, sheet)
+    return {
+        "": grid_samples(Source(text_grid(content, path.name, settings), settings, sheet, problem))
+    }
 
 
-def _open_netcdf(path: Path) -> xr.Dataset:
+def _open_netcdf(path: Path, content: bytes) -> xr.Dataset:
+    """The Dataset, measured before it is loaded. Opened in memory, it needs no lock on the file."""
+    import netCDF4
+
     try:
-        with xr.open_dataset(path, engine="netcdf4") as data:
+        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("memory", memory=content))
+        with xr.open_dataset(store) as data:
             for variable in data.variables.values():
                 rows = max(variable.shape, default=1) or 1
                 check_cells(path.name, rows, variable.size // rows)
@@ -110,12 +126,14 @@ def _open_netcdf(path: Path) -> xr.Dataset:
         ) from None
 
 
-def _read_sheets(grids: dict[str, Grid], title: str, settings: DataSettings) -> dict[str, Samples]:
+def _read_sheets(
+    grids: dict[str, Grid], title: str, settings: DataSettings, sheet: Sheet | None
+) -> dict[str, Samples]:
     """The sheets that hold time courses. One that shows no sign of any is passed over."""
     sheets, passed = {}, {}
     for name, grid in grids.items():
         try:
-            sheets[name] = grid_samples(grid, settings)
+            sheets[name] = grid_samples(Source(grid, settings, sheet))
         except InputError as refusal:
             plainly_notes = isinstance(refusal, NoTimeCourses) or _count_numbers(grid) < 4
             if settings.sheets or not plainly_notes:

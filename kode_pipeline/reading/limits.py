@@ -4,6 +4,7 @@ from kode_pipeline.errors import InputError
 
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
+MOST_REPEATED_CELLS = 5_000_000  # that an ods file stores only as a count
 LARGEST_VALUE = 1e150  # its square is still finite
 
 

@@ -43,7 +43,8 @@ class Record:
         """Record that names are not modelled, with a warning if that may come as a surprise."""
         self.set_aside |= dict.fromkeys(names, reason)
         if warn and names:
-            self.warnings.append(f"Set aside {listing(names, 40)}: {reason}.")
+            text = f"Set aside {listing(names, 40)}: {reason}."
+            self.warnings += [text] * (text not in self.warnings)
 
     def to_attrs(self) -> dict[str, str]:
         """Plain strings, which netCDF returns unchanged."""

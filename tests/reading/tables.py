@@ -2,13 +2,16 @@
 
 import re
 import shlex
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from kode_pipeline import InputError, read
+from kode_pipeline import InputError, KodeWarning, read
 from kode_pipeline.settings.data import DataSettings
 
+CASES = Path(__file__).parent / "cases"
 TIMES = [0, 1, 2, 4, 8]
 A = [1.5, 2.25, 4.0, 3.5, 0.75]
 B = [10.0, 8.5, 7.0, 9.25, 12.5]
@@ -58,3 +61,26 @@ def suggested(message, option):
     value = shlex.split(re.search(rf"{flag}[ =]('[^']*'|\S*[^\s.,;])", message)[1])[0]
     is_list = DataSettings.model_fields[option].default == []
     return {option: value.split(",") if is_list else value}
+
+
+def heard(source, **options):
+    """A source's Dataset, and the text of all its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error")
+        warnings.simplefilter("always", KodeWarning)
+        data = read(source, **options)
+    return data, "\n".join(str(each.message) for each in caught)
+
+
+def experiments(data):
+    """The experiments' names, in order."""
+    return list(dict.fromkeys(data["experiment"].values.tolist()))
+
+
+def at(data, experiment, time, name):
+    """The replicates' values of a variable or an input. An int is an experiment's position."""
+    experiment = experiments(data)[experiment] if isinstance(experiment, int) else experiment
+    rows = (data["experiment"] == experiment) & np.isclose(data["time"], time)
+    if name in data["input"]:
+        return data["input_value"].sel(input=name).values[rows].tolist()
+    return data["value"].sel(variable=name).values[rows].tolist()

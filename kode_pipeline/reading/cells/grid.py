@@ -84,8 +84,18 @@ class Grid:
             kinds=np.hstack([self.kinds, np.full(numbers.shape, NUMBER, np.int8)]),
             numbers=np.hstack([self.numbers, numbers]),
             codes=np.hstack([self.codes, np.full(numbers.shape, NO_TEXT, np.int32)]),
-            columns=np.append(self.columns, self.columns.max() + 1 + np.arange(numbers.shape[1])),
+            columns=np.append(
+                self.columns, self.columns.max(initial=0) + 1 + np.arange(numbers.shape[1])
+            ),
+            origin=replace(self.origin, lengths=None),
         )
+
+    def with_labels(self, codes: np.ndarray, texts: np.ndarray) -> "Grid":
+        """The grid with a further column of text on the right."""
+        grid = self.with_columns(np.full((self.height, 1), np.nan))
+        grid.kinds[:, -1] = np.where(texts[codes] == "", EMPTY, TEXT)
+        grid.codes[:, -1] = len(self.pool) + codes
+        return replace(grid, pool=np.append(self.pool, texts))
 
     def text(self, row: Index, column: Index) -> str:
         """One cell as typed, without the spaces around it."""

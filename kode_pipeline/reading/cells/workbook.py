@@ -1,23 +1,20 @@
 """From the sheets of an xlsx, xls or ods workbook to their grids."""
 
 import datetime as dt
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 
 from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.reading.cells.builder import GridBuilder
+from kode_pipeline.reading.cells.extents import check_archive
 from kode_pipeline.reading.cells.grid import Grid, Origin
-from kode_pipeline.reading.limits import check_bytes, check_cells
 from kode_pipeline.settings.data import DataSettings
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,12})["'][^<>/]*>""")
 _DAY_ZERO = dt.datetime(1899, 12, 31)
 
 
@@ -32,7 +29,7 @@ def sheet_grids(content: bytes, title: str, settings: DataSettings) -> dict[str,
 
     with _refusing_damage(title):
         if content.startswith(_ZIP):
-            _check_archive(content, title)
+            check_archive(content, title)
         book = CalamineWorkbook.from_filelike(BytesIO(content))
     for name in settings.sheets:
         if name not in book.sheet_names:
@@ -68,32 +65,6 @@ def _refusing_damage(title: str) -> Iterator[None]:
             f"{title} is not a workbook that can be read ({error}). If it is damaged or has a "
             "password, save it again as xlsx or CSV; if it is a zip archive, unpack it."
         ) from None
-
-
-def _check_archive(content: bytes, title: str) -> None:
-    """Measure the workbook first: calamine allocates a sheet's whole rectangle at once."""
-    with zipfile.ZipFile(BytesIO(content)) as archive:
-        check_bytes(title, sum(member.file_size for member in archive.infolist()), unpacked=True)
-        for member in archive.infolist():
-            with archive.open(member) as part:
-                check_cells(title, *_extent(part))
-
-
-def _extent(part: IO[bytes]) -> tuple[int, int]:
-    """The last row and column that hold a value in the XML of a sheet."""
-    rows = columns = 0
-    tail = b""
-    while chunk := part.read(1 << 22):
-        if cells := _FILLED_CELL.findall(tail + chunk):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            rows = max(rows, *map(int, numbers))
-            columns = max(columns, *map(_column_number, letters))
-        tail = chunk[-1000:]
-    return rows, columns
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**power for power, code in enumerate(letters.upper()[:-9:-1]))
 
 
 def _fill_merged(rows: list[list[Any]], merged: list[Any]) -> None:

@@ -94,7 +94,7 @@ def hidden_experiments(
 
 
 def _suspects(table: Table, columns: list[int]) -> list[tuple[int, Labels]]:
-    """The columns whose cells repeat as labels do. Words and whole numbers are the likeliest."""
+    """The columns whose cells repeat as labels do. Words and serial numbers go first."""
     numbers, height, found = table.body.numbers, table.body.height, []
     for column in columns:
         name, cells = table.names[column], numbers[:, column]
@@ -108,7 +108,12 @@ def _suspects(table: Table, columns: list[int]) -> list[tuple[int, Labels]]:
         labels = column_labels(table, column)
         if labels and 1 < len(labels.texts) <= height / 2:
             found.append((column, labels))
-    return sorted(found, key=lambda each: bool(np.nansum(numbers[:, each[0]] % 1)))
+
+    def unlikeliness(suspect: tuple[int, Labels]) -> tuple[bool, bool]:
+        levels = np.unique(np.nan_to_num(numbers[:, suspect[0]]))
+        return bool((levels % 1).any()), bool((np.diff(levels) != 1).any())
+
+    return sorted(found, key=unlikeliness)
 
 
 def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) -> Verdict:
@@ -116,7 +121,7 @@ def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) 
     pooled = rows.repeated()
     if pooled.any() and separates(rows, labels, trust=0):
         return Verdict.EXPERIMENTS
-    if goes_with_variable(rows, labels) or not _run_in_parallel(rows, labels):
+    if goes_with_variable(rows, labels) or not _run_in_parallel(rows, labels, worded):
         return Verdict.NOTHING
     if pooled.any() and not rows.repeated(labels).any():
         # A coarse measurement may differ by chance in a few repeats, but not in many.
@@ -129,15 +134,22 @@ def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) 
     return Verdict.PERHAPS if worded and left < _LESSENED else Verdict.NOTHING
 
 
-def _run_in_parallel(rows: Grouping, labels: np.ndarray) -> bool:
-    """Whether nearly all rows fall into series of three times that cover much of the same span."""
+def _run_in_parallel(rows: Grouping, labels: np.ndarray, worded: bool) -> bool:
+    """Whether nearly all rows fall into series of three times or more, and these overlap.
+
+    So do the levels of a coarse measurement, so numbers must also start together or last long.
+    """
     before = rows.experiment.codes
     after = cross(labels, before)
-    if after.max() == before.max():
+    own, whole = spans(rows.time, after), spans(rows.time, before)
+    if own.sum() <= 1.2 * whole.sum():
         return False
     firsts = np.unique(cross(after, pd.factorize(rows.time)[0]), return_index=True)[1]
-    long = spans(rows.time, after)[after] >= 0.4 * spans(rows.time, before)[before]
-    return bool((long & (np.bincount(after[firsts])[after] >= 3)).mean() >= 0.8)
+    is_series = np.bincount(after[firsts])[after] >= 3
+    if not worded:
+        starts = [pd.Series(rows.time).groupby(each).transform("min") for each in (before, after)]
+        is_series &= (starts[0] == starts[1]).to_numpy() | (own[after] >= 0.4 * whole[before])
+    return bool(is_series.mean() >= 0.8)
 
 
 def _take_turns(rows: Grouping, labels: np.ndarray) -> bool:

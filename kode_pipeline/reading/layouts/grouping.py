@@ -41,7 +41,7 @@ def group_rows(
         labels = column_labels(table, column) or Labels(*table.body.labels(column))
         rows.replicate = cross(rows.replicate, labels.codes)
     if not chosen:
-        chosen = _label_columns(table, rows, [at for at in free if at not in replicates])
+        chosen = _label_columns(table, rows, [at for at in free if at not in replicates], ordered)
     unlabelled = len(rows.experiment.texts) == 1 and not rows.replicate.any()
     chosen += _apply_marks(table, rows, marks, ordered)
     if times.form == "clock" and ordered:
@@ -86,11 +86,18 @@ def is_whole(table: Table, column: int) -> bool:
     return bool(filled) and not (values != np.round(values))[~np.isnan(values)].any()
 
 
-def _label_columns(table: Table, rows: Grouping, columns: list[int]) -> list[int]:
-    """Name the experiments by each column that sets series apart; the likeliest go first."""
+def _label_columns(table: Table, rows: Grouping, columns: list[int], ordered: bool) -> list[int]:
+    """Name the experiments by each column that sets series apart; the likeliest go first.
+
+    A sample sheet has many labels that cut across the series, so there the name must be telling.
+    """
 
     def trust(column: int) -> int:
         name, worded = table.names[column], not table.is_measured(column)
+        if not ordered and (
+            known.is_one_of(name, known.LABORATORY) or not known.may_be_label(name)
+        ):
+            return 0
         if known.is_one_of(name, known.EXPERIMENT) and known.is_label(name):
             return 3
         if known.may_be_label(name):

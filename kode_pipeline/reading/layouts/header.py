@@ -104,17 +104,19 @@ def _time_label(top: Grid, given: int | None, settings: DataSettings) -> tuple[i
 
 
 def _time_names(top: Grid, settings: DataSettings) -> list[tuple[int, int]]:
-    """The cells that carry the name given with `time`, or else one of the usual names."""
     cells = np.argwhere((top.kinds == TEXT) | (np.arange(top.height) == 0)[:, None])
     found: list[tuple[int, int]] = []
     for row, column in cells.tolist():
         text = _uncommented(top.text(row, column))
-        if fold(text) == fold(settings.time) if settings.time else _is_time_name(text):
+        if is_time_name(text, settings):
             found.append((row, column))
     return found[:_TOP]
 
 
-def _is_time_name(text: str) -> bool:
+def is_time_name(text: str, settings: DataSettings) -> bool:
+    """Whether a cell carries the name given with `time`, or else one of the usual names."""
+    if settings.time:
+        return fold(text) == fold(settings.time)
     return len(text) < 60 and likeness(text) > Likeness.PERHAPS
 
 

@@ -69,6 +69,17 @@ class Table:
             body=self.body.with_columns(np.column_stack(list(columns.values()))),
         )
 
+    def with_labels(self, heading: str, codes: np.ndarray, texts: np.ndarray) -> "Table":
+        """The table with a further column of text on the right."""
+        body = self.body.with_labels(codes, texts)
+        return replace(
+            self, headings=[*self.headings, heading], groups=[*self.groups, ""], body=body
+        )
+
+    def without(self, columns: list[int]) -> "Table":
+        """The table of the other columns."""
+        return self.take_columns([at for at in range(self.body.width) if at not in columns])
+
     def take_rows(self, rows: np.ndarray) -> "Table":
         """The table of these rows."""
         return replace(self, body=self.body.take_rows(rows))

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
-from kode_pipeline.reading.cells.grid import EMPTY, NUMBER, TEXT
+from kode_pipeline.reading.cells.grid import EMPTY, MISSING, NUMBER, TEXT
+from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.labels import column_labels, cross, occurrences
 from kode_pipeline.reading.layouts.leftovers import without_clutter
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table, fold
-from kode_pipeline.reading.layouts.vocabulary import is_summary
 from kode_pipeline.reading.samples import flag
 from kode_pipeline.reading.times.column import Times, column_times, is_plain_time
 from kode_pipeline.reading.times.composite import compose
 from kode_pipeline.reading.times.dates import is_date
-from kode_pipeline.reading.times.units import Likeness, is_unit, likeness, unit_in
+from kode_pipeline.reading.times.units import SECONDS, Likeness, is_unit, likeness, unit_in
 
 _SECOND_TIME = "a second time column"
 
@@ -28,13 +29,23 @@ class Timed(NamedTuple):
     columns: list[int]
 
 
-def find_times(table: Table) -> Timed:
-    """The samples of a table and their times, without the columns that only number the rows."""
+def find_times(table: Table, optional: bool = False) -> Timed:
+    """The samples of a table and their times, without the columns that only number the rows.
+
+    If times are `optional`, a row with an empty time is left out and is no fault.
+    """
+    if table.settings.time_step:
+        return _evenly_spaced(table, table.settings.time_step)
     candidates = _candidates(table)
     used, times = _choose(table, candidates)
     table.record.time_name = " + ".join(table.names[column] for column in used)
+    times, units = _in_one_unit(table, used, _fill_replicate_times(table, used[0], times))
     table.record.time_unit = times.unit
-    times = _fill_replicate_times(table, used[0], times)
+    if optional:
+        given = ~np.isnan(times.values) | (table.body.kinds[:, used] > MISSING).all(axis=1)
+        table, times = table.take_rows(given), times.take(given)
+        if not given.any():
+            raise NoTimeCourses(f"{table.title}: {table.record.time_name!r} holds no times.")
     keep = _sample_rows(table, used, times)
     keep[_padding(table, times, np.flatnonzero(keep))] = False
     table, times = table.take_rows(keep), times.take(keep)
@@ -45,7 +56,7 @@ def find_times(table: Table) -> Timed:
         if column not in used and (kind > Likeness.PERHAPS or _keeps_step(table, column, times))
     ]
     table.set_aside(others, _SECOND_TIME)
-    taken = {*used, *others}
+    taken = {*used, *units, *others}
     columns = [column for column in range(table.body.width) if column not in taken]
     return Timed(table, times, without_clutter(table, columns))
 
@@ -55,6 +66,93 @@ def has_time_column(table: Table) -> bool:
     if table.settings.time is not None:
         return fold(table.settings.time) in map(fold, table.names)
     return any(kind > Likeness.PERHAPS for kind in _candidates(table).values())
+
+
+def possible_times(table: Table) -> list[str]:
+    """The headings, such as `age`, that may be those of times."""
+    return [table.names[column] for column in _candidates(table)]
+
+
+def _evenly_spaced(table: Table, step: float) -> Timed:
+    """Count the rows of each series that the columns of labels tell apart."""
+    settings, candidates = table.settings, _candidates(table)
+    sure = [table.names[column] for column, kind in candidates.items() if kind > Likeness.ORDINAL]
+    if clash := settings.time or next(iter(sure), None):
+        raise InputError(
+            f"{table.title} has the time column {clash!r}, so --time-step is not needed. Leave it "
+            f"out, or use {flag('drop', *settings.drop, clash)} without --time."
+        )
+    table.set_aside(
+        [at for at, kind in candidates.items() if kind > Likeness.PERHAPS], _SECOND_TIME
+    )
+    free = [at for at in range(table.body.width) if candidates.get(at, 0) <= Likeness.PERHAPS]
+    remark = (table.body.kinds == TEXT).any(axis=1) & ~(table.body.kinds == NUMBER).any(axis=1)
+    remark &= ~(table.body.kinds == MISSING).any(axis=1)
+    measured = table.number_counts > table.text_counts
+    table = table.take_rows(~(remark & (table.body.kinds[:, measured] == TEXT).any(axis=1)))
+    if table.body.height > 1 and is_total(table, table.body.height - 1):
+        table.record.warn(f"{table.title}: left out the last row, as a total, not a sample.")
+        table = table.take_rows(np.arange(table.body.height - 1))
+    columns, series = without_clutter(table, free), np.zeros(table.body.height, int)
+    for column in columns:
+        name = table.names[column]
+        named = name in (*settings.experiment, settings.replicate, settings.name_column)
+        if named or (
+            name not in (*settings.inputs, *settings.variables) and _may_label(table, column)
+        ):
+            labels = column_labels(table, column)
+            if labels and (named or len(labels.texts) <= table.body.height / 3):
+                series = cross(series, labels.codes)
+    skipped = np.diff(table.body.rows, prepend=table.body.rows[:1]) > 1
+    skipped &= np.diff(series, prepend=-1) == 0
+    if skipped.any() and skipped.mean() < 0.5:
+        table.record.warn(
+            f"{table.title}, above {table.body.line(int(np.argmax(skipped)))}: a row without "
+            "measurements counts as no time step. If a sample is missing there, write NA in its "
+            "cells; if another experiment starts, add a column named experiment."
+        )
+    table.record.note(f"The rows of each experiment are {step:g} apart in time.")
+    _check_row_lengths(table)
+    return Timed(table, Times(occurrences(series) * step), columns)
+
+
+def _may_label(table: Table, column: int) -> bool:
+    name = table.names[column]
+    if known.is_one_of(name, known.NOTE):
+        return False
+    if not table.is_measured(column) or known.is_label(name):
+        return True
+    if known.is_one_of(name, known.REPLICATE):
+        return True
+    # Under a heading such as `mouse`, numbers that come in blocks are labels and not counts.
+    cells = table.body.numbers[:, column]
+    return known.may_be_label(name) and np.count_nonzero(np.diff(cells)) < len(np.unique(cells))
+
+
+def _in_one_unit(table: Table, used: list[int], times: Times) -> tuple[Times, list[int]]:
+    """The times in the smallest unit that a column beside them gives, and that column."""
+    timed = ~np.isnan(times.values)
+    for column in np.flatnonzero(table.text_counts).tolist() if times.form == "number" else []:
+        named = known.is_unit_heading(table.names[column])
+        if column in used or not (named or column == used[0] + 1):
+            continue
+        if (labels := column_labels(table, column)) is None:
+            codes, texts = table.body.labels(column)
+        else:
+            codes, texts = labels
+        cells = texts[np.unique(codes[timed & (times.values != 0) & np.isfinite(times.values)])]
+        spelt = [{"m": "min"}.get(text, text) if len(cells) > 1 else text for text in texts]
+        units = [unit_in(text) if is_unit(text) else "" for text in spelt]
+        unit_of = dict(zip(texts, units, strict=True))
+        if not cells.size or not all(unit_of[cell] for cell in cells):
+            continue
+        # Single letters under another heading are more likely labels, such as d for dry.
+        if (named or max(map(len, cells)) > 1) and not (times.unit and len(cells) == 1):
+            unit = min((unit_of[cell] for cell in cells), key=SECONDS.__getitem__)
+            factors = np.array([SECONDS[each or unit] / SECONDS[unit] for each in units])
+            table.record.note(f"{table.names[column]!r} gives the unit of each time.")
+            return Times(times.values * factors[codes], unit), [column]
+    return times, []
 
 
 def _candidates(table: Table) -> dict[int, Likeness]:
@@ -148,12 +246,41 @@ def _unnamed_time(table: Table, candidates: dict[int, Likeness]) -> int:
         if rising or min(counts) < 0.6 * max(counts):
             return first if rising else numeric[int(np.argmin(counts))]
     problem = "has no header" if headless else f"has the columns {listing(table.names)}"
-    example = table.names[first] if rising or first == 0 else "COLUMN"
     raise NoTimeCourses(
-        f"{table.title} {problem}, and no column is named like a time. Name the time column, as in "
-        f"{flag('time', example)}. If each row is a variable, put the times in the "
-        "header and use --layout rows."
+        f"{table.title} {problem}, and no column is named like a time. "
+        + _ways_to_give_times(table, numeric)
     )
+
+
+def _ways_to_give_times(table: Table, numeric: list[int]) -> str:
+    """The options that could apply. Neither a measurement nor a sample is offered as the time."""
+    rows = (
+        "If each row is a variable, give a sample sheet with the columns' times (--samples FILE), "
+        "or put the times in the header and use --layout rows."
+    )
+    steps = "If the rows are evenly spaced in time, give the step between them with --time-step."
+    named_rows = table.text_counts[0] == len(table.body.labels(0)[1]) == table.body.height
+    timely = [at for at in numeric[: 1 if named_rows else 50] if _looks_like_times(table, at)]
+    if timely and not (named_rows and table.body.height < 8):
+        return f"Name the time column, as in {flag('time', table.names[timely[0]])}. {rows}"
+    if named_rows:
+        return f"{rows} If each row is a sample, --samples or --time-step can give its time."
+    return f"{steps} If a column does give the time, name it with --time. {rows}"
+
+
+def _looks_like_times(table: Table, column: int) -> bool:
+    """Whether a column rises by regular steps, or from 0 through round numbers."""
+    values = table.body.numbers[:, column]
+    values = np.unique(values[np.isfinite(values)])
+    if len(values) < 3 or not _mostly_rises(table, column) or np.abs(values).max() > 1e15:
+        return False
+    if column == 0 and not any(table.headings):
+        return True
+    steps = np.diff(values)
+    regular = np.abs(steps / np.median(steps) - 1) < 0.02
+    is_round = (values % 5 == 0) | (values % 6 == 0) | (values % 7 == 0) | (values <= 16)
+    from_zero = values[0] == 0 and not (values % 0.25).any() and is_round.all()
+    return bool(regular.mean() >= 0.75 or from_zero)
 
 
 def _mostly_rises(table: Table, column: int) -> bool:
@@ -207,7 +334,7 @@ def _sample_rows(table: Table, used: list[int], times: Times) -> np.ndarray:
         numbers = (body.kinds[row] == NUMBER).sum()
         if any(fold(text.lstrip("# ")) == fold(table.names[column]) for text in texts):
             _check_repeated_header(table, row)
-        elif numbers and (any(map(is_summary, texts)) or _is_below_table(table, row, last)):
+        elif numbers and (any(map(known.is_summary, texts)) or _is_below_table(table, row, last)):
             skipped.append(body.line(row))
         elif numbers and not is_unit(body.text(row, column)):
             raise (InputError if keep.any() else NoTimeCourses)(_no_time(table, row, used))
@@ -224,7 +351,8 @@ def is_total(table: Table, row: int) -> bool:
     """Whether a row carries a label such as Total that no other row has."""
     body = table.body
     return any(
-        is_summary(body.text(row, at)) and (body.codes[:, at] == body.codes[row, at]).sum() == 1
+        known.is_summary(body.text(row, at))
+        and (body.codes[:, at] == body.codes[row, at]).sum() == 1
         for at in np.flatnonzero(body.kinds[row] == TEXT)
     )
 

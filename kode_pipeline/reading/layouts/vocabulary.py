@@ -42,6 +42,13 @@ VALUE = frozenset(
     | {"amount", "density", "tpm", "fpkm", "response", "mean"}
     | {"n", "y", "number", "data", "wert", "messwert", "valeur", "valor", "konzentration"}
 )
+LABORATORY = frozenset({"batch", "plate", "well", "lane", "flowcell", "run"})
+"""Names of labels that in a sample sheet mostly say how the samples were processed."""
+
+GENE_PROPERTY = frozenset(
+    {"length", "genelength", "effectivelength", "start", "end", "chr", "chromosome", "strand"}
+    | {"gc", "entrez", "entrezgene", "tax", "confidence"}
+)
 NOTE = frozenset({"note", "comment", "remark", "description", "annotation", "flag", "operator"})
 INDEX = frozenset({"", "index", "idx", "row", "rowname", "unnamed", "no", "nr", "obs", "cycle"})
 
@@ -59,7 +66,7 @@ _CONDITION = re.compile(
 )
 # As HTSeq, STAR, featureCounts and HUMAnN write them.
 _TALLY = re.compile(
-    r"__[a-z]\w*|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
+    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|UNMAPPED|UNINTEGRATED|UNGROUPED"
 )
 _SPREAD = {"sd", "std", "stdev", "stddev", "sem", "se", "stderr", "err", "error", "sigma"}

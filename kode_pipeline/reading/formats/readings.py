@@ -9,8 +9,10 @@ from typing import NamedTuple
 from kode_pipeline.errors import InputError
 from kode_pipeline.reading.cells.grid import Grid
 from kode_pipeline.reading.layouts.header import find_table
+from kode_pipeline.reading.layouts.sheets import Sheet
 from kode_pipeline.reading.layouts.table import Table
-from kode_pipeline.reading.layouts.timing import Timed, find_times
+from kode_pipeline.reading.layouts.timing import Timed, find_times, has_time_column
+from kode_pipeline.reading.petab_problem import Problem
 from kode_pipeline.reading.samples import Record, Samples
 from kode_pipeline.settings.data import DataSettings
 
@@ -42,15 +44,16 @@ class Source:
 
     grid: Grid
     settings: DataSettings
-    sheet: Table | None = None
-    """The sample sheet or plate map."""
+    sheet: Sheet | None = None
+    problem: Problem | None = None
+    """The other files of a PEtab problem."""
     record: Record = field(default_factory=Record)
     given: Table | None = None
     """The table, if another format has found it already."""
 
     def narrowed(self, table: Table) -> "Source":
         """The source of which this table is all that is left to read."""
-        return Source(self.grid, table.settings, None, table.record, table)
+        return Source(self.grid, table.settings, self.sheet, None, table.record, table)
 
     @cached_property
     def _header(self) -> tuple[Table, bool]:
@@ -70,7 +73,14 @@ class Source:
     @cached_property
     def timed(self) -> Timed:
         """The rows that are samples, their times, and the columns that are left."""
-        return find_times(self.table)
+        timed = find_times(self.table)
+        return self.sheet.joined_to(timed) if self.sheet else timed
+
+    def has_times(self) -> bool:
+        """Whether the table gives times of its own."""
+        return (
+            self.has_times_in_header or has_time_column(self.table) or bool(self.settings.time_step)
+        )
 
     def allows(self, layout: str) -> bool:
         """Whether the user has asked for no other layout."""

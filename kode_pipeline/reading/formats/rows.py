@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
-from kode_pipeline.reading.cells.grid import NUMBER, TEXT
+from kode_pipeline.reading.cells.grid import NUMBER, TEXT, spell
+from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts import vocabulary as known
-from kode_pipeline.reading.layouts.grouping import is_whole, replicate_columns
+from kode_pipeline.reading.layouts.explaining import Measured, hidden_experiments
+from kode_pipeline.reading.layouts.grouping import is_whole, pass_midnight, replicate_columns
 from kode_pipeline.reading.layouts.headings import Heading, split_headings
 from kode_pipeline.reading.layouts.labels import Labels, cross, occurrences, required_labels
 from kode_pipeline.reading.layouts.leftovers import without_clutter
-from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
+from kode_pipeline.reading.layouts.marks import Marks, find_marks, intervention_kind
+from kode_pipeline.reading.layouts.series import Grouping
 from kode_pipeline.reading.layouts.stacking import series_numbers
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
 from kode_pipeline.reading.layouts.timing import is_total
@@ -34,21 +37,23 @@ def read_rows(table: Table) -> Samples:
     """The samples of a table that has a row for each variable and a column for each sample."""
     table.record.layout = "variables in rows, times in the header"
     columns = without_clutter(table, list(range(table.body.width)))
-    parts = split_headings([table.headings[at] for at in columns], table.settings)
-    headings = {column: part for column, part in zip(columns, parts, strict=True) if part.time}
+    headings = time_headings(table, columns)
     timed, side = list(headings), [column for column in columns if column not in headings]
     if not timed or not side:
         raise NoTimeCourses(
             f"{table.title}: with variables in rows, the header must hold their times and a column "
             f"their names, but the headings are {listing(table.names)}. Write the times as 0, 2, 4 "
-            "or as 0h, 2h, 4h, or add a row that is labelled time."
+            "or as 0h, 2h, 4h, add a row that is labelled time, or give a sample sheet with "
+            "--samples."
         )
-    table = _variable_rows(table, timed)
-    name = _name_column(table, side, timed)
-    times = _times(table, headings, name)
-    by_column = _column_experiments(table, headings, times)
+    table = variable_rows(table, timed)
+    name = name_column(table, side, timed)
+    times = heading_times(table, headings, [name])
+    times, by_column = _column_experiments(table, headings, times)
     variables = required_labels(table, name, "variable")
-    by_row, block = _row_blocks(table, [at for at in side if at != name], variables)
+    side = [column for column in side if column != name]
+    marks = find_marks(table, side, variables.texts)
+    by_row, block = _row_blocks(table, side, variables, marks, timed, times.values)
 
     blocks, names = block.max() + 1, list(variables.texts)
     check_cells(table.title, blocks * len(timed), len(names))
@@ -72,10 +77,11 @@ def read_rows(table: Table) -> Samples:
         locate,
         table.record,
         dated=times.form == "date",
+        marks={k: np.repeat(each[row_of_block], len(timed)) for k, each in marks.by_kind.items()},
     )
 
 
-def _variable_rows(table: Table, timed: list[int]) -> Table:
+def variable_rows(table: Table, timed: list[int]) -> Table:
     """The table without its remarks, rows of units, repeated headers and totals."""
     body = table.body
     kinds = body.kinds[:, timed]
@@ -93,7 +99,14 @@ def _variable_rows(table: Table, timed: list[int]) -> Table:
     return table.take_rows(keep)
 
 
-def _name_column(table: Table, side: list[int], timed: list[int]) -> int:
+def looks_like_a_sample(table: Table, column: int) -> bool:
+    """Whether a column beside the samples holds numbers, and not a gene's length or position."""
+    numeric = table.number_counts[column] > table.text_counts[column]
+    return bool(numeric) and not known.is_one_of(table.names[column], known.GENE_PROPERTY)
+
+
+def name_column(table: Table, side: list[int], timed: list[int]) -> int:
+    """The column of the variables' names."""
     if table.settings.name_column is not None:
         return table.find(table.settings.name_column, "name_column")
     claimed = {*table.settings.experiment, table.settings.replicate}
@@ -101,27 +114,46 @@ def _name_column(table: Table, side: list[int], timed: list[int]) -> int:
 
     def merit(column: int) -> tuple[bool, ...]:
         name = table.names[column]
-        free = name not in claimed and not known.is_one_of(name, roles)
+        free = (
+            name not in claimed and not known.is_one_of(name, roles) and not intervention_kind(name)
+        )
         worded = table.text_counts[column] > 0
         texts = table.body.labels(column)[1]
         unique = len(texts) == table.body.height and all(texts) and is_whole(table, column)
+        unique &= (
+            worded
+            or column == side[0]
+            or known.is_label(name)
+            or known.is_one_of(name, known.VARIABLE)
+        )
         return free, unique, known.is_one_of(name, known.VARIABLE), worded, column < timed[0]
 
     return max(side, key=merit) if len(side) > 1 else side[0]
 
 
-def _times(table: Table, headings: dict[int, Heading], name: int) -> Times:
+def time_headings(table: Table, columns: list[int]) -> dict[int, Heading]:
+    """Those of the columns whose headings give a time, with the parts of each heading."""
+    parts = split_headings([table.headings[at] for at in columns], table.settings)
+    if (step := table.settings.time_step) and not any(part.time for part in parts):
+        numeric = [column for column in columns[1:] if looks_like_a_sample(table, column)]
+        return {column: Heading(spell(step * at)) for at, column in enumerate(numeric)}
+    return {column: part for column, part in zip(columns, parts, strict=True) if part.time}
+
+
+def heading_times(table: Table, headings: dict[int, Heading], side: list[int]) -> Times:
+    """The times in the headings. Their unit may stand above them, or in a heading at the side."""
     columns, texts = list(headings), [heading.time for heading in headings.values()]
 
     def place(position: int) -> str:
         return f"{table.title}, header of {table.body.flip().line(columns[position])}"
 
     numbers = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce").to_numpy(float)
-    unit = unit_in(table.headings[name]) or unit_in(table.groups[columns[0]])
+    labels = [*(table.headings[column] for column in side), table.groups[columns[0]]]
+    unit = next(filter(None, map(unit_in, labels)), "")
     times = text_times(texts, unit, table.settings.date_order, place)
     if times.form != "date":
         times = replace(times, values=np.where(np.isnan(numbers), times.values, numbers))
-    if (wrong := np.flatnonzero(~np.isfinite(times.values))).size:
+    if (wrong := np.flatnonzero(~(times.values > -np.inf))).size:
         heading = table.headings[columns[wrong[0]]]
         raise InputError(
             f"{place(wrong[0])}: {heading!r} is not a time in the form of the others. "
@@ -137,8 +169,10 @@ def _times(table: Table, headings: dict[int, Heading], name: int) -> Times:
     return times
 
 
-def _column_experiments(table: Table, headings: dict[int, Heading], times: Times) -> Labels:
-    """The experiment of each column: from its heading, the row above, or a restart of the time."""
+def _column_experiments(
+    table: Table, headings: dict[int, Heading], times: Times
+) -> tuple[Times, Labels]:
+    """Each column's time and experiment: from its heading, the row above, or a restart of time."""
     groups = [table.groups[column] for column in headings]
     repeats = len(np.unique(times.values)) < len(groups)
     titled = len(set(groups)) == 1
@@ -149,24 +183,37 @@ def _column_experiments(table: Table, headings: dict[int, Heading], times: Times
         own = [""] * len(own)  # these are the names of single samples
     labels = Labels(*pd.factorize(np.array(groups, object)))
     labels = labels.joined(Labels(*pd.factorize(np.array(own, object))))
+    replicates = pd.factorize(np.array([heading.replicate for heading in headings.values()]))[0]
+    series = replace(Grouping.of(times.values), experiment=labels, replicate=replicates)
+    if times.form == "clock":
+        pass_midnight(series, table)
+        times = replace(times, values=series.times())
     if len(labels.texts) > 1:
-        return labels
+        return times, labels
     if any(heading.replicate for heading in headings.values()):
-        return Labels.blank(len(own))
+        return times, Labels.blank(len(own))
     across, columns = table.body.flip(), list(headings)
     numbers = series_numbers(
-        times.values,
+        series.time,
         table.settings.stacked,
         table.record,
         lambda position: f"{table.title}, header of {across.line(columns[position])}",
     )
-    return Labels.counting(numbers)
+    return times, Labels.counting(numbers)
 
 
-def _row_blocks(table: Table, side: list[int], variables: Labels) -> tuple[Labels, np.ndarray]:
+def _row_blocks(
+    table: Table,
+    side: list[int],
+    variables: Labels,
+    marks: Marks,
+    timed: list[int],
+    time: np.ndarray,
+) -> tuple[Labels, np.ndarray]:
     """Each row's experiment, and its block: a set of rows in which no variable comes twice."""
     settings, experiment = table.settings, Labels.blank(table.body.height)
     chosen = [table.find(name, "experiment") for name in settings.experiment]
+    side = [column for column in side if column not in marks.columns]
     replicates = replicate_columns(table, [column for column in side if column not in chosen])
     for column in [] if chosen else side:
         labelled = known.may_be_label(table.names[column])
@@ -176,7 +223,26 @@ def _row_blocks(table: Table, side: list[int], variables: Labels) -> tuple[Label
             chosen.append(column)
     for column in chosen:
         experiment = experiment.joined(required_labels(table, column, "experiment"))
+    if (
+        marks.columns
+        and cross(experiment.codes, marks.labels().codes).max() > experiment.codes.max()
+    ):
+        experiment = experiment.joined(marks.labels())
     unused = [column for column in side if column not in chosen + replicates]
+    asked = settings.experiment or settings.stacked == "replicates"
+    if not asked and occurrences(cross(variables.codes, experiment.codes)).any():
+        # The check takes a row for each measurement.
+        source = np.repeat(range(table.body.height), len(timed))
+        cells = Grouping.of(np.tile(time, table.body.height), variables.codes[source])
+        cells.experiment = Labels(experiment.codes[source], experiment.texts)
+        cells.replicate = cross(
+            np.tile(occurrences(pd.factorize(time)[0]), table.body.height),
+            *(table.body.labels(column)[0][source] for column in replicates),
+        )
+        measured = Measured(variables.texts, table.body.numbers[:, timed].reshape(-1, 1))
+        chosen += hidden_experiments(table, cells, unused, measured, source=source)
+        experiment = Labels(cells.experiment.codes[:: len(timed)], cells.experiment.texts)
+        unused = [column for column in unused if column not in chosen]
     numeric = [
         column for column in unused if table.number_counts[column] > table.text_counts[column]
     ]

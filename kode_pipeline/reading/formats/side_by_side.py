@@ -7,8 +7,8 @@ import numpy as np
 
 from kode_pipeline.reading.cells.grid import EMPTY
 from kode_pipeline.reading.combining import are_disjoint, as_experiments, merge
-from kode_pipeline.reading.layouts import long, wide
-from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source, choose
+from kode_pipeline.reading.formats import long, wide
+from kode_pipeline.reading.formats.readings import Certainty, Reading, Source, choose
 from kode_pipeline.reading.layouts.table import Table, fold
 from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.times.units import Likeness, likeness

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.explaining import Measured
 from kode_pipeline.reading.layouts.grouping import group_rows
@@ -17,7 +18,6 @@ from kode_pipeline.reading.layouts.labels import (
     required_labels,
 )
 from kode_pipeline.reading.layouts.marks import intervention_kind
-from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples, flag
@@ -71,6 +71,13 @@ def recognise(source: Source) -> Reading | None:
         f"{table.names[names[0]]!r} names the variables",
         option,
     )
+
+
+def name_and_value(table: Table, columns: list[int]) -> tuple[int, int] | None:
+    """The columns of the names and of the values, if there is one of each."""
+    names = _name_candidates(table, columns)[0][:1]
+    values = _value_candidates(table, [column for column in columns if column not in names])
+    return (names[0], values[0]) if names and len(values) == 1 else None
 
 
 def _vague_labels(table: Table, columns: list[int]) -> list[int]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.explaining import Measured
 from kode_pipeline.reading.layouts.grouping import group_rows
 from kode_pipeline.reading.layouts.labels import Labels
 from kode_pipeline.reading.layouts.leftovers import measured_columns, without_unnamed
-from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
 from kode_pipeline.reading.layouts.timing import Timed
 from kode_pipeline.reading.layouts.vocabulary import is_condition, is_replicate_tag

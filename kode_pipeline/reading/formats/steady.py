@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
+from kode_pipeline.reading.formats.wide import read_wide
 from kode_pipeline.reading.layouts.leftovers import without_clutter
 from kode_pipeline.reading.layouts.marks import find_marks
-from kode_pipeline.reading.layouts.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.timing import Timed, has_time_column
-from kode_pipeline.reading.layouts.wide import read_wide
 from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.times.column import Times
 

@@ -1,0 +1,252 @@
+"""Plate readers' exports: each well is an experiment, and each channel a variable.
+
+Each channel has a block, with its wells in columns or in rows.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.cells.grid import NUMBER, TEXT, Grid
+from kode_pipeline.reading.formats import rows
+from kode_pipeline.reading.formats.plate_blocks import Block, read_blocks
+from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
+from kode_pipeline.reading.layouts import wells
+from kode_pipeline.reading.layouts.header import is_time_name, table_under, trimmed
+from kode_pipeline.reading.layouts.table import Table
+from kode_pipeline.reading.layouts.timing import find_times
+from kode_pipeline.reading.samples import Record, Samples
+from kode_pipeline.reading.times.column import is_plain_time
+from kode_pipeline.settings.data import DataSettings
+
+_TOP = 300
+_MANY = 12
+
+
+class _Part(NamedTuple):
+    """A block as it was found: its wells, the other names beside them, and how to read it."""
+
+    wells: list[str]
+    others: list[str]
+    read: Callable[[Record], list[Block]]
+
+
+def recognise(source: Source) -> Reading | None:
+    """Headings, or the first cells of rows, are the names of wells."""
+    settings = source.settings
+    if not source.allows("plate") or settings.name_column or settings.value_column:
+        return None
+    grid = trimmed(source.grid)
+    parts = _wells_in_columns(grid, source) or _wells_in_rows(grid, source)
+    if not parts and settings.layout == "plate":
+        raise InputError(
+            f"{grid.origin.title} shows no wells beside a time. Name them A1, A2 and so on, or "
+            "list their names in a plate map and give it with --samples."
+        )
+    if not parts or (certainty := _certainty(parts, source)) is None:
+        return None
+
+    def read() -> Samples:
+        record = Record()
+        return read_blocks([block for part in parts for block in part.read(record)], source, record)
+
+    meaning = f"{listing(parts[0].wells, 6)} are wells, each an experiment of its own"
+    return Reading(certainty, read, meaning, "--layout plate")
+
+
+def _certainty(parts: list[_Part], source: Source) -> Certainty | None:
+    """Genes and compartments have names like G1 too, so a few such names prove nothing."""
+    settings = source.settings
+    names = {name for part in parts for name in part.wells}
+    if settings.layout == "plate" or source.sheet:
+        return Certainty.CERTAIN
+    if names & {*settings.variables, *settings.inputs}:
+        return None
+    split = [wells.split_well(name) or (name, "") for name in names]
+    places = {wells.position(well) for well, _ in split}
+    others = {name for part in parts for name in part.others} - {*settings.inputs, *settings.drop}
+    hints = {name for name in others if wells.is_housekeeping(name) or wells.is_blank(name)}
+    if None in places:
+        return Certainty.CERTAIN  # they are called Well 1, Well 2, ...
+    letters = sorted({place[0] for place in places if place})
+    adjacent = letters[-1] - letters[0] < len(letters)
+    several = len(letters) > 1 and (letters[0] < 2 or adjacent)
+    if several and len(places) >= _MANY and len(others - hints) < len(places) / 2:
+        return Certainty.CERTAIN
+    if others - hints or not adjacent or letters[0] > (2 if several else 0):
+        return None
+    padded = any(re.fullmatch(r"\D+0\d", well) for well, _ in split)
+    if (hints or padded) and len(places) > 2:
+        return Certainty.CERTAIN
+    if any(channel for _, channel in split) or len(places) < (4 if several else 6):
+        return None
+    return Certainty.CERTAIN if len(parts) > 1 and len(places) > 4 else Certainty.POSSIBLE
+
+
+def _well_cells(grid: Grid) -> np.ndarray:
+    """(row, column) the cells that name a well."""
+    used = np.unique(grid.codes[grid.kinds == TEXT])
+    named = [code for code in used if wells.split_well(grid.pool[code])]
+    return np.isin(grid.codes, named) & (grid.kinds == TEXT)
+
+
+def _is_time(grid: Grid, row: int, column: int) -> bool:
+    return grid.kinds[row, column] == NUMBER or is_plain_time(grid.text(row, column))
+
+
+def _wells_in_columns(grid: Grid, source: Source) -> list[_Part]:
+    settings, parts = source.settings, []
+    worded = np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= max(2, grid.width / 4))
+    headers: dict[int, tuple[list[int], int]] = {}
+    for row in worded.tolist():
+        # Once the first header is known, only its like can be another.
+        if headers and grid.kinds[row, max(headers[min(headers)][1], 0)] != TEXT:
+            continue
+        if not headers and row > _TOP:
+            break
+        cells = grid.row_texts(row)
+        if len(found := _well_columns(cells, source)) > 1:
+            time = next((at for at, cell in enumerate(cells) if is_time_name(cell, settings)), -1)
+            if time >= 0 or settings.time_step:
+                headers[row] = found, time
+    for row, following in zip(
+        headers, [*list(headers)[1:], grid.height][: len(headers)], strict=True
+    ):
+        found, time = headers[row]
+        end = _end_of_block(grid, row, following, time if time >= 0 else found[0])
+        block, cells = grid.take_rows(slice(row, end)), grid.row_texts(row)
+        if not (block.kinds[1:, found] == NUMBER).any():
+            continue
+        others = [
+            cell
+            for at, cell in enumerate(cells)
+            if cell and at not in found and not is_time_name(cell, settings)
+            if (block.kinds[1:, at] == NUMBER).any()
+        ]
+        names, title = [cells[at] for at in found], _title(grid, row, others)
+
+        def read(
+            record: Record, block: Grid = block, names: list[str] = names, title: str = title
+        ) -> list[Block]:
+            return _column_blocks(table_under(block, 0, record, settings), names, title)
+
+        parts.append(_Part(names, others, read))
+    return parts
+
+
+def _well_columns(cells: list[str], source: Source) -> list[int]:
+    """The headings that are wells: by their form, by the map, or else by the user's word."""
+    settings = source.settings
+    free = [at for at, cell in enumerate(cells) if cell and not wells.is_housekeeping(cell)]
+    found = [at for at in free if wells.split_well(cells[at])]
+    if len(found) > 1 or not (source.sheet or settings.layout == "plate"):
+        return found
+    if source.sheet:
+        listed = source.sheet.match(cells).rows
+        return [at for at in free if listed[at] >= 0]
+    free = [at for at in free if not (wells.is_blank(cells[at]) or cells[at] in settings.inputs)]
+    return [at for at in free if not is_time_name(cells[at], settings)]
+
+
+def _end_of_block(grid: Grid, header: int, following: int, column: int) -> int:
+    """The first row with no time after an empty one, or the title of the next block."""
+    for row in header + 2 + np.flatnonzero(np.diff(grid.rows[header + 1 : following]) > 1):
+        if not _is_time(grid, row, column):
+            return int(row)
+    titled = following < grid.height and not _is_time(grid, following - 1, column)
+    return max(following - titled, header + 1)
+
+
+def _title(grid: Grid, row: int, others: list[str]) -> str:
+    """A block's channel: a short line above it, or else what follows T° in its header."""
+    cells = list(filter(None, grid.row_texts(row - 1))) if row else []
+    if 0 < len(cells) <= 2:
+        title = re.sub(r"(?i)^(label|channel|read|name)\s*[:,]+\s*", "", ",".join(cells))
+        if len(title) <= 40 and (len(cells) == 1 or cells[1].isdigit() or title == cells[1]):
+            return title
+    return next((name[2:].strip() for name in others if name.startswith("T°")), "")
+
+
+def _column_blocks(table: Table, names: list[str], title: str) -> list[Block]:
+    table, times, columns = find_times(table)
+    inputs = [at for at in columns if table.names[at] in table.settings.inputs]
+    found = [at for at in columns if table.headings[at] in names]
+    _set_aside(table.record, [table.names[at] for at in columns if at not in found + inputs])
+    stimuli = {table.names[at]: table.measurements([at])[:, 0] for at in inputs}
+    split = [wells.split_well(table.names[at]) or (table.names[at], "") for at in found]
+    values = table.measurements(found)
+    return [
+        Block(
+            channel or title,
+            times,
+            [well for well, own in split if own == channel],
+            values[:, [own == channel for _, own in split]],
+            stimuli,
+        )
+        for channel in dict.fromkeys(channel for _, channel in split)
+    ]
+
+
+def _set_aside(record: Record, names: list[str]) -> None:
+    blanks = [name for name in names if wells.is_blank(name)]
+    usual = [name for name in names if wells.is_housekeeping(name)]
+    record.put_aside(blanks, "a blank")
+    record.put_aside(usual, "the reader's own record")
+    record.put_aside([name for name in names if name not in blanks + usual], "no well", warn=True)
+
+
+def _wells_in_rows(grid: Grid, source: Source) -> list[_Part]:
+    side = grid.take_columns(slice(3))
+    if not _well_cells(side.take_rows(slice(_TOP))).any():
+        return []
+    cells = _well_cells(side)
+    column = int(np.argmax(cells.sum(axis=0)))
+    named = cells[:, column] & ((grid.kinds[:, column + 1 :] == NUMBER).sum(axis=1) > 2)
+    timed = [
+        row
+        for row in np.flatnonzero(~cells[:, column])[: 10 * _TOP].tolist()
+        if _is_row_of_times(grid, row, column, source.settings)
+    ]
+    parts = []
+    for row, following in zip(timed, [*timed[1:], grid.height][: len(timed)], strict=True):
+        body = row + 1 + np.flatnonzero(named[row + 1 : following])
+        names = [grid.text(each, column) for each in body]
+        if len(names) < 2:
+            continue
+        if len(set(names)) < len(names):
+            return []
+        top = row
+        while top and wells.is_housekeeping(grid.text(top - 1, column)):
+            top -= 1
+        full = (grid.kinds[top:following] == NUMBER).sum(axis=1) > 2
+        beside = [each for each in top + np.flatnonzero(full) if each != row and not named[each]]
+        others = [grid.text(each, column) for each in beside]
+        block, title = grid.take_rows(np.array([row, *body])), _title(grid, top, [])
+
+        def read(
+            record: Record, block: Grid = block, others: list[str] = others, title: str = title
+        ) -> list[Block]:
+            _set_aside(record, others)
+            return [_row_block(table_under(block, 0, record, source.settings), column, title)]
+
+        parts.append(_Part(names, others, read))
+    return parts
+
+
+def _is_row_of_times(grid: Grid, row: int, column: int, settings: DataSettings) -> bool:
+    """Whether times run across a row: it is labelled so, or it heads the wells."""
+    labels = [grid.text(row, at) for at in range(min(column + 3, grid.width))]
+    times = sum(_is_time(grid, row, at) for at in range(column + 1, min(column + 12, grid.width)))
+    heads = labels[column].casefold() in ("", "well", "wells") or not row
+    return times > 2 and (heads or any(is_time_name(label, settings) for label in labels))
+
+
+def _row_block(table: Table, column: int, title: str) -> Block:
+    headings = rows.time_headings(table, list(range(column + 1, table.body.width)))
+    side = [at for at in range(table.body.width) if at not in headings]
+    times = rows.heading_times(table, headings, side)
+    names = [table.body.text(row, column) for row in range(table.body.height)]
+    return Block(title, times, names, table.measurements(list(headings)).T, {})
