@@ -23,7 +23,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DOSE_COLUMNS = {"time": float, "amount": float, "experiment": str, "target": str}
 
 Transform = Callable[[np.ndarray], np.ndarray]

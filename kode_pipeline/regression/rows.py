@@ -142,6 +142,19 @@ class Series:
         at_rest = len(timeline.gap) + np.searchsorted(timeline.steady, self.knot[self.steady])
         return np.r_[gap, at_rest], np.r_[row, len(self.start) + np.arange(len(at_rest))]
 
+    @cached_property
+    def own_node(self) -> np.ndarray:
+        """(node,) where to read the target when it is to explain its own rows or their errors.
+
+        A steady state would be explained by any function of itself, so the median stands for all.
+        """
+        node, timeline = np.arange(len(self.state)), self.timeline
+        if len(self.steady):
+            own = np.flatnonzero(np.isin(timeline.node_knot, self.knot[self.steady]))
+            median = own[np.argsort(self.state[own], kind="stable")[len(own) // 2]]
+            node[np.isinf(timeline.node_time)] = median
+        return node
+
     def jumps(self, decay: float) -> np.ndarray:
         """(step,) what is left at each step's end of the doses within it."""
         if self.doses is None:

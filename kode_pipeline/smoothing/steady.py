@@ -10,7 +10,9 @@ import numpy as np
 from scipy.special import softmax
 
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
-_WIDTHS = 6
+# The priors of a shift: so many, of which the narrowest has this many times the noise's sd.
+_WIDTHS, _NARROWEST = 6, 3.0
+_MOST_OUTLIERS = 0.05
 _ROUNDS = 25
 
 
@@ -20,26 +22,29 @@ def steady_states(
     """The shrunk states (state, variable), NaN where unmeasured, and the noise sd (variable,).
 
     `mean` is that of `count` samples. `exempt` marks values that are known to have been moved.
-    Where `noise_sd` is NaN it is taken from the half of the states that moved least.
+    The scatter about the median bounds `noise_sd`. Where that is NaN, the scatter may as well be
+    signal, and counts as noise only if the variable has a few far outliers.
     """
-    result, noise_sd = np.where(count > 0, mean, np.nan), noise_sd.copy()
+    result, found = np.where(count > 0, mean, np.nan), noise_sd.copy()
     for k, free in enumerate(((count > 0) & ~exempt).T):
         if not free.any():
             continue
-        distance = np.abs(mean[free, k] - np.median(mean[free, k])) * np.sqrt(count[free, k])
-        bound = np.median(distance) / _MEDIAN_OF_ABSOLUTE_NORMAL
-        noise_sd[k] = np.fmin(noise_sd[k], bound)
-        result[free, k] = shrunk(mean[free, k], count[free, k], noise_sd[k])
-    return result, noise_sd
+        distance = np.abs(mean[:, k] - np.median(mean[free, k])) * np.sqrt(count[:, k])
+        found[k] = np.fmin(noise_sd[k], np.median(distance[free]) / _MEDIAN_OF_ABSOLUTE_NORMAL)
+        outliers = ((distance > _NARROWEST * found[k]) | exempt[:, k]).mean()
+        if np.isfinite(noise_sd[k]) or 0 < outliers < _MOST_OUTLIERS:
+            result[free, k] = shrunk(mean[free, k], count[free, k], found[k])
+    return result, found
 
 
 def shrunk(mean: np.ndarray, count: np.ndarray, noise_sd: float) -> np.ndarray:
     """(state,) the posterior means of one variable, from the `mean` of `count` samples each."""
     usual, noise = np.median(mean), (noise_sd**2 / count)[:, None]
     widest = np.abs(mean - usual).max()
-    if not 0 < noise_sd < 1e6 * widest:
+    if noise_sd <= 1e-9 * widest:
         return mean
-    prior = np.r_[0, np.geomspace(noise_sd, max(widest, 2 * noise_sd), _WIDTHS)] ** 2
+    narrowest = _NARROWEST * noise_sd
+    prior = np.r_[0, np.geomspace(narrowest, max(widest, 2 * narrowest), _WIDTHS)] ** 2
     total, share = prior + noise, np.full(len(prior), 1 / len(prior))
     for _ in range(_ROUNDS):
         misfit = (mean - usual)[:, None] ** 2 / total

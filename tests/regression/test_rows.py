@@ -8,6 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
+from kode_pipeline.data.doses import Schedule
+from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.regression.rows import Noise, Regression, Series
 from tests.designs import NAMES, design
 
@@ -120,3 +122,21 @@ def test_projecting_the_intercept_out_leaves_the_least_squares_residual():
     constant, response = regression.constant[:, None], regression.response
     expected = response - constant @ np.linalg.lstsq(constant, response)[0]
     assert_allclose(regression.without_constant(response), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("decay", [1.3, 0, -0.2])
+def test_the_true_equation_leaves_no_residual_at_steady_states_or_doses(decay):
+    # dx/dt = -decay (x - 2) rests at 2, and x jumps by 3 at time 1.4.
+    time = np.array([0, 1, 2, 4, np.inf, np.inf])
+    timeline = Timeline.of(time, np.array([0, 0, 0, 0, 0, 1]), 2)
+    moving = np.exp(-decay * time[:4]) + 3 * np.exp(-decay * (time[:4] - 1.4)) * (time[:4] > 1.4)
+    doses = Schedule(np.array([0, 0, 1]), np.array([1.4, 9, 0]), np.array([3.0, 5, 5]))
+    unused = np.zeros(len(timeline.node_time))
+    value = 2 + np.r_[moving, 0, 0]
+    series = Series(timeline, np.arange(6), value, np.ones(6), unused, unused, 1, 1, None, doses)
+    regression = Regression(series, Noise(decay, 0.5))
+    assert len(regression.response) == 5
+    assert_allclose(regression.response, 2 * decay * regression.constant, atol=1e-12)
+    matrix = regression.columns(np.eye(len(unused)))
+    assert_allclose(matrix.sum(axis=0), regression.constant)
+    assert_allclose(regression.carry_back(np.arange(5.0)), matrix @ np.arange(5.0))

@@ -5,7 +5,6 @@ import numpy as np
 from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.kernels.components import NONE, NodeFeatures, blocks, within
 from kode_pipeline.regression.problem import CERTAIN, Problem
-from kode_pipeline.regression.rows import Series
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.search import Prior
 
@@ -35,7 +34,9 @@ class Candidates:
         self._is_own = (first == problem.target) | (second == problem.target)
         self.is_own_main = self._is_own & ~is_pair
         """(component,) whether it is the target's own main effect."""
-        self._own_node, self._own_share = _own_nodes(problem.series)
+        timeline = problem.series.timeline
+        moving = timeline.node_share * np.isfinite(timeline.node_time)
+        self._share = moving / (moving.sum() or 1)
         self._cost = -options.pair_cost * is_pair
         given = problem.prior_log_odds
         # What the user forbids does not make the other edges more likely.
@@ -59,8 +60,8 @@ class Candidates:
         right = self._side(members[:, 1]) if is_pair.any() else left
         features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
         if own.any():
-            slopes = plain.slopes(members[own], problem.target) @ self._own_share
-            state = series.state[self._own_node]
+            slopes = plain.slopes(members[own], problem.target) @ self._share
+            state = series.state[series.own_node]
             line = slopes[..., None] * (state - state.mean())
             boost = np.where(is_pair[own], 1, _BEND)[:, None, None]
             features[own] = boost * (features[own] - line) + self.own_slope * line
@@ -73,7 +74,7 @@ class Candidates:
             features.derived[key] = _delayed(features, timeline, problem.is_input, self.delay)
         side = features.derived[key][regulators]
         own = features.value[problem.target, : side.shape[1]]
-        side[regulators == problem.target] = own[:, self._own_node]
+        side[regulators == problem.target] = own[:, problem.series.own_node]
         return side
 
     def prior(self, chosen: np.ndarray) -> tuple[Prior, np.ndarray]:
@@ -101,20 +102,6 @@ class Candidates:
         """(component,) whether all its regulators are the target or already in the support."""
         members, problem = self.members, self._problem
         return within(members, members[support], problem.target, len(problem.is_input))
-
-
-def _own_nodes(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """(node,) where the target is read as its own regulator, and weights for its mean slope.
-
-    A steady state would be explained by any function of itself, so the median one stands for all.
-    """
-    timeline = series.timeline
-    node, at_rest = np.arange(len(series.state)), np.isinf(timeline.node_time)
-    if len(series.steady):
-        own = np.flatnonzero(at_rest & np.isin(timeline.node_knot, series.knot))
-        node[at_rest] = own[np.argsort(series.state[own], kind="stable")[len(own) // 2]]
-    share = timeline.node_share * ~at_rest
-    return node, share / (share.sum() or 1)
 
 
 def _delayed(

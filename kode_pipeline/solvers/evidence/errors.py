@@ -32,7 +32,9 @@ def persistence(series: Series, memory: float) -> np.ndarray:
 def level_weights(series: Series, residual: np.ndarray) -> np.ndarray:
     """(row,) 1/sd of the residuals, if their log variance is linear in the target's level."""
     part, row = series.parts
-    level = np.bincount(row, series.timeline.gap_means(series.state)[part]) / np.bincount(row)
+    level = np.bincount(
+        row, series.timeline.gap_means(series.state[series.own_node])[part]
+    ) / np.bincount(row)
     level = (level - level.mean()) / (level.std() or 1)
     growth, information = 0.0, len(level) / 2 + _LEVEL_PRECISION
     for _ in range(8):
