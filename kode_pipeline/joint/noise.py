@@ -13,6 +13,9 @@ _OBSERVED_BY_LEVEL = (0, 0.5, 0.8, 0.95, 0.99)
 # No equation is exact to less than this share of its speed, nor a sample to this share of the sd.
 _LEAST_PROCESS, _LEAST_OBSERVATION = 0.1, 0.01
 _FIRST_PROCESS = 0.7
+# How far each equation's relative error is drawn towards that of the others, so that one which
+# lacks a term does not settle for it.
+_POOLING = 0.0
 # Variances in sds: of a step whose equation does not hold; of a state about its last value where
 # nothing was measured; of the first state of a variable that its experiment never measured.
 _FREE_STEP, _FREE_STATE, _UNSEEN_START = 1e4, 4.0, 1.0
@@ -79,9 +82,10 @@ class NoiseModel:
         squares, freedom = (
             (system.grid.holds * q * each).sum((0, 1)) for each in (pull**2, of_steps)
         )
-        self.process = np.maximum(
-            self.process * _ratio(squares, freedom), _LEAST_PROCESS**2 * speed
+        share = np.log(
+            np.maximum(self.process * _ratio(squares, freedom) / speed, _LEAST_PROCESS**2)
         )
+        self.process = speed * np.exp(share + _POOLING * (share.mean() - share))
 
         back = covariance.points_of(pull) ** 2
         squares, freedom = (

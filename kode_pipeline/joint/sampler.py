@@ -74,44 +74,76 @@ def sweep(
     The likelihood is raised to the power `temper`, and each choice's odds to `sharpness`.
     """
     count, width = slots.shape
-    targets, identity = np.arange(count), np.eye(width)
-    rows = np.zeros((count, width, len(prior.uses)))
-    for slot in range(width):
-        filled = np.flatnonzero(slots[:, slot] != EMPTY)
-        if len(filled):
-            rows[filled, slot] = models.rows(filled, slots[filled, slot])
-    uses = np.r_[prior.uses, np.zeros((1, prior.uses.shape[1]))]
-    either, excess = prior.positive + prior.negative, prior.positive - prior.negative
-    barred = np.where(either > 0, 0, -np.inf)
-    found, chance = np.zeros(prior.edge.shape), np.empty((count, len(uses)))
+    supports, choice = _Supports(models, slots), _Choice(prior, temper, models.ridge)
+    found = np.zeros(prior.edge.shape)
     for slot in list(range(width)) * sweeps:
         was, slots[:, slot] = slots[:, slot].copy(), EMPTY
+        present = choice.uses[slots].any(axis=1)
+        odds = choice.odds(*supports.additions(), slots, present)
+        if sharpness != 1:
+            odds = (odds / odds.max(axis=1, keepdims=True)) ** sharpness
+        total = odds.cumsum(axis=1, dtype=float)
+        drawn = (total < rng.random((count, 1)) * total[:, -1:]).sum(axis=1)
+        supports.fill(slot, np.where(drawn < len(prior.uses), drawn, EMPTY), was)
+        found += np.where(present, 1, odds @ choice.uses / total[:, -1:])
+    return found / (width * sweeps)
+
+
+class _Supports:
+    """The rows of A for the terms in `slots`, which it shares with its caller."""
+
+    def __init__(self, models: LinearModels, slots: np.ndarray) -> None:
+        self._models, self._slots = models, slots
+        self._targets, self._identity = np.arange(len(slots))[:, None], np.eye(slots.shape[1])
+        self._rows = np.zeros((*slots.shape, models.side.shape[1]))
+        for slot, terms in enumerate(slots.T):
+            self.fill(slot, terms, np.full(len(slots), EMPTY))
+
+    def fill(self, slot: int, terms: np.ndarray, known: np.ndarray) -> None:
+        """Put `terms` (target,) into a slot whose rows are those of the terms `known`."""
+        self._slots[:, slot] = terms
+        if len(changed := np.flatnonzero((terms != known) & (terms != EMPTY))):
+            self._rows[changed, slot] = self._models.rows(changed, terms[changed])
+
+    def additions(self) -> tuple[np.ndarray, np.ndarray]:
+        """`gain` and `left` (target, term)."""
+        models, rows, slots = self._models, self._rows, self._slots
         filled = slots != EMPTY
         both = filled[:, :, None] & filled[:, None]
-        block = rows[targets[:, None], :, slots]
-        carried = (np.linalg.inv(np.where(both, block, identity)) * both) @ rows
-        left = np.maximum(models.diagonal - np.einsum("jsm,jsm->jm", rows, carried), models.ridge)
-        gain = models.side - (models.side[targets[:, None], slots][:, None] @ carried)[:, 0]
-        square = temper * gain**2 / left
-        present = uses[slots].any(axis=1)
-        chance[:, :-1] = (
-            (square + temper * np.log(models.ridge / left)) / 2
-            + (prior.edge * ~present) @ prior.uses.T
-            + barred
-        )
-        chance[targets[:, None], slots] = -np.inf
+        block = np.where(both, rows[self._targets, :, slots], self._identity)
+        carried = (np.linalg.inv(block) * both) @ rows
+        left = models.diagonal - np.einsum("jsm,jsm->jm", rows, carried)
+        gain = models.side - (models.side[self._targets, slots][:, None] @ carried)[:, 0]
+        return gain, np.maximum(left, models.ridge, out=left)
+
+
+class _Choice:
+    """The odds of each term for an empty slot, in single precision, which is twice as quick."""
+
+    def __init__(self, prior: TermPrior, temper: float, ridge: np.ndarray) -> None:
+        self._temper, self._targets = temper, np.arange(len(ridge))[:, None]
+        self.uses = np.pad(prior.uses, [(0, 1), (0, 0)]).astype(np.float32)
+        """(term then none, regulator)"""
+        self._edge, self._regulators = prior.edge.astype(np.float32), self.uses[:-1].T.copy()
+        either = prior.positive + prior.negative
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self._fixed = (np.log(either) + temper / 2 * np.log(ridge)).astype(np.float32)
+            self._lean = np.nan_to_num(2 * prior.positive / either - 1).astype(np.float32)
+
+    def odds(
+        self, gain: np.ndarray, left: np.ndarray, slots: np.ndarray, present: np.ndarray
+    ) -> np.ndarray:
+        """(target, term then none), where `present` (target, regulator) are paid for already."""
+        left = left.astype(np.float32)
+        z = gain.astype(np.float32) * np.sqrt(self._temper / left)
+        square, result = z * z, np.empty((len(z), z.shape[1] + 1), np.float32)
+        price = (self._edge * ~present) @ self._regulators
+        result[:, :-1] = (square - self._temper * np.log(left)) / 2 + self._fixed + price
+        result[self._targets, slots] = -np.inf
         # Any of the empty slots could take a new term, so each gives it only a share of its odds.
-        chance[:, -1] = np.log(width - filled.sum(axis=1))
-        chance -= chance.max(axis=1, keepdims=True)
-        np.exp(chance, out=chance)
-        # The coefficient's sign weighs the two priors; this stands in for the normal distribution.
-        chance[:, :-1] *= either + excess * np.copysign(np.sqrt(square / (1 + square)), gain)
-        if sharpness != 1:
-            chance = (chance / chance.max(axis=1, keepdims=True)) ** sharpness
-        total = chance.cumsum(axis=1)
-        drawn = (total < rng.random((count, 1)) * total[:, -1:]).sum(axis=1)
-        slots[:, slot] = drawn = np.where(drawn < len(prior.uses), drawn, EMPTY)
-        found += np.where(present, 1, chance @ uses / total[:, -1:])
-        if len(changed := np.flatnonzero((drawn != was) & (drawn != EMPTY))):
-            rows[changed, slot] = models.rows(changed, drawn[changed])
-    return found / (width * sweeps)
+        result[:, -1] = np.log((slots == EMPTY).sum(axis=1))
+        result -= result.max(axis=1, keepdims=True)
+        np.exp(result, out=result)
+        # The coefficient's likely sign weighs the two priors; z/√(1 + z²) stands in for 2Φ(z) - 1.
+        result[:, :-1] *= 1 + self._lean * z / np.sqrt(1 + square)
+        return result

@@ -14,8 +14,9 @@ _LEAST_SHARE = 0.01
 # Log odds for an edge whose reverse exists, and for one that a path through a third variable
 # would explain.
 _RECIPROCAL, _SHORTCUT, _NETWORK_OFFSET = 0.6, -1.5, 0.3
-# The error, in sds, at which the joint fit has half the say in a system of ten or more variables.
-_HALF_SAY_ERROR, _MANY = 0.22, 10
+# In a system of `_MANY` variables the joint fit has half the say where its errors are as large as
+# the change over a gap, or, in a series that is sampled densely, as this share of the sd.
+_LEAST_CHANGE, _MANY = 0.22, 10
 
 
 def compressed(log_odds: np.ndarray) -> np.ndarray:
@@ -28,14 +29,19 @@ def resolved_log_odds(probability: np.ndarray) -> np.ndarray:
     return logit(np.clip(probability, *_RESOLVED))
 
 
+def relative_error(error: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """A variable's error against its typical change over a gap; both are in its sds."""
+    return error / np.maximum(change, _LEAST_CHANGE)
+
+
 def joint_weight(errors: np.ndarray) -> float:
-    """The joint fit's say, from each variable's error (variable,) as a share of its sd.
+    """The joint fit's say, from each variable's `relative_error`.
 
     In noisy data the states bend to whatever equations are tried, the more so the more
     regulators there are to choose from.
     """
     choice = np.sqrt(min((len(errors) - 1) / (_MANY - 1), 1))
-    return float(1 / (1 + (np.median(errors) * choice / _HALF_SAY_ERROR) ** 6))
+    return float(1 / (1 + (np.median(errors) * choice) ** 6))
 
 
 def pooled(search: np.ndarray, probability: np.ndarray, share: np.ndarray) -> np.ndarray:

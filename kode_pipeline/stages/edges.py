@@ -50,7 +50,7 @@ def choose_edges(
     log_odds, opinion = search, Opinion.of(joint) if ran(joint) else None
     if opinion:
         both = blend.in_context(blend.pooled(search, opinion.probability, opinion.share))
-        log_odds = search + opinion.weight * (both - search)
+        log_odds = np.where(together, search + opinion.weight * (both - search), search)
     if prior is not None:
         settled = ~np.isnan(given) & (np.isin(given, (0, 1)) | ~together)
         log_odds = np.where(settled, np.clip(logit(given), -CERTAIN, CERTAIN), log_odds)

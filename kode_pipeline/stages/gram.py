@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import doses, interventions
-from kode_pipeline.data.dataset import FORMAT_VERSION, names
+from kode_pipeline.data.dataset import FORMAT_VERSION, names, to_user_scale
 from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.kernels.stored import built_kernels
+from kode_pipeline.network.conservation import warn_of_constant_sums
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms, family
 from kode_pipeline.regression.uptake import fit_uptake
@@ -78,6 +79,7 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
         projection[k, : len(each.projection), : len(each.offset)] = each.projection
         offset[k, : len(each.offset)] = each.offset
     allowed = variables if settings.regulators is None else settings.regulators
+    _warn_of_sums(data, smoothed, np.isin(variables, allowed))
     used = [registry.find("kernel", name) for name in sorted({name for name, _ in specs})]
     return xr.Dataset(
         {
@@ -147,6 +149,14 @@ def _check_terms(kernel: object, regulator: str, x: np.ndarray) -> None:
             f"{x[points[0]]:.3g} after smoothing. Change the term, or give {regulator!r} a kernel "
             "of its own in gram.kernels."
         )
+
+
+def _warn_of_sums(data: xr.Dataset, smoothed: xr.Dataset, allowed: np.ndarray) -> None:
+    fit, noise = smoothed["fit"].values[:, allowed], smoothed["noise"].values[allowed]
+    low, high = (to_user_scale(each, data.attrs["transform"]) for each in (fit, fit + noise))
+    noise = np.sqrt(np.nanmean((high - low) ** 2, axis=0))
+    variables = data["variable"].values[allowed].tolist()
+    warn_of_constant_sums(data["value"].values[:, allowed], noise, variables)
 
 
 def _warn_of_unmeasured(variables: list[str]) -> None:

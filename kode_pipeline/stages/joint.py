@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import interventions
-from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values
+from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.joint.chain import Chain, Draw
 from kode_pipeline.joint.prior import edge_log_odds, term_prior
 from kode_pipeline.kernels.components import NONE, within
 from kode_pipeline.limits import JOINT_WORK
-from kode_pipeline.network.blend import joint_weight
+from kode_pipeline.network.blend import joint_weight, relative_error
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.problem import CERTAIN
 from kode_pipeline.settings.joint import JointSettings
-from kode_pipeline.stages.joint_system import Scaled
+from kode_pipeline.stages.joint_system import Scaled, units
 from kode_pipeline.stages.problems import Problems
 
 DRAWN, SOLVED = "joint", "joint-selected"
@@ -61,7 +61,7 @@ def joint(
     probability (target, regulator)      of each edge
     slope, magnitude (same)              the mean of ∂f/∂x and of its size, in sds per typical gap
     process_sd, noise_sd (target)        per root of a unit of time, and of a sample
-    error (target)                       both over a typical gap, as a share of the target's sd
+    error (target)                       both together, as `blend.relative_error` counts them
     intercept, decay, coefficient, member, shape   the equations after each late round
 
     Where the fit is skipped there are no variables.
@@ -84,6 +84,8 @@ def joint(
     edge = np.where(np.isnan(given), edge_log_odds(int(problems.allowed.sum())), given)
     odds, spare = term_prior(scaled.system, edge), int((given >= CERTAIN).sum(axis=1).max())
 
+    speed = _speed(smoothed) * scaled.gap / scaled.sd
+
     def run(number: int) -> dict[str, np.ndarray]:
         chain = Chain(scaled.system, odds, np.random.default_rng([seed, number]), spare)
         draws = [chain.advance() for _ in range(settings.rounds)][settings.rounds // 3 :]
@@ -93,7 +95,9 @@ def joint(
             | means
             | {
                 "process_sd": scaled.sd * np.sqrt(chain.noise.process / scaled.gap),
-                "error": np.sqrt(chain.noise.process + chain.noise.observation),
+                "error": relative_error(
+                    np.sqrt(chain.noise.process + chain.noise.observation), speed
+                ),
                 "noise_sd": scaled.sd * np.sqrt(chain.noise.observation),
             }
         )
@@ -142,18 +146,22 @@ def best_equations(
 def _applies(
     data: xr.Dataset, smoothed: xr.Dataset, estimates: xr.Dataset, settings: JointSettings
 ) -> bool:
-    count, moving = data.sizes["variable"], interventions.without_steady(data)
-    if count > settings.max_variables:
+    """Whether the system is small enough, every variable has a time course, the solver gave
+    probabilities, and the noise leaves the fit a say."""
+    count = data.sizes["variable"]
+    if count > settings.max_variables or data.sizes["sample"] * count**2 > JOINT_WORK:
         return False
-    sd = np.nanstd(modelled_values(data), axis=0)
-    has_rates = np.isfinite(smoothed["bandwidth"].values).any(axis=0).all()
-    return bool(
-        has_rates
-        and joint_weight(smoothed["noise"].values / np.where(sd > 0, sd, 1)) > _LEAST_SAY
-        and moving.sizes["sample"]
-        and np.isfinite(estimates["log_odds"].values).any()
-        and data.sizes["sample"] * count**2 <= JOINT_WORK
-    )
+    has_course = np.isfinite(smoothed["bandwidth"].values).any(axis=0)
+    if not has_course.all() or np.isnan(estimates["log_odds"].values).all():
+        return False
+    sd, gap = units(data, smoothed)
+    error = relative_error(smoothed["noise"].values / sd, _speed(smoothed) * gap / sd)
+    return joint_weight(error) > _LEAST_SAY
+
+
+def _speed(smoothed: xr.Dataset) -> np.ndarray:
+    """(variable,) the root mean square slope of the smoothed time courses."""
+    return np.sqrt(np.nanmean(interventions.without_steady(smoothed)["slope"].values ** 2, axis=0))
 
 
 def _shortlisted(components: np.ndarray, target: int, log_odds: np.ndarray) -> np.ndarray:

@@ -40,8 +40,7 @@ class Scaled:
     ) -> "Scaled":
         """With each target's candidates (component, 2) and the ranks that `Terms` takes."""
         timeline, values = timeline_of(smoothed), modelled_values(data)
-        sd, gap = np.nanstd(values, axis=0), typical_gap(timeline.gap)
-        sd[~(sd > 0)] = 1
+        sd, gap = units(data, smoothed)
         mean, count = timeline.average(values / sd)
         squares = np.nansum((values / sd - mean[timeline.knot_of_sample]) ** 2, axis=0)
         scatter = np.array([squares, np.maximum(count - 1, 0).sum(axis=0)])
@@ -84,6 +83,12 @@ class Scaled:
             "member": np.where(spare[..., None], NONE, terms.regulator[slots]).astype(np.int32),
             "shape": np.where(spare[..., None], 0, terms.shape[slots]).astype(np.int32),
         }
+
+
+def units(data: xr.Dataset, smoothed: xr.Dataset) -> tuple[np.ndarray, float]:
+    """Each variable's sd, and the typical gap."""
+    sd = np.nanstd(modelled_values(data), axis=0)
+    return np.where(sd > 0, sd, 1), typical_gap(timeline_of(smoothed).gap)
 
 
 def _knots_by_experiment(timeline: Timeline) -> list[np.ndarray]:
