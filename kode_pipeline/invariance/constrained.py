@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from kode_pipeline.data.timeline import Timeline
-from kode_pipeline.uncertainty.chain import Chain
+from kode_pipeline.regression.kalman import Kalman as Chain
 
 
 def _step_noise(step: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,11 +4,15 @@ Callers choose the coordinates, the steps and the objective.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import softmax
 
 Point = TypeVar("Point")
 
 _LEAST_RISE = 1e-6
+_DEPTH = 2.0
 
 
 def climb(
@@ -22,6 +26,32 @@ def climb(
         while objective(best := max(move(start), key=objective)) > objective(start) + _LEAST_RISE:
             start = best
     return start
+
+
+def representatives(
+    objective: Callable[[Point], float],
+    start: Point,
+    move: Callable[[Point], Iterable[Point]],
+    order: Callable[[Point], Any],
+    most: int,
+) -> tuple[list[Point], np.ndarray]:
+    """At most `most` points at even quantiles of exp(objective) in an `order`, with their shares.
+
+    Only points near the best so far are explored further.
+    """
+    values, waiting = {start: objective(start)}, [start]
+    while waiting:
+        waiting.remove(point := max(waiting, key=values.__getitem__))
+        if values[point] < max(values.values()) - _DEPTH:
+            break
+        fresh = [each for each in move(point) if each not in values]
+        values.update(zip(fresh, map(objective, fresh), strict=True))
+        waiting += fresh
+    points = sorted(values, key=order)
+    mass = np.cumsum(softmax([values[each] for each in points]))
+    drawn = np.searchsorted(mass, (np.arange(most) + 0.5) / most)
+    places, counts = np.unique(drawn, return_counts=True)
+    return [points[place] for place in places], counts / most
 
 
 class Parabola(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values, to_user_scale
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.kernels.stored import feature_maps
@@ -14,7 +15,8 @@ from kode_pipeline.regression.supports import all_supports, as_support, sampled_
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
-from kode_pipeline.uncertainty.equation import Band, Equation, scatter
+from kode_pipeline.uncertainty.cutoff import normal_cutoff
+from kode_pipeline.uncertainty.equation import Band, Equation
 from kode_pipeline.uncertainty.post_selection import Refits, naive_band
 from kode_pipeline.uncertainty.trajectory import trajectory_band
 
@@ -35,7 +37,7 @@ def intervals(
     """The band that `settings.band` names, for all variables or those of one shard.
 
     fit, lower, upper (sample, variable)   in the user's units; NaN in an experiment that never
-                                           measured the variable
+                                           measured the variable, and 0 where it is knocked out
     cutoff (sample, variable)              standard errors to each side; c₀ in the paper's band
     noise_sd (variable)                    σ on the modelling scale
     family, family_size (variable)         the supports that the cutoff allows for: `all`,
@@ -47,6 +49,10 @@ def intervals(
 
     def band_of(target: int) -> Band:
         equation = equation_of(problems, values, smoothed, model, target)
+        if not len(equation.series.start):
+            noise_sd = equation.series.noise_sd
+            error = noise_sd / np.sqrt(np.where(equation.count > 0, equation.count, np.nan))
+            return Band(equation.values, error, normal_cutoff(settings.level), noise_sd)
         if settings.band == "trajectory":
             return trajectory_band(equation, maps[target], settings.level)
         if settings.band == "naive":
@@ -58,16 +64,17 @@ def intervals(
     bands = map_targets(band_of, chosen, n_jobs)
     unknown = np.isnan(smoothed["fit"].values[:, chosen])
 
-    def at_samples(at_knots: list[np.ndarray]) -> np.ndarray:
+    def at_samples(field: str) -> np.ndarray:
+        at_knots = [np.broadcast_to(getattr(band, field), band.fit.shape) for band in bands]
         return np.where(unknown, np.nan, np.transpose(at_knots)[problems.timeline.knot_of_sample])
 
-    fit, cutoff = at_samples([b.fit for b in bands]), at_samples([b.cutoff for b in bands])
-    reach = cutoff * at_samples([band.standard_error for band in bands])
-    curves = {"fit": fit, "lower": fit - reach, "upper": fit + reach}
     transform = data.attrs["transform"]
+    fit, error, cutoff = map(at_samples, ("fit", "standard_error", "cutoff"))
+    curves = to_user_scale(fit + np.multiply.outer([0, -1, 1], cutoff * error), transform)
+    curves[:, interventions.knockouts(data)[:, chosen]] = 0
     return xr.Dataset(
         {
-            **{name: (_POINT, to_user_scale(curve, transform)) for name, curve in curves.items()},
+            **{name: (_POINT, curves[k]) for k, name in enumerate(("fit", "lower", "upper"))},
             "cutoff": (_POINT, cutoff),
             "noise_sd": ("variable", [band.noise_sd for band in bands]),
             "family": ("variable", [band.family for band in bands]),
@@ -87,25 +94,26 @@ def equation_of(
 ) -> Equation:
     """One target's equation from the model, with its measurements `values` (sample, variable)."""
     timeline, series = problems.timeline, problems.series(target)
+    mean, count = timeline.average(values[:, target])
     path = smoothed["fit"].values[timeline.first_sample, target]
+    path = np.nan_to_num(path, nan=mean[count > 0].sum() / max(np.count_nonzero(count), 1))
     members = model["member"].values[target]
     real = members[:, 0] != NONE
+    others = {k: problems.series(k) for k in np.unique(members) if 0 <= k < len(problems)}
     return Equation(
         target,
         series,
-        np.nan_to_num(path, nan=series.value.mean()),
-        scatter(timeline, values[:, target]),
+        path,
+        np.where(count > 0, mean, path),
+        count,
+        np.nansum((values[:, target] - mean[timeline.knot_of_sample]) ** 2),
         problems.refit_features,
         members[real].astype(int),
         model["weight"].values[target][real],
         model["coefficient"].values[target][real],
         Noise(*model["noise"].values[target]),
         float(model["noise_sd"].values[target]),
-        {
-            k: problems.series(k)
-            for k in np.unique(members)
-            if k != target and 0 <= k < len(problems)
-        },
+        {k: each for k, each in others.items() if k != target and len(each.knot)},
     )
 
 

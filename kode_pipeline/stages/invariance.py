@@ -25,7 +25,11 @@ from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
-from kode_pipeline.uncertainty.equation import scatter
+
+
+def scatter(timeline, measured):
+    deviation = measured - timeline.average(measured)[0][timeline.knot_of_sample]
+    return np.bincount(timeline.knot_of_sample, np.nan_to_num(deviation) ** 2)
 
 _FEWEST_EXPERIMENTS = 2
 _FEWEST_ROWS_FOR_SOLVER = 3

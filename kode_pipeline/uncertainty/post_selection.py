@@ -1,6 +1,6 @@
 """The paper's band, fit ± c₀ σ ‖A_i‖, and the naive one with the normal quantile for c₀.
 
-On a support M the fit is A_M y. Each A_M is S + Gᵀ G W, where S is the chain's smoother, W the
+On a support M the fit is A_M y. Each A_M is S + Gᵀ G W, where S is Kalman's smoother, W the
 measurements' precision and G has a row for each coefficient, so A_M is never formed.
 """
 
@@ -8,12 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from kode_pipeline.regression.supports import Component, Support, as_members, as_support
-from kode_pipeline.uncertainty.chain import regress
 from kode_pipeline.uncertainty.cutoff import normal_cutoff, simultaneous_cutoff, sphere
-from kode_pipeline.uncertainty.equation import Band, Equation
+from kode_pipeline.uncertainty.equation import Band, Equation, posterior
 
 
 class _Columns(NamedTuple):
@@ -43,16 +41,17 @@ class Refits:
 
     def __init__(self, equation: Equation) -> None:
         self.equation, steps = equation, equation.steps
-        self.chain = equation.chain(steps.retention, steps.drift_variance, equation.noise_sd)
-        start, values = equation.values * equation.is_start, equation.values
-        self._response = (values - self.chain.predict(start, values)) * self.chain.scale
-        self._base = self.chain.smooth(start, values)
+        self.kalman = equation.kalman(steps.retention, steps.process_variance, equation.noise_sd)
+        start, values = equation.at_ends(steps.jumps, equation.values), equation.values
+        self._response = (values - self.kalman.predict(start, values)) * self.kalman.scale
+        self._base = self.kalman.smooth(start, values)
         self._intercept = self._columns_of(equation.constant[None])
         self._known: dict[Component, _Columns] = {}
         self.selected = as_support(equation.members)
 
         design = np.vstack([each.design for each in self._parts(self.selected)])
-        mean = regress(design, self._response, _unit_penalty(len(design))).mean
+        fit, root = posterior(design, self._response, 1)
+        mean = root * fit.mean
         self._residual = self._response - mean @ design
         self._working_response = self._response - self._residual / 2 - mean[0] * design[0]
 
@@ -80,30 +79,29 @@ class Refits:
         design, effect, echo = (
             np.vstack(each)[used] * roots[used, None] for each in zip(*parts, strict=True)
         )
-        fit = regress(design, self._response, _unit_penalty(len(design)))
-        inverse = solve_triangular(fit.factor, np.eye(len(design)), lower=True)
+        fit, root = posterior(design, self._response, 1)
+        inverse = fit.inverse_factor * root
         factor = inverse @ effect
-        overlap = (factor * self.chain.precision) @ factor.T
+        overlap = (factor * self.kalman.precision) @ factor.T
         added = (factor * (2 * inverse @ echo + overlap @ factor)).sum(axis=0)
-        norm = np.sqrt(np.maximum(self.chain.sampling_variance + added, 1e-30))
-        return LinearFit(self._base + fit.mean @ effect, factor, norm)
+        norm = np.sqrt(np.maximum(self.kalman.sampling_variance + added, 1e-30))
+        return LinearFit(self._base + (root * fit.mean) @ effect, factor, norm)
 
     def noise_sd(self, fit: LinearFit) -> float:
         """The root of ‖(I - A) y‖² / tr(I - A)."""
-        equation, precision = self.equation, self.chain.precision
-        squares, freedom = equation.replicates
-        squares += precision @ (equation.values - fit.path) ** 2
-        leverage = precision @ (self.chain.variance + (fit.factor**2).sum(axis=0))
-        return float(np.sqrt(squares / max(freedom + len(equation.series.knot) - leverage, 1e-9)))
+        equation, precision = self.equation, self.kalman.precision
+        squares = equation.scatter + precision @ (equation.values - fit.path) ** 2
+        leverage = precision @ (self.kalman.variance + (fit.factor**2).sum(axis=0))
+        return float(np.sqrt(squares / max(precision.sum() - leverage, 1e-9)))
 
     def cutoff(
         self, family: Sequence[Support], level: float, draws: int, rng: np.random.Generator
     ) -> np.ndarray:
         """(knot,) c₀: the quantile of the largest standardised error among the family's fits."""
-        measured, precision = self.equation.series.knot, self.chain.precision
+        measured, precision = np.flatnonzero(self.equation.count), self.equation.count
         noise = np.zeros((draws, len(precision)))
         noise[:, measured] = sphere(rng, draws, len(measured)) / np.sqrt(precision[measured])
-        shared = self.chain.smooth(np.zeros(len(precision)), noise).astype(np.float32)
+        shared = self.kalman.smooth(np.zeros(len(precision)), noise).astype(np.float32)
         weighted = (noise * precision).astype(np.float32)
         largest = np.zeros(shared.shape, np.float32)
         for fit in map(self.fit, family):
@@ -120,7 +118,7 @@ class Refits:
         return [self._intercept, *(self._known[component] for component in support)]
 
     def _steps_of(self, component: Component) -> np.ndarray:
-        """(column, gap) a component's integrated features, scaled by the model's √θ. One that
+        """(column, step) a component's integrated features, scaled by the model's √θ. One that
         the model left out gets a common weight: the refit sets its size anyway."""
         equation = self.equation
         features = equation.features.of(as_members([component]))[0]
@@ -130,19 +128,14 @@ class Refits:
         return equation.steps.integrate(features[used]) * np.sqrt(weights[used, None])
 
     def _columns_of(self, steps: np.ndarray) -> _Columns:
-        chain, forcing = self.chain, self.equation.at_ends(steps)
-        effect = chain.smooth(forcing)
-        echo = chain.smooth(np.zeros(forcing.shape), effect)
-        return _Columns(chain.predict(forcing) * chain.scale, effect, echo)
-
-
-def _unit_penalty(columns: int) -> np.ndarray:
-    """For columns that are scaled by √θ, after the free intercept."""
-    return np.minimum(np.arange(columns), 1.0)
+        kalman, forcing = self.kalman, self.equation.at_ends(steps)
+        effect = kalman.smooth(forcing)
+        echo = kalman.smooth(np.zeros(forcing.shape), effect)
+        return _Columns(kalman.predict(forcing) * kalman.scale, effect, echo)
 
 
 def naive_band(refits: Refits, level: float) -> Band:
     """As if the support had been fixed before the data were seen."""
     fit = refits.fit(refits.selected)
-    noise_sd, cutoff = refits.noise_sd(fit), np.full(len(fit.path), normal_cutoff(level))
-    return Band(fit.path, noise_sd * fit.norm, cutoff, noise_sd, "selected", 1)
+    noise_sd = refits.noise_sd(fit)
+    return Band(fit.path, noise_sd * fit.norm, normal_cutoff(level), noise_sd)

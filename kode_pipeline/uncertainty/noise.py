@@ -1,4 +1,4 @@
-"""Where an equation's step from knot to knot is unreliable, and how that is told from noise."""
+"""Where the process noise is large, and how it is told from observation noise."""
 
 from math import log, log1p
 from typing import NamedTuple
@@ -16,30 +16,26 @@ _ROUGHNESS_DOUBT = 0.2
 _ROUGHNESS_MARGIN = 1.25
 
 
-def steady(equation: Equation) -> np.ndarray:
-    """(gap,) the model's drift, or the gaps' lengths if it has none, with a median of 1."""
-    drift = equation.steps.drift_variance
-    profile = drift if (drift > 0).all() else equation.series.timeline.gap
-    return profile / np.median(profile)
+def profiles(equation: Equation, path: np.ndarray) -> np.ndarray:
+    """(2, step) how the process noise may vary: with time, and with the movement of a path.
 
-
-def moving(equation: Equation, path: np.ndarray) -> np.ndarray:
-    """(gap,) the squared change of a path over each gap and its neighbours, with a mean of 1.
-
-    What noise alone would give is taken off. Otherwise a large error of measurement would raise
-    the drift, the path would follow it, and σ would shrink from pass to pass.
+    The first has a median of 1. The second is the squared change over each step and its neighbours,
+    with a mean of 1, less what observation noise alone would give. Otherwise a large error of
+    measurement would raise the process noise, the path would follow, and σ would shrink each pass.
     """
-    squares = equation.at_ends(np.diff(path)[equation.series.timeline.gap_start] ** 2)
-    nearby = np.convolve(squares, [0.25, 0.5, 0.25])[1:-1][~equation.is_start]
-    beyond = np.maximum(nearby - 2 * roughness(equation.series) ** 2, 0)
-    return beyond / (beyond.mean() or 1)
+    steps, ends = equation.steps, equation.ends
+    lasting = steps.spans if equation.noise.drift else steps.series.length
+    squares = equation.at_ends((path[ends] - path[ends - 1]) ** 2)
+    nearby = np.convolve(squares, [0.25, 0.5, 0.25])[1:-1][ends]
+    moving = np.maximum(nearby - 2 * roughness(equation.series) ** 2, 0)
+    return np.array([lasting / np.median(lasting), moving / (moving.mean() or 1)])
 
 
 def inherited(equation: Equation, coefficients: np.ndarray, retention: np.ndarray) -> np.ndarray:
-    """(gap,) the variance, relative to σ², that errors in the smoothed regulators add to a step.
+    """(step,) the variance, relative to σ², that errors in the smoothed regulators add.
 
-    Such an error has the variance leverage · σ² and lasts for 1 / leverage gaps. It acts as drift
-    for as long as it lasts, or as the target remembers, which is 1 / (1 - retention) gaps.
+    Such an error has the variance leverage · σ² and lasts for 1 / leverage gaps. It acts as process
+    noise for as long as it lasts, or as the target remembers, which is 1 / (1 - retention) gaps.
     """
     total = np.zeros(len(retention))
     for number, series in equation.regulators.items():
@@ -53,8 +49,8 @@ def inherited(equation: Equation, coefficients: np.ndarray, retention: np.ndarra
 class NoisePrior(NamedTuple):
     """The log prior of σ², which falls below two estimates that need no equation.
 
-    Under fast decay, drift looks much like noise and could take its place. The smoother tells the
-    two apart by smoothness, as well as its degrees of freedom allow: not at all if it interpolates.
+    Under fast decay, process noise could take the place of observation noise. The smoother tells
+    them apart by smoothness, as far as its degrees of freedom allow: not at all if it interpolates.
     `roughness` is then all there is. It may be mostly signal, so its tail is heavy (Student's t
     with 2 degrees of freedom) and clear evidence overrules it.
     """
@@ -69,7 +65,7 @@ class NoisePrior(NamedTuple):
         """A smoother that took sharp peaks for noise is held to what `roughness` allows."""
         series = equation.series
         rough_sd = roughness(series) * np.sqrt(series.count.mean())
-        freedom = len(series.knot) * (1 - series.leverage) + equation.replicates[1]
+        freedom = len(series.knot) * (1 - series.leverage) + equation.repeats
         doubt = _SMOOTHER_DOUBT**2 + 1 / max(2 * freedom, 1e-9)
         return cls(min(series.noise_sd, _ROUGHNESS_MARGIN * rough_sd or np.inf), doubt, rough_sd)
 
