@@ -161,15 +161,15 @@ intervals:
 
 # Which regulators hold across experiments (KODE-CKX).
 invariance:
-  ## The supports to score. `solver`: the solver's best, and a quick choice for each experiment
-  ## alone. `paper`: the solver's choice for each experiment alone. `all`: every support up to
-  ## `max_size`, which with the linear kernel is CausalKinetiX.
+  ## The supports to score. `solver`: the model's, that one with or without each regulator, and the
+  ## solver's best. `paper`: the solver's choice for each experiment alone. `all`: every support up
+  ## to `max_size`, as in CausalKinetiX.
   # candidates: solver
   ## The most components in a support under `all`.
   # max_size: 3
   ## The most supports for one target under `all`; the components are screened to keep to it.
   # max_candidates: 300
-  ## Regulators are ranked by how often they are among this many best supports. By default it is
+  ## A regulator's `frequency` is how often it is among this many best supports. By default it is
   ## half of the candidates, and at most 20.
   # best: null
 

@@ -18,9 +18,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import cases
+from benchmarks.decoys import with_decoy
 from benchmarks.harness.tables import markdown, mean_and_error
 from benchmarks.harness.trials import peak_megabytes
-from benchmarks.tracking import tracking
 from kode_pipeline import KernelODE
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.stages.intervals import intervals
@@ -86,14 +86,18 @@ def parent_first(seeds: int) -> Row:
     """The share of runs in which the parent has the highest importance."""
     successes = []
     for seed in range(seeds):
-        importance = KernelODE(random_state=seed).fit(tracking(seed)).invariance()["importance"]
+        importance = (
+            KernelODE(random_state=seed)
+            .fit(with_decoy("tracking", seed))
+            .invariance()["importance"]
+        )
         successes.append(float(importance.sel(target="target").idxmax() == "parent"))
     return "tracking", "invariance", seeds, "parent first", mean_and_error(pd.Series(successes))
 
 
 def cost(case: str) -> list[Row]:
     """The CPU time of the fit and of both later stages, and the process's peak memory."""
-    warm = KernelODE().fit(tracking(0, experiments=3))
+    warm = KernelODE().fit(with_decoy("tracking", 0, experiments=3))
     warm.intervals(), warm.invariance()
     data, model = cases.load(case).data, KernelODE()
     steps: dict[str, Any] = {

@@ -1,61 +1,95 @@
-"""Ridge fits that each leave one experiment out, by taking its cross-products from the total."""
+"""How well a support, fitted to all other experiments, predicts the rows of each one."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-# Penalties for GCV, relative to the largest eigenvalue of the cross-products.
-_PENALTIES = np.logspace(-8, 1, 19)
+from kode_pipeline.kernels.components import NodeFeatures
+from kode_pipeline.regression.likelihood import Likelihood, block_gains
+from kode_pipeline.regression.rows import Regression
+from kode_pipeline.regression.supports import Support, as_members
+
+# A component's prior variance, as a share of the response's.
+_SHARE = 0.1
+# No fit counts as closer than this share of the target's sd.
+_LEAST_NOISE = 1e-3
+# The pooled variance counts for this many rows in that of one experiment.
+_POOLED_ROWS = 2
 
 
-class Experiments:
-    """The rows of each experiment, padded so that those of like length multiply in one batch."""
+class HeldOut:
+    """Ridge fits that each leave one experiment out, by taking its cross-products from the total.
 
-    def __init__(self, experiment: np.ndarray) -> None:
-        self.numbers, starts, self.lengths = np.unique(
-            experiment, return_index=True, return_counts=True
-        )
-        size_class = np.log2(self.lengths.max() / self.lengths).astype(int)
-        self._batches = []
-        for members in (np.flatnonzero(size_class == each) for each in np.unique(size_class)):
-            step = np.arange(self.lengths[members].max())
-            real = step < self.lengths[members, None]
-            self._batches.append((members, np.where(real, starts[members, None] + step, -1)))
+    `selected` is the model's support, which sets the scale of the errors.
+    """
 
-    def products(self, columns: np.ndarray) -> np.ndarray:
-        """(column, row) → (experiment, column, column)"""
-        padded = np.zeros((columns.shape[1] + 1, len(columns)))
-        padded[:-1] = columns.T
-        result = np.empty((len(self.numbers), len(columns), len(columns)))
+    def __init__(self, regression: Regression, features: NodeFeatures, selected: Support) -> None:
+        self._regression, self._features, self._selected = regression, features, selected
+        experiment = np.unique(regression.series.experiment, return_inverse=True)[1]
+        self.rows = np.bincount(experiment)
+        """(experiment,)"""
+        self._batches = _padded_batches(experiment, self.rows)
+
+        likelihood = Likelihood(regression)
+        design, response = likelihood.design(features.of(as_members(selected))), likelihood.response
+        fit, _, rank, _ = np.linalg.lstsq(design.T, response, rcond=1e-4)
+        self.residual = response - fit @ design
+        """(row,) of least squares on the selected support."""
+        variance = self.residual @ self.residual / max(len(response) - 1 - rank, 1)
+        self._variance = max(variance, (_LEAST_NOISE * regression.series.value.std()) ** 2)
+        self._signal = _SHARE * (response @ response) / self._variance
+
+    def squares(self, supports: Sequence[Support]) -> np.ndarray:
+        """(support, experiment) the sum of squares of each experiment, predicted by the others."""
+        result = []
+        for own in map(self._products, self._designs(supports)):
+            rest = _with_prior(own.sum(axis=0) - own)
+            fit = np.linalg.solve(rest[:, :-1, :-1], rest[:, :-1, -1:])
+            contrast = np.concatenate([fit, -np.ones((len(own), 1, 1))], axis=1)
+            result.append((contrast * (own @ contrast)).sum(axis=(1, 2)))
+        return np.maximum(result, 0)
+
+    def own_variance(self) -> np.ndarray:
+        """(experiment,) the errors' variance if the selected support is fitted to each alone."""
+        own = _with_prior(self._products(*self._designs([self._selected])))
+        squares = own[:, -1, -1] - block_gains(own[:, :-1, :-1], own[:, :-1, -1])[0]
+        return (squares + _POOLED_ROWS * self._variance) / (self.rows - 1 + _POOLED_ROWS)
+
+    def _designs(self, supports: Sequence[Support]) -> list[list[np.ndarray]]:
+        """Each support's blocks (column, row), in units of their prior sd."""
+        components = sorted({component for support in supports for component in support})
+        columns = self._regression.columns(self._features.of(as_members(components)))
+        squares = (self._regression.without_constant(columns) ** 2).sum(axis=(1, 2))
+        # What is left of a constant is rounding error.
+        squares[squares <= 1e-12 * (columns**2).sum(axis=(1, 2))] = np.inf
+        columns *= np.sqrt(self._signal / squares)[:, None, None]
+        blocks = {m: each[each.any(axis=1)] for m, each in zip(components, columns, strict=True)}
+        return [[blocks[component] for component in support] for support in supports]
+
+    def _products(self, blocks: list[np.ndarray]) -> np.ndarray:
+        """(experiment, column, column) of the intercept, the blocks and the response."""
+        columns = np.vstack([self._regression.constant, *blocks, self._regression.response])
+        padded = np.vstack([columns.T, np.zeros(len(columns))])
+        result = np.empty((len(self.rows), len(columns), len(columns)))
         for members, rows in self._batches:
             batch = padded[rows]
             result[members] = np.ascontiguousarray(batch.swapaxes(1, 2)) @ batch
         return result
 
 
-def without_intercept(products: np.ndarray) -> np.ndarray:
-    """Cross-products (..., column, column) with the first column projected out and dropped."""
-    along = products[..., 1:, :1]
-    return products[..., 1:, 1:] - along * along.swapaxes(-1, -2) / products[..., :1, :1]
+def _with_prior(products: np.ndarray) -> np.ndarray:
+    """The intercept and the response have none."""
+    return products + np.diag(np.r_[0, np.ones(products.shape[-1] - 2), 0])
 
 
-def gcv_penalty(products: np.ndarray, rows: int) -> float:
-    """The ridge penalty by GCV, from the cross-products of [intercept, features, response]."""
-    centred = without_intercept(products)
-    values, vectors = np.linalg.eigh(centred[:-1, :-1])
-    if not len(values) or values[-1] <= 0:
-        return 1.0
-    penalties = values[-1] * _PENALTIES
-    inverse = 1 / (values + penalties[:, None])
-    explained = (inverse * (2 - values * inverse)) @ (centred[-1, :-1] @ vectors) ** 2
-    freedom = np.maximum(rows - 1 - inverse @ values, 1e-9)
-    return penalties[np.argmin(np.maximum(centred[-1, -1] - explained, 0) / freedom**2)]
-
-
-def leave_each_out(products: np.ndarray, penalty: float) -> np.ndarray:
-    """(experiment, column) the intercept and the coefficients fitted to all other experiments.
-
-    `products` (experiment, column + 1, column + 1) are those of [intercept, features, response].
-    """
-    rest = products.sum(axis=0) - products
-    features = np.arange(1, rest.shape[1] - 1)
-    rest[:, features, features] += penalty
-    return np.linalg.solve(rest[:, :-1, :-1], rest[:, :-1, -1:])[..., 0]
+def _padded_batches(
+    experiment: np.ndarray, rows: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Experiments of like length, with their rows (experiment, place) padded by -1."""
+    order, starts = np.argsort(experiment, kind="stable"), np.cumsum(rows) - rows
+    size_class, batches = np.log2(rows.max() / rows).astype(int), []
+    for members in (np.flatnonzero(size_class == each) for each in np.unique(size_class)):
+        place = np.arange(rows[members].max())
+        found = order.take(starts[members, None] + place, mode="clip")
+        batches.append((members, np.where(place < rows[members, None], found, -1)))
+    return batches

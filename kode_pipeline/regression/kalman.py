@@ -32,7 +32,9 @@ class Kalman:
         self._process = np.maximum(process, _LEAST_PROCESS)
         # Band factors would do this by differences, which fail without process noise.
         ahead, after = [], 0.0
-        steps = zip((retention**2).tolist(), self._process.tolist(), precision.tolist(), strict=True)
+        steps = zip(
+            (retention**2).tolist(), self._process.tolist(), precision.tolist(), strict=True
+        )
         for carried, added, weight in steps:
             before = carried * after + added
             after = before / (1 + weight * before)

@@ -8,31 +8,24 @@ from functools import cache, partial
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values, names
-from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import listing
-from kode_pipeline.invariance.candidates import exhaustive_candidates, quick_candidates
-from kode_pipeline.invariance.noninvariance import FreeFit, Scorer
-from kode_pipeline.invariance.ranking import rank_regulators
-from kode_pipeline.kernels.components import NONE, NodeFeatures
-from kode_pipeline.kernels.stored import feature_maps
+from kode_pipeline.invariance import scores
+from kode_pipeline.invariance.candidates import POOL, comparisons, most_components, screen
+from kode_pipeline.invariance.held_out import HeldOut
+from kode_pipeline.kernels.components import NONE
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.problem import Problem
-from kode_pipeline.regression.rows import Noise, Regression
-from kode_pipeline.regression.supports import Support, as_members, as_support
+from kode_pipeline.regression.rows import Noise
+from kode_pipeline.regression.supports import Support, all_supports, as_members, as_support
 from kode_pipeline.settings.invariance import InvarianceSettings
 from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
 
-
-def scatter(timeline, measured):
-    deviation = measured - timeline.average(measured)[0][timeline.knot_of_sample]
-    return np.bincount(timeline.knot_of_sample, np.nan_to_num(deviation) ** 2)
-
 _FEWEST_EXPERIMENTS = 2
-_FEWEST_ROWS_FOR_SOLVER = 3
+_MOST_SOLVED_ALONE = 12
 _MOST_BEST = 20
 _DIMENSIONS = {
     "importance": ("regulator",),
@@ -43,7 +36,6 @@ _DIMENSIONS = {
 }
 
 Result = dict[str, np.ndarray]
-Proposer = Callable[[Problem, Regression, list[Support]], list[Support]]
 
 
 def invariance(
@@ -56,40 +48,59 @@ def invariance(
     seed: int = 0,
     targets: Sequence[int] | None = None,
     n_jobs: int | None = 1,
+    prior: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Score all targets, or those of one shard.
 
-    importance (target, regulator)      higher is more invariant; NaN for the target itself
+    importance (target, regulator)      a t statistic of its gain on experiments left out
     frequency (target, regulator)       the share of the best supports that have the regulator
     support, score (target, rank)       the candidates as text, best first, and their
                                         noninvariance scores; padded with "" and NaN
     member (target, rank, slot, side)   their components as regulator numbers, padded with -1
-    experiments (target)                those that measured the target at two or more times
+    experiments (target)                those in which the target's equation can be tested
 
     A target with too few experiments has only NaN, and the attribute `note` then says why.
     """
-    problems = Problems(data, smoothed, gram, seed)
+    problems, regulators = Problems(data, smoothed, gram, seed, prior), names(gram, "regulator")
     chosen = list(range(len(problems)) if targets is None else targets)
-    timeline, values, regulators = (
-        problems.timeline,
-        modelled_values(data),
-        names(gram, "regulator"),
-    )
-    experiments = _usable_experiments(timeline, values)
-    at_knots = _knot_features(problems, data, smoothed, gram)
-    propose = _proposer(data, smoothed, gram, estimates, settings, problems)
+    experiments = np.array([len(set(problems.series(j).experiment)) for j in range(len(problems))])
+    choices_alone = _solver_for_each_experiment(data, smoothed, gram, estimates, problems)
 
     def result_of(target: int) -> Result:
-        if experiments[target] < _FEWEST_EXPERIMENTS:
-            return _no_result(len(regulators))
         problem = problems[target]
+        if experiments[target] < _FEWEST_EXPERIMENTS or not np.ptp(problem.series.value):
+            return _no_result(len(regulators))
         regression = problem.regression(Noise(*model["noise"].values[target]))
         members = model["member"].values[target]
-        visited = [members[members[:, 0] != NONE], *supports_of(estimates, target)]
-        supports = propose(problem, regression, list(dict.fromkeys(map(as_support, visited))))
-        free = _free_fit(timeline, values, smoothed, target)
-        scores = Scorer(regression, free, problem.features, at_knots)(supports)
-        return _ranked(problem, supports, scores, regulators, settings.best)
+        selected = as_support(members[members[:, 0] != NONE])
+        visited = [selected, *map(as_support, supports_of(estimates, target))]
+        held_out = HeldOut(regression, problem.features, selected)
+        pairs = comparisons(problem, regression, selected, held_out.residual)
+        compared = [support for pair in pairs.values() for support in pair]
+        pool = partial(screen, problem, regression, visited, held_out.residual)
+        if settings.candidates == "all":
+            count = most_components(settings.max_size, settings.max_candidates)
+            candidates = all_supports(pool(count), settings.max_size)
+        elif settings.candidates == "paper":
+            candidates = [selected, *choices_alone(problem, pool(POOL))]
+        else:
+            candidates = visited + compared
+
+        candidates, everything = (
+            list(dict.fromkeys(s)) for s in (candidates, candidates + compared)
+        )
+        squares = held_out.squares(everything)
+        score = scores.noninvariance(
+            squares[: len(candidates)], held_out.rows, held_out.own_variance()
+        )
+        sides = squares[[everything.index(support) for support in compared]]
+        importance = scores.importance(sides[::2], sides[1::2], held_out.rows)
+        result = _ranked(candidates, score, regulators, settings.best)
+        result["importance"] = np.full(len(regulators), importance.min(initial=0))
+        result["importance"][list(pairs)] = importance
+        barred = np.setdiff1d(np.arange(len(regulators)), problem.components)
+        result["importance"][[target, *barred]] = result["frequency"][[target, *barred]] = np.nan
+        return result
 
     results = map_targets(result_of, chosen, n_jobs)
     attrs = {"format_version": FORMAT_VERSION, "candidates": settings.candidates}
@@ -104,13 +115,6 @@ def invariance(
     )
 
 
-def _usable_experiments(timeline: Timeline, values: np.ndarray) -> np.ndarray:
-    """(variable,) how many experiments measured it at two or more times."""
-    starts = np.flatnonzero(np.diff(timeline.experiment, prepend=-1))
-    times = np.add.reduceat((timeline.average(values)[1] > 0).astype(int), starts)
-    return (times >= 2).sum(axis=0)
-
-
 def _note(data: xr.Dataset, experiments: np.ndarray) -> dict[str, str]:
     """The same in every shard, as joining keeps only the first one's attributes."""
     lacking = data["variable"].values[experiments < _FEWEST_EXPERIMENTS]
@@ -119,54 +123,19 @@ def _note(data: xr.Dataset, experiments: np.ndarray) -> dict[str, str]:
     need = f"Invariance needs at least {_FEWEST_EXPERIMENTS} experiments to compare"
     if len(set(data["experiment"].values)) == 1:
         return {"note": f"{need}, and the data have only one."}
-    return {"note": f"{need}, and fewer have a time course of {listing(lacking)}."}
+    return {"note": f"{need}, and fewer can test the equation of {listing(lacking)}."}
 
 
-def _knot_features(
-    problems: Problems, data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset
-) -> NodeFeatures:
-    """The features at the knots, where the derivative is constrained; 0 for an unknown state."""
-    features = problems.features
-    states = np.c_[smoothed["fit"].values, data["input_value"].values]
-    states = states[problems.timeline.first_sample].T
-    rank = max(features.rank, features.pair_rank)
-    value = np.zeros((len(states), rank, states.shape[1]))
-    for own, feature_map, state in zip(value, feature_maps(gram), states, strict=True):
-        known = np.isfinite(state)
-        own[:, known] = feature_map(state[known]).T[:rank]
-    return replace(features, value=value, slope=np.empty(0))
-
-
-def _free_fit(timeline: Timeline, values: np.ndarray, smoothed: xr.Dataset, target: int) -> FreeFit:
-    path, slope = (
-        smoothed[name].values[timeline.first_sample, target] for name in ("fit", "slope")
-    )
-    return FreeFit(
-        np.nan_to_num(path),
-        np.nan_to_num(slope),
-        scatter(timeline, values[:, target]),
-        smoothed["bandwidth"].values[:, target],
-        smoothed["penalty"].values[:, target],
-    )
-
-
-def _proposer(
+def _solver_for_each_experiment(
     data: xr.Dataset,
     smoothed: xr.Dataset,
     gram: xr.Dataset,
     estimates: xr.Dataset,
-    settings: InvarianceSettings,
     problems: Problems,
-) -> Proposer:
-    """The rule that gives a target's candidates from its supports in the fit, best first."""
-    if settings.candidates == "solver":
-        return quick_candidates
-    if settings.candidates == "all":
-        return partial(exhaustive_candidates, size=settings.max_size, most=settings.max_candidates)
-
-    options = json.loads(estimates.attrs["solver_options"])
-    solver = create_solver(estimates.attrs["solver"], options)
-    timeline = problems.timeline
+) -> Callable[[Problem, np.ndarray], list[Support]]:
+    """What the fit's solver chooses from some components, in each of the longest experiments."""
+    options, timeline = json.loads(estimates.attrs["solver_options"]), problems.timeline
+    solver = cache(partial(create_solver, estimates.attrs["solver"], options))
 
     @cache
     def alone(number: int) -> Problems:
@@ -178,38 +147,33 @@ def _proposer(
         cut = partial(xr.Dataset.isel, indexers=part, missing_dims="ignore")
         return Problems(cut(data), cut(smoothed), cut(gram), problems.seed)
 
-    def solved_alone(problem: Problem, _: Regression, visited: list[Support]) -> list[Support]:
+    def choices(problem: Problem, components: np.ndarray) -> list[Support]:
         rows = np.bincount(problem.series.experiment)
-        parts = (alone(r)[problem.target] for r in np.flatnonzero(rows >= _FEWEST_ROWS_FOR_SOLVER))
-        choices = [
-            as_support(part.components[np.flatnonzero(solver(part).weights)])
+        longest = np.argsort(-rows, kind="stable")[:_MOST_SOLVED_ALONE]
+        parts = (alone(number)[problem.target] for number in longest[rows[longest] > 1])
+        return [
+            as_support(components[solver()(replace(part, components=components)).weights > 0])
             for part in parts
-            if np.ptp(part.series.value) > 0
+            if part.series.can_be_fitted
         ]
-        return list(dict.fromkeys(choices)) or visited
 
-    return solved_alone
+    return choices
 
 
 def _ranked(
-    problem: Problem,
-    supports: list[Support],
-    scores: np.ndarray,
-    regulators: list[str],
-    best: int | None,
+    supports: list[Support], score: np.ndarray, regulators: list[str], best: int | None
 ) -> Result:
     # Among supports that score alike the smallest is the best.
-    order = np.lexsort(np.array([list(map(len, supports)), scores]))
+    order = np.lexsort(np.array([list(map(len, supports)), score]))
     ranked = [supports[place] for place in order]
-    best = min(best or min(max(len(ranked) // 2, 1), _MOST_BEST), len(ranked))
-    ranking = rank_regulators(ranked, scores[order], problem.components, len(regulators), best)
-    ranking.importance[problem.target] = ranking.frequency[problem.target] = np.nan
     # An empty support takes a slot too, as netCDF reads a dimension of length 0 as unlimited.
-    members = [as_members(support or [(NONE, NONE)]) for support in ranked]
-    return ranking._asdict() | {
+    members = stack([as_members(support or [(NONE, NONE)]) for support in ranked])
+    leading = members[: best or min(max(len(ranked) // 2, 1), _MOST_BEST), ..., None]
+    return {
+        "frequency": (leading == np.arange(len(regulators))).any(axis=(1, 2)).mean(axis=0),
         "support": np.array([_text(support, regulators) for support in ranked]),
-        "score": scores[order],
-        "member": stack(members).astype(np.int32),
+        "score": score[order],
+        "member": members.astype(np.int32),
     }
 
 

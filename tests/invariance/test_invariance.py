@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from benchmarks.tracking import tracking
+from benchmarks.decoys import with_decoy
 from kode_pipeline.data import storage
 from kode_pipeline.settings.invariance import InvarianceSettings
 from kode_pipeline.stages import shards
 from kode_pipeline.stages.invariance import invariance
 from tests.uncertainty.fitting import fitted, switching
 
+pytestmark = pytest.mark.filterwarnings("ignore:Left to run freely")
 MODES = ["solver", "paper", "all"]
 TARGET = 3
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return fitted(tracking(0, experiments=5))
+    return fitted(with_decoy("tracking", 0, experiments=5))
 
 
 @pytest.mark.parametrize("candidates", MODES)
@@ -30,15 +31,26 @@ def test_the_parent_outranks_a_variable_that_mostly_tracks_it(fit, candidates):
     assert "note" not in result.attrs
 
 
+@pytest.mark.parametrize("kind", ["hidden confounder", "shifted mechanism"])
+def test_the_parent_outranks_a_decoy_that_the_fit_selects(kind):
+    fits = [fitted(with_decoy(kind, seed)) for seed in range(3)]
+    results = [invariance(*fit, InvarianceSettings(), targets=[TARGET]) for fit in fits]
+    assert any(fit.model["selected"].sel(target="target", regulator="decoy") for fit in fits)
+    importance = sum(result["importance"] for result in results)
+    assert importance.sel(regulator="parent") > 1.3 * importance.sel(regulator="decoy")
+
+
 def test_the_linear_kernel_with_all_supports_scores_each_subset(fit):
     linear = fitted(fit.data, gram={"kernel": "linear", "interactions": "none"})
     settings = InvarianceSettings(candidates="all", max_size=2)
     result = invariance(*linear, settings, targets=[TARGET]).squeeze("target")
     scores = dict(zip(result["support"].values, result["score"].values, strict=True))
     assert len(scores) == 1 + 4 + 6
-    assert scores["parent"] < scores["tracker"] < scores["(no regulator)"]
-    members = result["member"].values[list(scores).index("tracker + parent")]
+    assert scores["parent"] < min(scores["decoy"], scores["(no regulator)"]) / 2
+    members = result["member"].values[list(scores).index("decoy + parent")]
     assert members.tolist() == [[0, -1], [2, -1]]
+    leading = result["support"].values[:5]
+    assert result["frequency"].sel(regulator="parent") == np.mean(["parent" in s for s in leading])
 
 
 def test_screening_keeps_to_the_limit_and_keeps_the_parent(fit):
@@ -54,12 +66,12 @@ def test_an_equation_that_changes_between_experiments_scores_worse():
         invariance(*fitted(switching(drivers)), settings, targets=[2])["score"].min()
         for drivers in ([0, 0, 1, 1], [0, 0, 0, 0])
     )
-    assert constant < 2
-    assert changing > 20
+    assert constant < 1
+    assert changing > 3
 
 
 def test_a_smoother_that_interpolates_still_tells_the_parent():
-    fit = fitted(tracking(0, experiments=5, noise=0))
+    fit = fitted(with_decoy("tracking", 0, experiments=5, noise=0))
     result = invariance(*fit, InvarianceSettings(candidates="all"), targets=[TARGET])
     assert result["importance"].idxmax("regulator") == "parent"
 
