@@ -7,12 +7,17 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 INSTALLED_EXTRAS := $(INSTALLED)-$(EXTRAS)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+LOWEST := $(VENV)/lowest
+# Between them, these call every dependency.
+QUICK_TESTS := tests/settings tests/data tests/reading/test_sources.py tests/report/test_charts.py \
+	tests/estimator/test_conventions.py tests/cli/test_commands.py tests/released/test_stored.py \
+	tests/workflow/test_locks.py tests/workflow/test_options.py
 SNAKEFILES := Snakefile workflow
 
-.PHONY: help demo test setup lint format settings benchmarks clean
+.PHONY: help demo test test-lowest setup lint format settings benchmarks clean
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
 demo: $(INSTALLED) ## Fit a small simulated example into results/demo
 	$(BIN)/kode run examples/genes.csv -o results/demo --truth examples/genes-truth.tsv
@@ -20,6 +25,13 @@ demo: $(INSTALLED) ## Fit a small simulated example into results/demo
 
 test: setup ## Run the tests; ARGS go to pytest
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+# Not with the slurm extra, whose own bounds on numpy and pandas would hide ours.
+test-lowest: setup ## Run quick tests with each dependency at its lowest allowed version
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[anndata,sbml]'
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis jsonschema openpyxl pytest pytest-xdist xlwt
+	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -n 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
 
 setup: $(INSTALLED_EXTRAS) ## Install the package with its development tools
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -135,12 +136,14 @@ class KernelODE(FittedEquations, BaseEstimator):
         stages = self._stages("The charts")
         from kode_pipeline.report import Charts
 
+        validation = partial(self._inference, "validate", {})
         return Charts(
             data=stages.data,
             smoothed=stages.smoothed,
             model=self.model_,
             intervals=self.intervals,
             invariance=self.invariance,
+            validation=validation if self.settings_.validation.enabled else None,
         )
 
     def report(self, path: str | os.PathLike[str]) -> Path:

@@ -9,7 +9,6 @@ from kode_pipeline.runner import warm
 if __name__ == "__main__":
     # Collecting the libraries' objects on the way out would be a quarter of a small job's time.
     atexit.register(gc.freeze)
-    warm.die_with_parent()
     status = warm.hand_over(sys.argv[1:])
     if status is None:
         from kode_pipeline.runner.work import main

@@ -24,6 +24,8 @@ class Plan:
     settings: Settings
     fingerprints: Fingerprints
     shards: int
+    variables: int = 0
+    """Their number when the jobs were laid out, or 0 if the data did not exist by then."""
     description: str = ""
     warnings: list[str] = field(default_factory=list)
     # For each stage, what one of its jobs needs: `threads`, `memory_mb` and `minutes`.
@@ -63,9 +65,9 @@ class Plan:
         return [name for name in needed if name not in indirect]
 
     def shards_of(self, stage: str) -> int:
-        """The number of jobs that share a stage's work. `shards` is at most that of the targets."""
-        split = STAGES[stage].split
-        return min(self.shards, split.count(self.settings, self.shards)) if split else 1
+        """The number of jobs that share a stage's work."""
+        split, variables = STAGES[stage].split, self.variables or self.shards
+        return min(self.shards, split.count(self.settings, variables)) if split else 1
 
     def jobs(self, *stages: str) -> list[Job]:
         """The jobs of these stages, or of all, in order."""

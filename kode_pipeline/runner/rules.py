@@ -88,8 +88,7 @@ class Run:
         def request(wildcards: object) -> dict[str, Any]:
             # Snakemake asks again just before the job, when an earlier rule has written the data.
             if self._sources(stage) and not self._frozen and self._can_survey():
-                old = self.plan
-                self.plan = self._adopt(self._survey(old.settings, old, old.shards))
+                self.plan = self._adopt(self._survey(self.plan.settings, self.plan, same_jobs=True))
             return self.plan.request(stage)
 
         return request
@@ -179,6 +178,6 @@ class Run:
         beside = [path for key, path in self._named.items() if key in STAGES["data"].files]
         return all(Path(file).exists() for file in [*self.files, *beside])
 
-    def _survey(self, settings: Settings, previous: Plan | None, shards: int | None = None) -> Plan:
+    def _survey(self, settings: Settings, previous: Plan | None, same_jobs: bool = False) -> Plan:
         unwritten = [key for key, path in self._named.items() if not Path(path).exists()]
-        return survey.make_plan(self.files, settings, previous, shards, unwritten)
+        return survey.make_plan(self.files, settings, previous, same_jobs, unwritten)

@@ -46,7 +46,8 @@ def _compute(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> xr
         more["path"] = into / job.output
     if stage.split and job.shard:
         count = stage.split.count(plan.settings, results["data"].sizes["variable"])
-        more["part"] = shards.split(count, plan.shards)[plan.jobs(job.stage).index(job)]
+        jobs = plan.workers(job.stage)
+        more["part"] = shards.split(max(count, len(jobs)), len(jobs))[jobs.index(job)]
     result = calling.call(job.stage, results, plan.settings, threads, **more)
     for file, expected in read.items():
         if fingerprints.of_file(file) != expected:

@@ -26,13 +26,13 @@ def make_plan(
     files: Sequence[str | Path],
     settings: Settings,
     previous: Plan | None = None,
-    shards: int | None = None,
+    same_jobs: bool = False,
     unwritten: Collection[str] = (),
 ) -> Plan:
     """Read and check the data, unless `previous` was made from the very same things.
 
-    `shards` overrides the number that the settings and the problem's size would give. `unwritten`
-    are settings whose files another rule has yet to write.
+    With `same_jobs`, the shards stay those of `previous`, for Snakemake has laid them out.
+    `unwritten` are settings whose files another rule has yet to write.
     """
     draft = blind_plan(files, settings)
     settings = draft.settings
@@ -58,13 +58,19 @@ def make_plan(
     with collected_warnings() as notes:
         data = prepare(list(files), settings.data)
         size = check(data, changed(settings, dict.fromkeys(unwritten)))
-    targets = data.sizes["variable"]
-    if shards and shards > targets:
-        raise InputError(f"estimate.shards is {shards}, but there are only {targets} variables.")
-    shards = shards or min(settings.estimate.shards or limits.default_shards(size), targets)
-    plan = replace(draft, fingerprints=fingerprints, shards=shards, warnings=notes)
+    if previous and same_jobs:
+        shards, variables = previous.shards, previous.variables
+    else:
+        variables = size.variables
+        shards = min(settings.estimate.shards or limits.default_shards(size), variables)
+    if shards > size.variables:
+        raise InputError(
+            f"estimate.shards is {shards}, but there are only {size.variables} variables."
+        )
+    plan = replace(draft, fingerprints=fingerprints, shards=shards, variables=variables)
     return replace(
         plan,
+        warnings=notes,
         description=reading.describe(data, brief=True),
         needs={stage: _needs(plan, stage, size) for stage in plan.stages},
     )
@@ -75,7 +81,7 @@ def _needs(plan: Plan, name: str, size: limits.Size) -> dict[str, int]:
     stage, shards = graph.STAGES[name], plan.shards_of(name)
     parts = size.variables if stage.parallel else 1
     if stage.split:
-        parts = stage.split.count(plan.settings, size.variables) // shards
+        parts = stage.split.count(plan.settings, size.variables) // shards or 1
     cost = stage.cost(size, shards)
     return {
         "threads": min(parts, _MOST_THREADS),

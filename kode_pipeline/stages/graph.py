@@ -14,7 +14,8 @@ A stage's function is called with keywords, and gets those of the following that
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 from kode_pipeline import limits
@@ -87,11 +88,8 @@ class Stage:
 
     def named_files(self, settings: Settings) -> dict[str, str]:
         """The paths of those of its `files` that are set."""
-        paths = {
-            key: reduce(lambda part, name: getattr(part, name, None), key.split("."), settings)
-            for key in self.files
-        }
-        return {key: path for key, path in paths.items() if isinstance(path, str) and path}
+        paths = {key: attrgetter(key)(settings) for key in self.files}
+        return {key: path for key, path in paths.items() if path}
 
 
 _FIT = ("data", "smooth", "gram", "estimate", "select")

@@ -9,7 +9,16 @@ from kode_pipeline import __version__, load, read, systems
 from kode_pipeline.cli import terminal
 from kode_pipeline.network import scoring
 from kode_pipeline.settings.data import DataSettings
-from tests.workflow.harness import NAMES, kode, python, reasons, refused, succeeds, table
+from tests.workflow.harness import (
+    NAMES,
+    SHORT_CHAINS,
+    kode,
+    python,
+    reasons,
+    refused,
+    succeeds,
+    table,
+)
 
 
 def test_help_and_version_import_no_numerical_library():
@@ -62,7 +71,15 @@ def test_options_override_the_file_and_set_overrides_both(project):
     config = project.root / "mine.yaml"
     named = {"files": [str(project.data)], "output": str(project.results)}
     config.write_text(json.dumps(named | {"data": {"inputs": ["β"], "transform": "log"}}))
-    options = ["--inputs", "x0", "--transform", "log1p", "--set", "data.transform=none"]
+    options = [
+        "--inputs",
+        "x0",
+        "--transform",
+        "log1p",
+        "--set",
+        "data.transform=none",
+        *SHORT_CHAINS,
+    ]
     assert "up to date" in succeeds(kode("run", "--config", config, *options, "-n")).stdout
 
 

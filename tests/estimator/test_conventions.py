@@ -12,7 +12,7 @@ from sklearn.utils import _safe_indexing
 from kode_pipeline import InputError, KernelODE, load, read, systems
 from kode_pipeline.stages import graph
 
-QUICK = {"kernel": "linear", "interactions": "none"}
+QUICK = {"kernel": "linear", "interactions": "none", "settings": {"joint.enabled": False}}
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def test_what_read_was_told_is_saved_and_repeats_the_fit(saved, table, data):
 
 
 def test_a_basis_leaves_no_kernel_to_choose_in_either_driver(data):
-    model = KernelODE(kernel="auto", basis=["x"], interactions="none").fit(data)
+    model = KernelODE(**QUICK | {"kernel": "auto"}, basis=["x"]).fit(data)
     assert model.kernel_choice_ is None
     assert "kernel_choice" not in graph.active(model.settings_)
 

@@ -20,7 +20,10 @@ from kode_pipeline.cli import main
 # Every shared run lives under such a name, so every test of it is a test of awkward paths.
 AWKWARD = "my 'data' \"{x}\" $HOME `pwd` <ρ> 数据"
 NAMES = {"x1": "[bold]a", "x2": "=b", "x3": "β"}
-FIT = ["data", "smooth", "gram", "estimate", "select"]
+# The workflow's tests need every stage, but no good fit.
+QUICK = {"data.inputs": ["x0"], "joint.chains": 2, "joint.rounds": 3}
+SHORT_CHAINS = ("--set", "joint.chains=2", "--set", "joint.rounds=3")
+FIT = ["data", "smooth", "gram", "estimate", "joint", "select"]
 STAGES = [*FIT, "intervals", "invariance", "validate", "report"]
 
 
@@ -118,7 +121,7 @@ class Project:
         return self.root / "results"
 
     def arguments(self, *options):
-        return ["run", self.data, "-o", self.results, "--inputs", "x0", *options]
+        return ["run", self.data, "-o", self.results, "--inputs", "x0", *SHORT_CHAINS, *options]
 
     def run(self, *options, env=None):
         """In this process, or in a new one if it needs its own environment."""

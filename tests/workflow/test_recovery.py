@@ -133,7 +133,7 @@ def test_the_same_command_finishes_whatever_stopped_it(project, finished, troubl
     assert "The job select failed: " in result.stderr and "without a message" not in result.stderr
     assert str(project.results / "logs" / "select.log") in result.stderr
     assert not (project.results / "model.nc").exists()
-    assert_kept("estimate-1-of-1")
+    assert_kept("estimate-1-of-1", "joint-1-of-1")
 
     with stalled_run(project, trouble("stall", "report")) as run:
         os.killpg(run.pid, signal.SIGKILL)

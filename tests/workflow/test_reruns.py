@@ -77,6 +77,7 @@ def test_new_data_with_the_old_size_and_time_reruns_everything(project):
         ("smooth.nodes=3", from_stage("smooth")),
         ("gram.kernel=gaussian", from_stage("gram")),
         ("estimate.solver=cosso", from_stage("estimate")),
+        ("joint.max_variables=2", from_stage("joint")),
         ("select.threshold=0.9", from_stage("select")),
         ("intervals.level=0.9", {"intervals", "report"}),
         ("invariance.candidates=all", {"invariance", "report"}),

@@ -4,15 +4,17 @@ import pytest
 import xarray as xr
 import yaml
 
-from kode_pipeline import KernelODE, load, read
+from kode_pipeline import KernelODE, load
 from kode_pipeline.network import export
 from kode_pipeline.settings import resolve
 from tests.workflow.harness import (
     NAMES,
+    QUICK,
     assert_same_results,
     environment,
     from_stage,
     python,
+    reasons,
     stages_of,
     succeeds,
 )
@@ -25,11 +27,18 @@ def test_a_run_writes_the_promised_files(finished):
     }
     stages = finished.results / "stages"
     found = {path.relative_to(stages).as_posix() for path in stages.rglob("*.nc")}
-    assert found == {"data.nc", "smooth.nc", "gram.nc", "validate.nc", "estimate/1-of-1.nc"}
+    assert found == {
+        "data.nc",
+        "smooth.nc",
+        "gram.nc",
+        "validate.nc",
+        "estimate/1-of-1.nc",
+        "joint/1-of-1.nc",
+    }
     for path in finished.results.rglob("*.nc"):
         assert "format_version" in xr.load_dataset(path).attrs, path.name
     saved = yaml.safe_load((finished.results / "config.yaml").read_text(encoding="utf-8"))
-    assert resolve(saved) == resolve({"data.inputs": ["x0"]})
+    assert resolve(saved) == resolve(QUICK)
 
 
 def test_a_run_tells_what_it_read_what_it_found_and_where_it_is(first_run):
@@ -44,7 +53,7 @@ def test_a_run_tells_what_it_read_what_it_found_and_where_it_is(first_run):
 
 
 def test_the_estimator_gives_the_same_numbers(finished):
-    model = KernelODE().fit(read(finished.data, inputs=["x0"]))
+    model = KernelODE(settings=QUICK).fit(finished.data)
     edges = export.read_table(finished.results / "edges.tsv")
     pd.testing.assert_frame_equal(model.edges_, edges, check_dtype=False)
     pd.testing.assert_frame_equal(model.edges_, load(finished.results).edges_)
@@ -60,13 +69,21 @@ def test_shards_and_cores_change_no_result_and_leave_nothing_stale(project, fini
     (estimates / "mine.nc").write_text("someone else's")
     jobs = project.jobs_run("--set", "estimate.shards=2", "--cores", 1)
     assert stages_of(jobs) == from_stage("estimate")
-    assert {"intervals-2-of-2", "invariance-2-of-2"} < jobs
+    assert {"joint-2-of-2", "intervals-2-of-2", "invariance-2-of-2"} < jobs
     assert_same_results(project.results, finished.results)
     assert {path.name for path in estimates.iterdir()} == {"1-of-2.nc", "2-of-2.nc", "mine.nc"}
 
     succeeds(project.run("--", "--until", "estimate"))
-    left = {path.name for path in project.results.rglob("*-of-*")}
+    current = (path for path in project.results.rglob("*-of-*") if "earlier" not in path.parts)
+    left = {path.name for path in current}
     assert left == {"1-of-1.nc", "estimate-1-of-1.log", "estimate-1-of-1.json"}
+
+
+def test_a_system_too_large_for_the_joint_fit_has_one_idle_job(project):
+    found = reasons(
+        project.run("-n", "--set", "estimate.shards=2", "--set", "joint.max_variables=2")
+    )
+    assert {job for job in found if "joint" in job} == {"joint-1-of-1"}
 
 
 def test_the_kernel_is_chosen_only_on_request(project):

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from kode_pipeline import InputError, KernelODE, KodeWarning, load
 from tests.workflow.harness import (
     NAMES,
+    QUICK,
     from_stage,
     python,
     reasons,
@@ -22,7 +23,7 @@ from tests.workflow.harness import (
 
 A, B, C = NAMES.values()
 HEAD = "regulator\ttarget\tprobability\n"
-Quick = partial(KernelODE, kernel="linear", settings={"data.inputs": ["x0"]})
+Quick = partial(KernelODE, kernel="linear", settings=QUICK)
 
 
 def rewrite(path, text):
@@ -37,7 +38,7 @@ def test_a_list_of_regulators_limits_the_candidates_in_both_drivers(project):
     result = succeeds(project.run("--regulators", listed, "--", "--until", "select"))
     assert result.stderr.count("'unmeasured'") == 1
     with pytest.warns(KodeWarning, match="'unmeasured'"):
-        model = KernelODE(regulators=str(listed), settings={"data.inputs": ["x0"]}).fit(table())
+        model = KernelODE(regulators=str(listed), settings=QUICK).fit(table())
     assert set(model.edges_["regulator"]) == {C, "x0"}
     pd.testing.assert_frame_equal(model.edges_, load(project.results).edges_, atol=1e-6)
 

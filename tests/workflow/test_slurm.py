@@ -39,9 +39,9 @@ def test_shards_submitted_to_slurm_give_the_local_result(slurm_state, finished, 
         lambda: subprocess.run(list(map(str, command)), capture_output=True, text=True),
         project.results,
     )
-    assert jobs == {"estimate-1-of-2", "estimate-2-of-2", "select"}
+    assert jobs == {"estimate-1-of-2", "estimate-2-of-2", "joint-1-of-2", "joint-2-of-2", "select"}
     completed = (slurm_state / "completed.txt").read_text(errors="replace")
-    assert re.findall(r"JobState=(\w+)", completed) == ["COMPLETED"] * 3
+    assert re.findall(r"JobState=(\w+)", completed) == ["COMPLETED"] * 5
     assert "TimeLimit=UNLIMITED" not in completed
     assert_same_results(project.results, finished.results, ["edges.tsv", "model.nc"])
     assert not [
