@@ -30,8 +30,8 @@ from kode_pipeline.errors import InputError, suggestion
 # Unless the user names them, only the variables whose edges are most in doubt are tried: as many
 # as make this product with the number of all, which the cost of each grows with.
 _WORK, _FEWEST_VARIABLES = 10_000, 5
-# An edge is named if the experiment is expected to tell this many bits about it.
-_WORTH_NAMING = 0.1
+# An edge is named if it gains this share of what the best one gains, and at least so many bits.
+_WORTH_NAMING, _LEAST_BITS = 0.5, 0.02
 # These bound the cost of a candidate.
 _MOST_TIMES, _MOST_STEPS = 40, 300
 # A steady state is reached after this many of the equations' time scales.
@@ -90,7 +90,7 @@ def suggest(
     for candidate, signals in zip(chosen, _signals(model, field, chosen), strict=True):
         found = information(signals, weight, doubts)
         bits = found.settled * doubts.bits
-        target, slot = np.nonzero(bits >= min(_WORTH_NAMING, bits.max(initial=0) / 2 or np.inf))
+        target, slot = np.nonzero(bits >= max(_WORTH_NAMING * bits.max(initial=0), _LEAST_BITS))
         edges = zip(regulators[doubts.regulator[target, slot]], regulators[target], strict=True)
         ranked = sorted(zip(-bits[target, slot], edges, strict=True))
         rows.append(

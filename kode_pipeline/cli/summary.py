@@ -16,7 +16,8 @@ _EFFECTS = {1: "raises", -1: "lowers", 0: "affects"}
 _FILES = {
     "report.html": "the report; open it in a browser",
     "edges.tsv": "every candidate edge, best first",
-    "model.nc": "the equations, for `kode simulate` and `kode equations`",
+    "validation.tsv": "how well each variable is forecast",
+    "model.nc": "the equations, for `kode simulate`, `equations`, `export` and `suggest`",
 }
 
 

@@ -105,8 +105,8 @@ def _reasons(
         "A variable's effect on itself is no edge": table["target"][own].unique(),
     }
     reasons = [f"{reason}: {listing(names)}." for reason, names in groups.items() if len(names)]
-    if len(strangers) == 1 or len(strangers) == len(mentioned) > 0:
-        reasons[0] += f" {suggestion(strangers[0], regulators)}"
+    if len(strangers) and (hint := suggestion(strangers[0], regulators)).endswith("?"):
+        reasons[0] += f" {hint}"
     return reasons
 
 

@@ -89,6 +89,8 @@ def what_was_found(results: Results) -> str:
         return f"No edge was selected {rule}, out of {count(total, 'candidate')}. The best are:"
     verb = "was" if selected == 1 else "were"
     text = f"{count(selected, 'edge')} {verb} selected {rule}, out of {count(total, 'candidate')}."
+    if below := int((results.selected["probability"] <= results.model.attrs["threshold"]).sum()):
+        text += f" {below:,} of them {'is' if below == 1 else 'are'} less probable, but the best of a group."
     by_regulator = results.selected["regulator"].value_counts(sort=False)
     hubs = by_regulator[by_regulator >= max(4, 2 * selected / len(results.labels))]
     if len(hubs):

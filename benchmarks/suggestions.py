@@ -1,0 +1,98 @@
+"""Three experiments, then three more: by `suggest`, one at a time, or at random from its list.
+
+The new experiments are solved with the true equations, and measured with the same noise.
+"""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
+
+from benchmarks import cases
+from benchmarks.harness import measures, scores
+from benchmarks.harness.bench import Bench
+from benchmarks.harness.tables import Tables
+from kode_pipeline import KernelODE, KodeWarning, read
+from kode_pipeline.data.dataset import names
+from kode_pipeline.systems import Example
+
+SYSTEMS: dict[str, dict[str, Any]] = {
+    "genes": {"size": 6, "noise": 0.05},
+    "reactions": {"noise": 0.02},
+}
+_FIRST, _ADDED = 3, 3
+_SCORES = ["AUROC", "AUPR", "log loss"]
+
+
+def performed(
+    example: Example, candidate: pd.Series, noise: float, seed: list[int]
+) -> pd.DataFrame:
+    """The table that a lab would bring back."""
+    variables, times = names(example.data, "variable"), candidate["times"]
+    held = np.isin(variables, list(candidate["clamp"]))
+    path = solve_ivp(
+        lambda _, state: example.derivative(state, candidate["inputs"] or None) * ~held,
+        (times[0], times[-1]),
+        [candidate["start"][name] for name in variables],
+        "LSODA",
+        times,
+        rtol=1e-6,
+        atol=1e-9,
+    ).y.T
+    values = path + noise * np.random.default_rng(seed).standard_normal(path.shape)
+    column = "knockout" if candidate["kind"] == "knockout" else "perturbed"
+    marks = {"knockout": "", "perturbed": ""} | {column: ";".join(candidate["clamp"])}
+    table = pd.DataFrame(values, columns=variables)
+    return table.assign(experiment=f"new {seed[-1]}", time=times, **candidate["inputs"], **marks)
+
+
+def _rows(case: str, seed: int, added: int, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    example = cases.simulate(case, seed, experiments=_FIRST, **SYSTEMS[case])
+
+    def fit(candidates: list[pd.Series]) -> KernelODE:
+        noise = SYSTEMS[case]["noise"]
+        new = [performed(example, each, noise, [seed, at]) for at, each in enumerate(candidates)]
+        data = read(pd.concat([example.table(), *new]), inputs=names(example.data, "input"))
+        return KernelODE(settings={"validation.enabled": False, **settings}).fit(data)
+
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=KodeWarning):
+        first = model = fit([])
+        # Sorted, so that the draw does not depend on the ranking.
+        offered, chosen = first.suggest().sort_values("experiment"), []
+        for _ in range(added):
+            chosen.append(model.suggest(offered).iloc[0])
+            model = fit(chosen)
+        drawn = fit([row for _, row in offered.sample(added, random_state=seed).iterrows()])
+    return [
+        {"case": case, "seed": seed, "method": method}
+        | measures.network(each.edges_, example.truth)
+        for method, each in {"no more": first, "at random": drawn, "suggested": model}.items()
+    ]
+
+
+def measure(bench: Bench) -> pd.DataFrame:
+    added, systems = bench.pick(full=(_ADDED, SYSTEMS), quick=(1, ["genes"]))
+    work = (
+        delayed(_rows)(case, seed, added, bench.settings)
+        for case in systems
+        for seed in range(bench.seeds(20))
+    )
+    return pd.DataFrame([row for rows in Parallel(bench.jobs)(work) for row in rows])
+
+
+def tables(rows: pd.DataFrame) -> Tables:
+    rows = pd.concat([rows.assign(system=rows["case"]), rows.assign(system="all")])
+    suggested, drawn = (rows[rows["method"] == name] for name in ("suggested", "at random"))
+    return {
+        f"Means over {rows['seed'].nunique()} seeds of each system": scores.table(
+            rows, ["system", "method"], _SCORES
+        ),
+        "Paired differences: suggested less at random": scores.differences(
+            suggested, drawn, ["system"], _SCORES
+        ),
+    }
