@@ -44,7 +44,7 @@ def verdict(results: Results) -> Verdict:
     words = np.select(list(groups.values()), list(groups), "")
     with np.errstate(all="ignore"):
         order = np.argsort(-errors[0] / np.fmin(errors[1], errors[2]), kind="stable")
-    labels = results.labels
+    labels = results.labels[~results.is_input]
     return Verdict(
         "good" if (better & ~flagged)[tested].all() else "mixed" if better.any() else "poor",
         _headline(int((better & tested).sum()), int(tested.sum()), labels[tested]),
