@@ -98,8 +98,7 @@ def algorithm_1(
 
     # With time in units of T the ridge penalty is nη T². For a target of variance size² / n,
     # the penalty nκ Σθ on the sum of squares is the level κ size² nη T² / 2.
-    duration = np.bincount(problem.series.experiment, problem.series.length).max()
-    penalty = options.start_eta and rows * options.start_eta * duration**2
+    penalty = options.start_eta and rows * options.start_eta * problem.series.span**2
     fit = _ridge_step(columns, constant, response, theta, penalty)
     level = options.start_kappa and options.start_kappa * size**2 * fit.penalty / 2
     for number in range(options.rounds):

@@ -68,8 +68,8 @@ class Alternating(ABC):
 
     def __call__(self, problem: Problem) -> Solution:
         series, count = problem.series, len(problem.components)
-        response = problem.regression().response if len(series.value) > 2 else np.zeros(0)
-        if len(response) < 2 or np.abs(response).max() <= 1e-12 * np.abs(series.value).max():
+        response = problem.regression().response if series.can_be_fitted else np.zeros(0)
+        if np.abs(response).max(initial=0) <= 1e-12 * np.abs(series.value).max(initial=0):
             return Solution(np.zeros(count), np.zeros(count))
 
         def solve_theta(step: ThetaStep) -> np.ndarray:
@@ -80,7 +80,7 @@ class Alternating(ABC):
 
         if self.literal:
             return algorithm_1(problem, self, solve_theta)
-        rows_each = len(response) / len(np.unique(series.experiment))
+        rows_each = len(response) / len(set(series.experiment))
         blocks = Blocks(problem, problem.regression(Noise(drift=self.drift / rows_each)))
         shares = np.geomspace(1, self.depth or _DEPTH, self.levels)
         scores, supports = _path(GroupLasso(blocks), solve_theta, shares, self.max_components)
