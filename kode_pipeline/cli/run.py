@@ -81,6 +81,8 @@ def run(
             from kode_pipeline.runner.launch import Snakemake
 
             snakemake = Snakemake(context.obj, cores, slurm)
+            if not snakemake.is_local:
+                stack.close()  # Or a node that is this machine would hand its jobs back.
             snakemake.check_folder(place)
             if snakemake.only_asks:
                 snakemake.ask(place, plan)
@@ -147,6 +149,6 @@ def _execute(
             folder.switch_over(place, plan)  # Restores config.yaml if no job wrote it.
             earlier.forget(place)
     finally:
-        if folder.release(place) and (remark := earlier.whereabouts(place)):
+        if folder.release(place) and (remark := earlier.whereabouts(place, plan)):
             terminal.complain(remark)
     summary.show(place, plan, jobs_run=progress.done)

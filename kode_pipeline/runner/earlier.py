@@ -67,12 +67,16 @@ def forget(folder: Path) -> None:
     shutil.rmtree(folder / layout.EARLIER, ignore_errors=True)
 
 
-def whereabouts(folder: Path) -> str:
+def whereabouts(folder: Path, plan: Plan) -> str:
     """A sentence for a failed run's message on what has become of the earlier results."""
     if not (folder / layout.EARLIER).exists():
         return ""
     if _same(folder, layout.CONFIG) and _same(folder, _SELECT.output):
-        return f"The results in {folder} are still those of the earlier run."
+        outdated = any(
+            job.is_published and (folder / job.output).exists()
+            for job in receipts.outdated(folder, plan)
+        )
+        return f"The results in {folder} are still those of the earlier run." if outdated else ""
     return f"The earlier results are kept in {folder / layout.EARLIER} until this run finishes."
 
 

@@ -51,9 +51,14 @@ class Snakemake:
         """Whether they ask for a graph, a summary or a report instead of a run."""
         return options.only_asks(self._arguments)
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the jobs run on this machine."""
+        return self._arguments.executor in (None, "local", "dryrun", "touch")
+
     def check_folder(self, folder: Path) -> None:
         """Refuse a path that a cluster's shell would garble: Snakemake quotes it with `repr`."""
-        if self._arguments.executor in (None, "local", "dryrun", "touch"):
+        if self.is_local:
             return
         path = str(folder.resolve())
         unsafe = "\\%" + ('"$`' if "'" in path else "")
