@@ -67,7 +67,7 @@ class Plan:
     def shards_of(self, stage: str) -> int:
         """The number of jobs that share a stage's work."""
         split, variables = STAGES[stage].split, self.variables or self.shards
-        return min(self.shards, split.count(self.settings, variables)) if split else 1
+        return min(self.shards, split.total(self.settings, variables)) if split else 1
 
     def jobs(self, *stages: str) -> list[Job]:
         """The jobs of these stages, or of all, in order."""

@@ -17,6 +17,7 @@ from kode_pipeline.stages.graph import STAGES
 def perform(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> dict[str, Any]:
     """Write a job's files under `into`, from the inputs in `folder`. Returns its summary."""
     stage = STAGES[job.stage]
+    result: xr.Dataset | None
     if job not in plan.workers(job.stage):
         result = _open(folder, plan.workers(job.stage))
     else:
@@ -45,7 +46,7 @@ def _compute(folder: Path, plan: Plan, job: Job, threads: int, into: Path) -> xr
     if writes_itself := not all(output.write for output in stage.outputs.values()):
         more["path"] = into / job.output
     if stage.split and job.shard:
-        count = stage.split.count(plan.settings, results["data"].sizes["variable"])
+        count = stage.split.total(plan.settings, results["data"].sizes["variable"])
         jobs = plan.workers(job.stage)
         more["part"] = shards.split(max(count, len(jobs)), len(jobs))[jobs.index(job)]
     result = calling.call(job.stage, results, plan.settings, threads, **more)

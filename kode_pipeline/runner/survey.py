@@ -81,7 +81,7 @@ def _needs(plan: Plan, name: str, size: limits.Size) -> dict[str, int]:
     stage, shards = graph.STAGES[name], plan.shards_of(name)
     parts = size.variables if stage.parallel else 1
     if stage.split:
-        parts = stage.split.count(plan.settings, size.variables) // shards or 1
+        parts = stage.split.total(plan.settings, size.variables) // shards or 1
     cost = stage.cost(size, shards)
     return {
         "threads": min(parts, _MOST_THREADS),
@@ -120,7 +120,7 @@ def check(data: "xr.Dataset", settings: Settings) -> limits.Size:
     return size
 
 
-def absolute(path: str | Path) -> str:
+def absolute(path: str | os.PathLike[str]) -> str:
     """A path that holds in any working directory. Links keep their names, which label data."""
     whole = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on ~nobody)
     return os.fspath(whole.parent.resolve() / whole.name if ".." in whole.parts else whole)

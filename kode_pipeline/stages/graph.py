@@ -40,7 +40,7 @@ class Split(NamedTuple):
     """The independent parts of a stage's work, which shards share out."""
 
     parameter: str
-    count: Callable[[Settings, int], int]
+    total: Callable[[Settings, int], int]
     """How many there are, given the settings and the number of variables."""
 
 
