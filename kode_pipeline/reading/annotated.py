@@ -81,7 +81,7 @@ def anndata_samples(data: Any, title: str, settings: DataSettings, sheet: Sheet 
         table = Table(headings, [""] * grid.width, grid.take_rows(slice(1, None)), record, settings)
     else:
         match = sheet.match(list(labels))
-        if not match.count:
+        if not match.size:
             raise sheet.no_match(title, list(labels))
         sheet.accept(match, record)
         listed = match.rows >= 0

@@ -13,6 +13,7 @@ from kode_pipeline.settings.data import DataSettings
 _PSEUDOCOUNT = 0.5
 _FEWEST_IN_LIBRARY = 5
 _MOST_WITNESSES = 1000
+_SHARED_FACTOR = "The counts of a sample rise and fall together"
 
 
 def corrected_for_size(samples: Samples, names: list[str], settings: DataSettings) -> Samples:
@@ -103,7 +104,8 @@ def _refuse_unfit(
 
 def _warn_of_library_sizes(samples: Samples, names: list[str]) -> None:
     """Warn if counts share a factor that differs by sample and that no dynamics would explain."""
-    if len(names) < _FEWEST_IN_LIBRARY:
+    warned = any(note.startswith(_SHARED_FACTOR) for note in samples.record.notes)
+    if warned or len(names) < _FEWEST_IN_LIBRARY:
         return
     counts = samples.columns(names)
     counts = counts[:, :: counts.shape[1] // _MOST_WITNESSES + 1]
@@ -130,7 +132,7 @@ def _warn_of_library_sizes(samples: Samples, names: list[str]) -> None:
     if smooth[0] and smooth[1:].mean() > 0.7:
         return
     samples.record.warn(
-        f"The counts of a sample rise and fall together, by a factor of up to "
+        f"{_SHARED_FACTOR}, by a factor of up to "
         f"{np.nanmax(sizes) / np.nanmin(sizes):.1f}. If that is its library size, it will pass for "
         f"regulation: use {flag('normalize', 'median-ratio')}."
     )

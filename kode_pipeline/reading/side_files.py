@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from kode_pipeline.reading.layouts.header import plain_table
 from kode_pipeline.reading.samples import Record
 from kode_pipeline.settings.data import DataSettings
 
-SideSource = str | os.PathLike[str] | pd.DataFrame
+SideSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _LIST_HEADINGS = known.VARIABLE | {"regulator", "tf", "transcriptionfactor"}
 
 

@@ -1,16 +1,18 @@
 """Small files in the shapes that instruments and programs write, each with its right values."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from kode_pipeline import read
+from kode_pipeline import InputError, read
 from kode_pipeline.data.interventions import doses
 from kode_pipeline.reading import read_names, set_aside, source_files
 from kode_pipeline.settings.data import DataSettings
 from tests.reading.tables import CASES, at, experiments, heard, refusal, suggested
+from tests.reading.test_properties import damaged
 
 
 class Right(NamedTuple):
@@ -225,3 +227,19 @@ def test_the_order_of_rows_and_columns_does_not_matter(case):
     for seed in range(2):
         shuffled = frame.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
         pd.testing.assert_frame_equal(canonical(heard(shuffled)[0]), expected)
+
+
+@pytest.mark.parametrize(
+    "case", [case for case in RIGHT if "petab" not in case and "wells-as" not in case]
+)
+def test_damage_only_raises_input_errors(saved, case):
+    rng, options = np.random.default_rng(0), options_of(case)
+    for attempt in range(6):
+        source = CASES / case
+        if options and attempt % 2:
+            options = {"samples": saved(damaged(rng, [options_of(case)["samples"].read_bytes()]))}
+        else:
+            source, options = saved(damaged(rng, [source.read_bytes()])), options_of(case)
+        with contextlib.suppress(InputError):
+            data = heard(source, **options)[0]
+            assert (data["value"].max("sample") > data["value"].min("sample")).all()

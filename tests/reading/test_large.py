@@ -1,6 +1,7 @@
 """The fast path of large files, and the limits."""
 
 import gzip
+import io
 import zipfile
 
 import numpy as np
@@ -111,3 +112,64 @@ def test_labels_that_look_like_numbers_only_far_down(saved, table, read_as_large
     data, served = read_as_large(saved(table.to_csv(index=False)))
     assert served
     assert list(dict.fromkeys(data["experiment"].values)) == ["first", "1.10", "007"]
+
+
+def ods(rows):
+    spaces = ("office", "table", "text")
+    names = " ".join(f'xmlns:{s}="urn:oasis:names:tc:opendocument:xmlns:{s}:1.0"' for s in spaces)
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {names}><office:body><office:spreadsheet>"
+            f'<table:table table:name="s">{rows}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return content.getvalue()
+
+
+def ods_row(cells, down=1):
+    return f'<table:table-row table:number-rows-repeated="{down}">{cells}</table:table-row>'
+
+
+def ods_cell(value, across=1):
+    start = f'<table:table-cell table:number-columns-repeated="{across}"'
+    if isinstance(value, str):
+        return f'{start} office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+    return start + (
+        "/>" if value is None else f' office:value-type="float" office:value="{value}"/>'
+    )
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ods_row(ods_cell(1, 1000), 99_000),
+        ods_row(ods_cell(1, 1000), 40_000),
+        ods_row(ods_cell(1))
+        + ods_row(ods_cell(None), 10**6)
+        + ods_row(ods_cell(None, 9999) + ods_cell(1)),
+        ods_row(ods_cell("x" * 30_000, 1000), 1000),
+        ods_row(ods_cell('<text:s text:c="2000000000"/>')),
+    ],
+    ids=["cells", "fewer cells", "far cell", "text", "spaces"],
+)
+def test_repeats_in_an_ods_file_are_counted_before_it_is_loaded(saved, rows):
+    assert "the limit of" in refusal(saved(ods(rows)))
+
+
+def test_the_empty_cells_that_pad_an_ods_file_do_not_count(saved):
+    table = [("time", "A"), (0, 1), (1, 3), (2, 2), (3, 5)]
+    rows = "".join(ods_row(ods_cell(t) + ods_cell(a) + ods_cell(None, 16_382)) for t, a in table)
+    data = read(saved(ods(rows + ods_row(ods_cell(None, 16_384), 1_048_571))))
+    assert data["value"].values.ravel().tolist() == [1, 3, 2, 5]
+
+
+def test_shared_text_counts_for_each_cell_that_uses_it(saved, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_BYTES", 100_000)
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["x" * 10_000] * 20)
+    book.save(content)
+    assert "unpacks to more than" in refusal(saved(content.getvalue()))

@@ -125,5 +125,5 @@ def test_random_bytes_only_raise_input_errors(saved, seed):
     for _ in range(150):
         with contextlib.suppress(InputError):
             data = read(saved(damaged(rng, samples)))
-            assert (data["time"] > -np.inf).all()
+            assert np.isfinite(data["time"]).all()
             assert (data["value"].max("sample") > data["value"].min("sample")).all()

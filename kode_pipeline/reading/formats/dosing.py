@@ -53,7 +53,7 @@ def _decoded(doses: pd.DataFrame) -> pd.DataFrame:
     In those, 201 is a dose into compartment 2. 10201 is an infusion, whose amount is its rate and
     which the same amount with a minus ends.
     """
-    code = doses["event"].to_numpy(int)
+    code = doses["event"].clip(0, 1e9).to_numpy(int)
     coded = (code > 100) & (doses["compartment"] == "")
     doses = doses.assign(
         compartment=doses["compartment"].mask(coded, (code // 100 % 100).astype(str)),
@@ -119,7 +119,7 @@ def _is_jump(samples: Samples, doses: pd.DataFrame, variable: str) -> bool:
         lead = (after.index[0] - first["time"]) / (after.index[1] - after.index[0])
         level = after.iloc[0] * (after.iloc[0] / after.iloc[1]) ** min(lead, 10)
         ratios.append((level - (before.iloc[-1] if len(before) else 0)) / first["amount"])
-    return bool(ratios) and abs(np.median(ratios) - 1) < _SAME_SCALE
+    return bool(ratios and abs(np.median(ratios) - 1) < _SAME_SCALE)
 
 
 def _with_infusions(samples: Samples, doses: pd.DataFrame, inputs: list[str]) -> Samples:

@@ -132,6 +132,7 @@ def _read(source: Source, roles: dict[str, int]) -> Samples:
     if not observed.any():
         raise InputError(f"{table.title} has doses or other events, but no observation.")
     experiment = _experiments(table, roles, times.values, event, observed)
+    experiment = experiment._replace(texts=np.where(experiment.texts == "", "1", experiment.texts))
     others = [column for column in columns if column not in roles.values()]
     others = [column for column in others if table.names[column] not in settings.experiment]
     samples, measured_in = _observations(Timed(table, times, others), roles, observed, experiment)
@@ -152,8 +153,7 @@ def _observations(
     """The samples, and the variable of each compartment in which just one is observed."""
     table, times, others = timed
     record, width = table.record, table.body.width
-    names = np.where(experiment.texts == "", "1", experiment.texts).astype(object)
-    own = table.with_labels("subject and occasion", experiment.codes, names)
+    own = table.with_labels("subject and occasion", *experiment)
     own = own.with_options(experiment=own.names[-1:], replicate=None)
     # Its remarks on how the experiments are named would be of this made-up column.
     own = replace(own, record=replace(record, notes=[]))

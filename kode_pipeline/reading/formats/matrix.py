@@ -29,7 +29,7 @@ def recognise(source: Source) -> Reading | None:
         return None
     grid = trimmed(source.grid)
     row, across = _header(grid, sheet)
-    if across.count > 1:
+    if across.size > 1:
         table = table_under(grid, row, source.record, source.settings)
         if gives_times(sheet.table) or not has_time_column(table.take_columns(_side(table))):
             return Reading(Certainty.CERTAIN, lambda: _read_across(table, sheet))
@@ -37,8 +37,8 @@ def recognise(source: Source) -> Reading | None:
         return None
     table = plain_table(grid, source.record, source.settings)
     matches = [sheet.match(list(table.body.labels(at)[1])) for at in _side(table)]
-    column = int(np.argmax([match.count for match in matches]))
-    if matches[column].count < 2:
+    column = int(np.argmax([match.size for match in matches]))
+    if matches[column].size < 2:
         numeric = [table.names[at] for at in np.flatnonzero(table.number_counts)]
         raise sheet.no_match(table.title, numeric or table.names)
     return Reading(Certainty.CERTAIN, lambda: _read_down(table, sheet, column, matches[column]))
@@ -54,9 +54,9 @@ def _header(grid: Grid, sheet: Sheet) -> tuple[int, Match]:
     numeric = (top.kinds == NUMBER).sum(axis=1) > np.maximum((top.kinds == TEXT).sum(axis=1), 1)
     last = int(np.argmax(numeric)) if numeric.any() else min(top.height - 1, 5)
     matches = [sheet.match(top.row_texts(row)) for row in range(last + 1)]
-    if numeric[last] and matches[last].count < 0.8 * (top.kinds[last] == NUMBER).sum():
+    if numeric[last] and matches[last].size < 0.8 * (top.kinds[last] == NUMBER).sum():
         matches[last] = Match(0, np.array([], int))  # counts that happen to equal samples' numbers
-    row = int(np.argmax([match.count for match in matches]))
+    row = int(np.argmax([match.size for match in matches]))
     return row, matches[row]
 
 

@@ -32,7 +32,9 @@ def recognise(source: Source) -> Reading | None:
     headers = np.flatnonzero(counting.any(axis=1) & (grid.kinds[:, 0] != NUMBER))
     if not headers.size or headers[0] + 2 * _FEWEST_TIMES >= grid.height:
         return None
-    channels = [_counted(numbers[headers[0]], at) for at in np.flatnonzero(counting[headers[0]])]
+    channels = [
+        _counted(numbers[headers[0]], int(at)) for at in np.flatnonzero(counting[headers[0]])
+    ]
     if channels[0][0] == 0 or max(map(len, channels)) > _MOST_COLUMNS:
         return None
     record = Record()

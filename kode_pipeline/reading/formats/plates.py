@@ -154,7 +154,7 @@ def _well_columns(cells: list[str], source: Source) -> list[int]:
 def _end_of_block(grid: Grid, header: int, following: int, column: int) -> int:
     """The first row with no time after an empty one, or the title of the next block."""
     for row in header + 2 + np.flatnonzero(np.diff(grid.rows[header + 1 : following]) > 1):
-        if not _is_time(grid, row, column):
+        if not _is_time(grid, int(row), column):
             return int(row)
     titled = following < grid.height and not _is_time(grid, following - 1, column)
     return max(following - titled, header + 1)

@@ -49,7 +49,7 @@ def read_wide(timed: Timed) -> Samples:
     table.record.layout = "variables in rows, with a row of times" if table.body.flipped else "wide"
     numeric = [column for column in columns if table.number_counts[column]]
     headings = [table.names[column] for column in columns if table.is_measured(column)]
-    known = {*headings, *_stems(headings, _MARKED), *table.groups} - {""}
+    known = {*headings, *_stems(headings, _MARKED), *table.groups, *table.settings.drop} - {""}
     rows, columns = group_rows(
         table, times, columns, Measured.of(known, table.body.numbers, numeric)
     )

@@ -16,7 +16,6 @@ from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.labels import Labels, column_labels, cross
 from kode_pipeline.reading.layouts.series import (
     Grouping,
-    goes_with_variable,
     in_blocks,
     separates,
     spans,
@@ -70,6 +69,8 @@ def hidden_experiments(
         labels = Labels(labels.codes[source], labels.texts)
         if mixed_only and in_blocks(rows, labels.codes):
             continue
+        if table.names[column] in table.settings.inputs and not rows.repeated().any():
+            continue  # a stimulus explains the values too
         worded = not table.is_measured(column)
         verdict = judge(rows, labels.codes, measured.values, worded)
         if verdict is Verdict.EXPERIMENTS:
@@ -95,7 +96,8 @@ def hidden_experiments(
 
 def _suspects(table: Table, columns: list[int]) -> list[tuple[int, Labels]]:
     """The columns whose cells repeat as labels do. Words and serial numbers go first."""
-    numbers, height, found = table.body.numbers, table.body.height, []
+    numbers, height = table.body.numbers, table.body.height
+    found: list[tuple[int, Labels]] = []
     for column in columns:
         name, cells = table.names[column], numbers[:, column]
         if name in table.settings.variables or len(found) == _MOST_SUSPECTS:
@@ -121,7 +123,7 @@ def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) 
     pooled = rows.repeated()
     if pooled.any() and separates(rows, labels, trust=0):
         return Verdict.EXPERIMENTS
-    if goes_with_variable(rows, labels) or not _run_in_parallel(rows, labels, worded):
+    if not _run_in_parallel(rows, labels, worded):
         return Verdict.NOTHING
     if pooled.any() and not rows.repeated(labels).any():
         # A coarse measurement may differ by chance in a few repeats, but not in many.
@@ -131,7 +133,7 @@ def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) 
     left = _scatter_left(rows, labels, values)
     if left < _EXPLAINED and (pooled.any() or not _take_turns(rows, labels)):
         return Verdict.EXPERIMENTS
-    return Verdict.PERHAPS if worded and left < _LESSENED else Verdict.NOTHING
+    return Verdict.PERHAPS if left < (_LESSENED if worded else _EXPLAINED) else Verdict.NOTHING
 
 
 def _run_in_parallel(rows: Grouping, labels: np.ndarray, worded: bool) -> bool:
@@ -139,7 +141,7 @@ def _run_in_parallel(rows: Grouping, labels: np.ndarray, worded: bool) -> bool:
 
     So do the levels of a coarse measurement, so numbers must also start together or last long.
     """
-    before = rows.experiment.codes
+    before = cross(rows.experiment.codes, rows.variable)
     after = cross(labels, before)
     own, whole = spans(rows.time, after), spans(rows.time, before)
     if own.sum() <= 1.2 * whole.sum():

@@ -51,7 +51,8 @@ def intervention_kind(heading: str) -> str:
 
 def find_marks(table: Table, columns: list[int], variables: Collection[str]) -> Marks:
     """The interventions. A column that names no variable at all is not among their columns."""
-    used, by_kind, names = [], {}, set(variables)
+    used, names = [], set(variables)
+    by_kind: dict[str, np.ndarray] = {}
     for column in columns:
         if table.names[column] in (*table.settings.inputs, *table.settings.variables):
             continue
@@ -82,17 +83,21 @@ def _listed(table: Table, column: int, kind: str, names: set[str]) -> dict[str, 
     return {kind: as_marks(lists)[codes]}
 
 
-def _split(text: str, names: set[str], separators: str = ";,+") -> tuple[str, ...]:
+def _split(text: str, names: set[str], separators: str = ";,") -> tuple[str, ...]:
     """The names in a cell. A name may itself hold a separator, as NAD+ does."""
     text = text.strip()
     if text in names:
         return (text,)
     if fold(text) in _NONE:
         return ()
-    if not separators:
-        return (text,)
-    parts = re.split(r"\+(?!\+)" if separators[0] == "+" else separators[0], text)
-    return tuple(name for part in parts for name in _split(part, names, separators[1:]))
+    if separators:
+        parts = text.split(separators[0])
+        return tuple(name for part in parts for name in _split(part, names, separators[1:]))
+    found = []
+    for stem, signs in re.findall(r"\s*([^+\s][^+]*?)(?=\s*(?:\+|$))(\+*)", text):
+        forms = [stem + signs[:count] for count in range(len(signs), 0, -1)]
+        found.append(next((form for form in forms if form in names), stem))
+    return tuple(found)
 
 
 def _genotypes(table: Table, column: int, names: set[str]) -> dict[str, np.ndarray]:

@@ -68,18 +68,13 @@ def separates(rows: Grouping, labels: np.ndarray, trust: int) -> bool:
         return False
     if trust == 3:
         return after.max() > before.max() or before.max() == 0
-    if goes_with_variable(rows, labels):
-        return False
+    # Each variable of a long table must be split, which its unit does not do.
+    whole, parts = cross(before, rows.variable), cross(after, rows.variable)
     if rows.steady.all():
-        return bool(after.max() > before.max())
-    if lengths.sum() <= 1.05 * spans(rows.time, before).sum():
+        return bool(parts.max() > whole.max())
+    if spans(rows.time, parts).sum() <= 1.05 * spans(rows.time, whole).sum():
         return False
     return trust == 2 or in_blocks(rows, labels) or _crosses_time(rows, after, trust == 0)
-
-
-def goes_with_variable(rows: Grouping, labels: np.ndarray) -> bool:
-    """Whether each variable of a long table has one label throughout, as it has one unit."""
-    return bool(rows.variable.any()) and cross(rows.variable, labels).max() == rows.variable.max()
 
 
 def in_blocks(rows: Grouping, labels: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -40,7 +40,8 @@ class Match(NamedTuple):
     """For each name its row in the sheet, or -1."""
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
+        """How many of the sheet's rows are matched."""
         return len(np.unique(self.rows[self.rows >= 0]))
 
 
@@ -78,9 +79,9 @@ class Sheet:
     def match(self, names: Sequence[str]) -> Match:
         """The column that lists most of these names."""
         matches = (Match(key, _rows_of(names, self.names(key))) for key in self.keys())
-        return max(matches, key=lambda match: match.count)
+        return max(matches, key=lambda match: match.size)
 
-    def no_match(self, title: str, names: Sequence[str]) -> InputError:
+    def no_match(self, title: str, names: Iterable[str]) -> InputError:
         """The refusal of a table that has none of the sheet's names."""
         return InputError(
             f"{self.table.title} lists {listing(self.names(self.keys()[0]), 4)}, but {title} has "
@@ -121,8 +122,8 @@ class Sheet:
             if (labels := column_labels(table, column))
         }
         matches = {column: self.match(list(each.texts)) for column, each in labelled.items()}
-        column = max(matches, key=lambda at: matches[at].count, default=-1)
-        if column < 0 or not matches[column].count:
+        column = max(matches, key=lambda at: matches[at].size, default=-1)
+        if column < 0 or not matches[column].size:
             raise self.no_match(table.title, labelled[column].texts if matches else table.names)
         labels, match = labelled[column], matches[column]
         self.accept(match, table.record)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kode_pipeline.errors import InputError, listing
+from kode_pipeline.errors import InputError
 from kode_pipeline.reading.cells.grid import EMPTY, MISSING, NUMBER, TEXT
 from kode_pipeline.reading.layouts import vocabulary as known
-from kode_pipeline.reading.layouts.labels import column_labels, cross, occurrences
+from kode_pipeline.reading.layouts.labels import column_labels
 from kode_pipeline.reading.layouts.leftovers import without_clutter
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table, fold
+from kode_pipeline.reading.layouts.untimed import step_numbers, unnamed_time
 from kode_pipeline.reading.samples import flag
 from kode_pipeline.reading.times.column import Times, column_times, is_plain_time
 from kode_pipeline.reading.times.composite import compose
@@ -74,7 +75,7 @@ def possible_times(table: Table) -> list[str]:
 
 
 def _evenly_spaced(table: Table, step: float) -> Timed:
-    """Count the rows of each series that the columns of labels tell apart."""
+    """The rows that are samples, with times that are `step` apart in each series."""
     settings, candidates = table.settings, _candidates(table)
     sure = [table.names[column] for column, kind in candidates.items() if kind > Likeness.ORDINAL]
     if clash := settings.time or next(iter(sure), None):
@@ -93,40 +94,11 @@ def _evenly_spaced(table: Table, step: float) -> Timed:
     if table.body.height > 1 and is_total(table, table.body.height - 1):
         table.record.warn(f"{table.title}: left out the last row, as a total, not a sample.")
         table = table.take_rows(np.arange(table.body.height - 1))
-    columns, series = without_clutter(table, free), np.zeros(table.body.height, int)
-    for column in columns:
-        name = table.names[column]
-        named = name in (*settings.experiment, settings.replicate, settings.name_column)
-        if named or (
-            name not in (*settings.inputs, *settings.variables) and _may_label(table, column)
-        ):
-            labels = column_labels(table, column)
-            if labels and (named or len(labels.texts) <= table.body.height / 3):
-                series = cross(series, labels.codes)
-    skipped = np.diff(table.body.rows, prepend=table.body.rows[:1]) > 1
-    skipped &= np.diff(series, prepend=-1) == 0
-    if skipped.any() and skipped.mean() < 0.5:
-        table.record.warn(
-            f"{table.title}, above {table.body.line(int(np.argmax(skipped)))}: a row without "
-            "measurements counts as no time step. If a sample is missing there, write NA in its "
-            "cells; if another experiment starts, add a column named experiment."
-        )
+    columns = without_clutter(table, free)
+    steps = step_numbers(table, columns)
     table.record.note(f"The rows of each experiment are {step:g} apart in time.")
     _check_row_lengths(table)
-    return Timed(table, Times(occurrences(series) * step), columns)
-
-
-def _may_label(table: Table, column: int) -> bool:
-    name = table.names[column]
-    if known.is_one_of(name, known.NOTE):
-        return False
-    if not table.is_measured(column) or known.is_label(name):
-        return True
-    if known.is_one_of(name, known.REPLICATE):
-        return True
-    # Under a heading such as `mouse`, numbers that come in blocks are labels and not counts.
-    cells = table.body.numbers[:, column]
-    return known.may_be_label(name) and np.count_nonzero(np.diff(cells)) < len(np.unique(cells))
+    return Timed(table, Times(steps * step), columns)
 
 
 def _in_one_unit(table: Table, used: list[int], times: Times) -> tuple[Times, list[int]]:
@@ -141,7 +113,7 @@ def _in_one_unit(table: Table, used: list[int], times: Times) -> tuple[Times, li
         else:
             codes, texts = labels
         cells = texts[np.unique(codes[timed & (times.values != 0) & np.isfinite(times.values)])]
-        spelt = [{"m": "min"}.get(text, text) if len(cells) > 1 else text for text in texts]
+        spelt = ["min" if text == "m" and len(cells) > 1 else text for text in texts]
         units = [unit_in(text) if is_unit(text) else "" for text in spelt]
         unit_of = dict(zip(texts, units, strict=True))
         if not cells.size or not all(unit_of[cell] for cell in cells):
@@ -214,7 +186,7 @@ def _choose(table: Table, candidates: dict[int, Likeness]) -> tuple[list[int], T
     if parsed:
         best = max(usable or parsed, key=lambda c: _merit(candidates[c], parsed[c], counts[c]))
         return [best], parsed[best]
-    column = _unnamed_time(table, candidates)
+    column = unnamed_time(table, candidates)
     return [column], _parse(table, column)
 
 
@@ -225,69 +197,6 @@ def _distinct(times: Times) -> int:
 def _merit(kind: Likeness, times: Times, count: int) -> tuple[bool, int, bool]:
     """A real time beats a count of time points, a finer a coarser, and a number a date."""
     return kind > Likeness.ORDINAL, count, times.form == "number"
-
-
-def _unnamed_time(table: Table, candidates: dict[int, Likeness]) -> int:
-    """The time column when no heading is a sure name for one."""
-    numeric = np.flatnonzero(table.number_counts > table.text_counts).tolist()
-    if not numeric:
-        raise NoTimeCourses(
-            f"{table.title} has no column of numbers; its columns are {listing(table.names)}. "
-            "If these look wrong, use --delimiter or --header-row."
-        )
-    rising = [column for column in numeric[:50] if _mostly_rises(table, column)]
-    if likely := [column for column in rising + numeric[:1] if column in candidates]:
-        return likely[0]
-    first = (rising or numeric)[0]
-    headless = not any(table.headings)
-    if headless and len(numeric) == 2 and table.body.width == 3:
-        # Time, name and value: the times rise or repeat, and the values do neither.
-        counts = [len(pd.unique(table.body.numbers[:, column])) for column in numeric]
-        if rising or min(counts) < 0.6 * max(counts):
-            return first if rising else numeric[int(np.argmin(counts))]
-    problem = "has no header" if headless else f"has the columns {listing(table.names)}"
-    raise NoTimeCourses(
-        f"{table.title} {problem}, and no column is named like a time. "
-        + _ways_to_give_times(table, numeric)
-    )
-
-
-def _ways_to_give_times(table: Table, numeric: list[int]) -> str:
-    """The options that could apply. Neither a measurement nor a sample is offered as the time."""
-    rows = (
-        "If each row is a variable, give a sample sheet with the columns' times (--samples FILE), "
-        "or put the times in the header and use --layout rows."
-    )
-    steps = "If the rows are evenly spaced in time, give the step between them with --time-step."
-    named_rows = table.text_counts[0] == len(table.body.labels(0)[1]) == table.body.height
-    timely = [at for at in numeric[: 1 if named_rows else 50] if _looks_like_times(table, at)]
-    if timely and not (named_rows and table.body.height < 8):
-        return f"Name the time column, as in {flag('time', table.names[timely[0]])}. {rows}"
-    if named_rows:
-        return f"{rows} If each row is a sample, --samples or --time-step can give its time."
-    return f"{steps} If a column does give the time, name it with --time. {rows}"
-
-
-def _looks_like_times(table: Table, column: int) -> bool:
-    """Whether a column rises by regular steps, or from 0 through round numbers."""
-    values = table.body.numbers[:, column]
-    values = np.unique(values[np.isfinite(values)])
-    if len(values) < 3 or not _mostly_rises(table, column) or np.abs(values).max() > 1e15:
-        return False
-    if column == 0 and not any(table.headings):
-        return True
-    steps = np.diff(values)
-    regular = np.abs(steps / np.median(steps) - 1) < 0.02
-    is_round = (values % 5 == 0) | (values % 6 == 0) | (values % 7 == 0) | (values <= 16)
-    from_zero = values[0] == 0 and not (values % 0.25).any() and is_round.all()
-    return bool(regular.mean() >= 0.75 or from_zero)
-
-
-def _mostly_rises(table: Table, column: int) -> bool:
-    values = table.body.numbers[:, column]
-    with np.errstate(invalid="ignore", over="ignore"):
-        steps = np.diff(values[np.isfinite(values)])
-    return bool((steps > 0).any() and (steps < 0).mean() < 0.2)
 
 
 def _keeps_step(table: Table, column: int, times: Times) -> bool:

@@ -39,7 +39,9 @@ def is_plain_time(text: str) -> bool:
 def column_times(grid: Grid, column: int, name: str, unit: str, date_order: str) -> Times:
     """The times in a column whose heading is `name` and gives `unit`."""
     times = _finite_times(grid, column, name, unit, date_order)
-    steady = np.isposinf(times.values) | np.isposinf(grid.numbers[:, column])
+    steady = np.isposinf(times.values)
+    for row in np.flatnonzero(np.isposinf(grid.numbers[:, column])):
+        steady[row] = not grid.text(row, column)[-1].isdigit()  # 1e999 is a slip
     return replace(times, values=np.where(steady, np.inf, times.values))
 
 
