@@ -89,7 +89,7 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
             if name not in present and name not in record.set_aside:
                 raise InputError(
                     f"--{option} names {name!r}, which is not a measured column of "
-                    f"{_subject(record)}. {suggestion(name, samples.names)}"
+                    f"{_subject(record)}. {suggestion(name, [*samples.names, *record.set_aside])}"
                 )
     for name in set(settings.inputs) - present:
         if (reason := record.set_aside[name]) != _CONSTANT_INPUT:

@@ -26,6 +26,7 @@ def pictures(top):
     [
         PLATE.reset_index().iloc[:, ::-1].to_csv(index=False),
         PLATE.T.rename_axis("Well").to_csv(sep="\t"),
+        PLATE.assign(Temp=37).to_csv(sep=";", decimal=","),
         PLATE.add_prefix("OD_").to_csv(),
         "Reader,7\n\n" + PLATE.to_csv() + "\nResults\n,1,2\nA,0.5,0.25\n",
         "Well,Content,Raw,Raw,Raw,Raw,Raw\n,Time [min],0,1,2,3,4\n"
@@ -34,7 +35,7 @@ def pictures(top):
         pictures("{t} h,1,2,3,4\n"),
         pictures("Time: {t} min\n,1,2,3,4\n"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_forms_of_plate(read_text, content):
     data = read_text(content)

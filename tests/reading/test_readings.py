@@ -90,6 +90,12 @@ def test_a_column_of_units_of_time(read_text, header):
     holds(read_text(lines("{0},{a},{b}", cells, header=header)), [0, 30, 120, 240, 1440])
 
 
+def test_units_that_are_not_those_of_the_time(saved):
+    holds(read(saved(lines("{t},A,{a},s\n{t},B,{b},ms", header="time,name,value,unit"))))
+    path = saved(lines("{t},{0},{a},{b}", ["h", "h", "hx", "d", "d"], header="time,unit,A,B"))
+    assert "row 4, column 2 ('unit'): 'hx' is not a unit of time" in refusal(path)
+
+
 @pytest.mark.parametrize(
     "form",
     [

@@ -78,6 +78,11 @@ def test_inputs_and_knockouts_in_the_sheet():
     assert knockouts(data).sum(axis=0).tolist() == [0, 12, 0, 0, 0, 0]
 
 
+def test_controls_with_no_label():
+    sheet = SHEET.assign(drug=np.where(SHEET["condition"] == "treated", "IPTG", ""))
+    assert experiments(read(MATRIX, samples=sheet.drop(columns="condition"))) == ["none", "IPTG"]
+
+
 def test_samples_that_only_one_table_has():
     data, warned = heard(MATRIX.drop(columns="S01"), samples=SHEET[SHEET["sample"] != "S02"])
     assert (data.sizes["sample"], list(set_aside(data))) == (22, ["S02"])

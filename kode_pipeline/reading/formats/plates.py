@@ -74,14 +74,15 @@ def _certainty(parts: list[_Part], source: Source) -> Certainty | None:
     letters = sorted({place[0] for place in places if place})
     adjacent = letters[-1] - letters[0] < len(letters)
     several = len(letters) > 1 and (letters[0] < 2 or adjacent)
-    if several and len(places) >= _MANY and len(others - hints) < len(places) / 2:
+    small = any(well[0].islower() for well, _ in split)  # as the variables of a model often are
+    if several and len(places) >= _MANY * (1 + small) and len(others - hints) < len(places) / 2:
         return Certainty.CERTAIN
     if others - hints or not adjacent or letters[0] > (2 if several else 0):
         return None
     padded = any(re.fullmatch(r"\D+0\d", well) for well, _ in split)
     if (hints or padded) and len(places) > 2:
         return Certainty.CERTAIN
-    if any(channel for _, channel in split) or len(places) < (4 if several else 6):
+    if small or any(channel for _, channel in split) or len(places) < (4 if several else 6):
         return None
     return Certainty.CERTAIN if len(parts) > 1 and len(places) > 4 else Certainty.POSSIBLE
 

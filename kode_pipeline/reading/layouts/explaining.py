@@ -107,8 +107,9 @@ def _suspects(table: Table, columns: list[int]) -> list[tuple[int, Labels]]:
                 continue
         elif table.is_measured(column) or known.is_one_of(name, known.NOTE):
             continue
-        labels = column_labels(table, column)
-        if labels and 1 < len(labels.texts) <= height / 2:
+        codes, texts = column_labels(table, column) or table.body.labels(column)
+        labels = Labels(codes, np.where(texts == "", "none", texts))  # controls often have no label
+        if 1 < len(labels.texts) <= height / 2:
             found.append((column, labels))
 
     def unlikeliness(suspect: tuple[int, Labels]) -> tuple[bool, bool]:

@@ -103,27 +103,34 @@ def _evenly_spaced(table: Table, step: float) -> Timed:
 
 def _in_one_unit(table: Table, used: list[int], times: Times) -> tuple[Times, list[int]]:
     """The times in the smallest unit that a column beside them gives, and that column."""
-    timed = ~np.isnan(times.values)
-    for column in np.flatnonzero(table.text_counts).tolist() if times.form == "number" else []:
+    counted = np.isfinite(times.values) & (times.values != 0)
+    if times.form != "number" or not counted.any():
+        return times, []
+    for column in np.flatnonzero(table.text_counts).tolist():
         named = known.is_unit_heading(table.names[column])
         if column in used or not (named or column == used[0] + 1):
             continue
-        if (labels := column_labels(table, column)) is None:
-            codes, texts = table.body.labels(column)
-        else:
-            codes, texts = labels
-        cells = texts[np.unique(codes[timed & (times.values != 0) & np.isfinite(times.values)])]
+        codes, texts = column_labels(table, column) or table.body.labels(column)
+        cells = texts[np.unique(codes[counted])]
         spelt = ["min" if text == "m" and len(cells) > 1 else text for text in texts]
-        units = [unit_in(text) if is_unit(text) else "" for text in spelt]
-        unit_of = dict(zip(texts, units, strict=True))
-        if not cells.size or not all(unit_of[cell] for cell in cells):
+        units = np.array([unit_in(text) if is_unit(text) else "" for text in spelt])
+        unknown = counted & (units[codes] == "")
+        # Units that differ at one time are those of a long table's values, and single letters
+        # under another heading are more likely labels, such as d for dry.
+        at_once = pd.Series(codes[counted]).groupby(times.values[counted]).nunique().median() > 1
+        labels = not named and (unknown.any() or max(map(len, cells)) == 1)
+        if at_once or labels or unknown[counted].mean() >= 0.5 or (times.unit and len(cells) == 1):
             continue
-        # Single letters under another heading are more likely labels, such as d for dry.
-        if (named or max(map(len, cells)) > 1) and not (times.unit and len(cells) == 1):
-            unit = min((unit_of[cell] for cell in cells), key=SECONDS.__getitem__)
-            factors = np.array([SECONDS[each or unit] / SECONDS[unit] for each in units])
-            table.record.note(f"{table.names[column]!r} gives the unit of each time.")
-            return Times(times.values * factors[codes], unit), [column]
+        if unknown.any():
+            row = int(np.argmax(unknown))
+            raise InputError(
+                f"{table.place(row, column)}: {texts[codes[row]]!r} is not a unit of time, as the "
+                "others in this column are. Write s, min, h or d."
+            )
+        unit = str(min(np.unique(units[codes[counted]]), key=SECONDS.__getitem__))
+        factors = np.array([SECONDS[each or unit] / SECONDS[unit] for each in units])
+        table.record.note(f"{table.names[column]!r} gives the unit of each time.")
+        return Times(times.values * factors[codes], unit), [column]
     return times, []
 
 

@@ -3,7 +3,7 @@
 import re
 
 _WELL = r"(?:[Ww]ell[ _]?)?([A-P])(0?[1-9]|1\d|2[0-4])"
-_BARE = re.compile(_WELL)
+_BARE = re.compile(_WELL, re.IGNORECASE | re.ASCII)
 _NUMBERED = re.compile(r"well[ _]?\d{1,4}", re.IGNORECASE)
 _BEFORE, _AFTER = re.compile(rf"{_WELL}[ _:.-]+(.+)"), re.compile(rf"(.+?)[ _:.-]+{_WELL}")
 _BLANK = re.compile(r"(blanks?|blk|empty|background|medi(um|a)[ _]only)[ _.]?\d*", re.IGNORECASE)
@@ -15,7 +15,7 @@ _HOUSEKEEPING = re.compile(
 def position(text: str) -> tuple[int, int] | None:
     """The row and the column, from 0, of a well such as B7 or B07."""
     well = _BARE.fullmatch(text)
-    return (ord(well[1]) - ord("A"), int(well[2]) - 1) if well else None
+    return (ord(well[1].upper()) - ord("A"), int(well[2]) - 1) if well else None
 
 
 def name(row: int, column: int) -> str:
