@@ -58,17 +58,17 @@ class Band:
 
 
 def middle_and_spread(paths: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted median of paths (draw, ...) and their root mean square distance from it.
+    """The middle of weighted paths (draw, ...) and their root mean square distance from it.
 
+    The middle is the mean of the inner half: a median that does not jump between draws.
     Paths that have ended do not count. Where all have, both are NaN.
     """
     order = np.argsort(paths, axis=0)
     ranked = np.take_along_axis(paths, order, axis=0)
     share = np.where(np.isnan(ranked), 0, weight[order])
     total = share.sum(axis=0)
-    # Averaging the middle fifth keeps the median from jumping between draws.
     upper = np.cumsum(share, axis=0) / np.where(total > 0, total, np.nan)
-    inner = np.diff(np.clip(upper, 0.4, 0.6), axis=0, prepend=0.4) / 0.2
+    inner = np.diff(np.clip(upper, 0.25, 0.75), axis=0, prepend=0.25) / 0.5
     pivot = np.take_along_axis(ranked, inner.argmax(axis=0)[None], axis=0)[0]
     median = pivot + (inner * np.nan_to_num(ranked - pivot)).sum(axis=0)
     squares = (share * np.nan_to_num(ranked - median) ** 2).sum(axis=0)

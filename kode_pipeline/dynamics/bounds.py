@@ -48,6 +48,12 @@ class Bounds:
         floor, ceiling = np.maximum(lower - MARGIN * span, zero), upper + MARGIN * span
         return cls(floor, np.maximum(ceiling, floor + span), zero, far, absent, span)
 
+    def seen(self, values: np.ndarray) -> np.ndarray:
+        """`values` (regulator, point) as the bounded field sees them."""
+        count = len(self.span)
+        inside = np.clip(values[:count], self.lowest[:, None], self.highest[:, None])
+        return np.concatenate([inside, values[count:]])
+
     @property
     def floor_brake(self) -> np.ndarray:
         """The distance above the floor over which a fall is braked."""

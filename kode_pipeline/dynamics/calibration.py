@@ -7,16 +7,20 @@ from kode_pipeline.dynamics.free_runs import FreeRuns
 
 # A draw whose free runs err twice as much as another's gets 2 ** -_SHARPNESS of its weight.
 _SHARPNESS = 2.0
-# No forecast is taken to be better than this, in sds.
-_LEAST_ERROR = 0.05
+# The joint fit has this weight against the regressions where the best free runs are exact, and
+# half of it where they err by so many sds: it is the first to suffer if the form is wrong.
+_JOINT_WEIGHT, _JOINT_ERROR = 1.5, 0.3
+LEAST_ERROR = 0.05
+"""No forecast is taken to be better than this, in sds."""
 # A variable is not reproduced if free runs miss this share of its variance, beyond the noise.
 _MISSED = 0.5
 
 
-def weights(runs: FreeRuns, paths: np.ndarray) -> np.ndarray:
-    """(draw,) from the paths (draw, row, regulator)."""
-    error = np.nan_to_num(runs.error(paths))
-    shares = np.exp(-_SHARPNESS * np.log(np.hypot(error, _LEAST_ERROR)).mean(axis=1))
+def weights(runs: FreeRuns, paths: np.ndarray, joint: np.ndarray) -> np.ndarray:
+    """(draw,) from the paths (draw, row, regulator), and which draws are the `joint` fit's."""
+    error = np.sqrt(np.mean(np.nan_to_num(runs.error(paths)) ** 2, axis=1) + LEAST_ERROR**2)
+    share = _JOINT_WEIGHT / (1 + (error.min() / _JOINT_ERROR) ** 2) / max(joint.sum(), 1)
+    shares = np.where(joint, share, 1 / (~joint).sum()) * error**-_SHARPNESS
     return shares / shares.sum()
 
 
@@ -24,7 +28,7 @@ def band(runs: FreeRuns, paths: np.ndarray, weight: np.ndarray, noise: np.ndarra
     """The band whose common part is as large as the free runs' errors beyond the noise."""
     median, _ = middle_and_spread(paths, weight)
     excess = np.nan_to_num(runs.error(median) ** 2 - (noise / runs.sd) ** 2, nan=1)
-    sd = runs.sd * np.sqrt(np.maximum(excess, 0) + _LEAST_ERROR**2)
+    sd = runs.sd * np.sqrt(np.maximum(excess, 0) + LEAST_ERROR**2)
     ones = np.ones(len(sd))
     return Band(1.2 * ones, sd, np.median(runs.elapsed) / 4 * ones, noise)
 

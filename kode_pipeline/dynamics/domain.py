@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import interventions
-from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.data.dataset import modelled_values, to_user_scale
 from kode_pipeline.dynamics.experiments import Experiment
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.kernels.components import NONE
@@ -19,13 +19,33 @@ _NOISE_SDS, _SHARE_OF_TOP = 4, 0.2
 _NO_SOURCE, _POINTS = 0.05, 16
 
 
-def never_negative(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def describe(
+    data: xr.Dataset,
+    smoothed: xr.Dataset,
+    field: VectorField,
+    courses: Sequence[Experiment],
+    states: np.ndarray,
+) -> dict[str, tuple[str, np.ndarray]]:
+    """The variables of a model's Dataset. `states` is (regulator, sample)."""
+    logs = field.transform == "log"
+    positive = _never_negative(modelled_values(data), smoothed["noise"].values) & (not logs)
+    result = {
+        "never_negative": ("target", positive),
+        "stays_absent": ("target", positive & _stays_absent(field, courses, states)),
+        "baseline": ("regulator", _baseline(data, smoothed["fit"].values)),
+    }
+    if logs and interventions.knockouts(data).any():
+        result["zero_level"] = "target", interventions.zero_level(data)
+    return result
+
+
+def _never_negative(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """(variable,) from the measurements (sample, variable) and their sd."""
     least, most = np.fmin.reduce(values), np.fmax.reduce(values)
     return least >= -np.minimum(_NOISE_SDS * noise, _SHARE_OF_TOP * np.maximum(most, 0))
 
 
-def stays_absent(
+def _stays_absent(
     field: VectorField, courses: Sequence[Experiment], states: np.ndarray
 ) -> np.ndarray:
     """(variable,) which cannot arise from zero, as far as the data and the equations show.
@@ -65,7 +85,7 @@ def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
     return field.using(rest).at(points)
 
 
-def baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:
+def _baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:
     """(regulator,) the unperturbed system in the user's units, from `states` (sample, variable).
 
     An input is off, if it ever is, or else at its median. The variables are at their mean over the

@@ -136,6 +136,17 @@ class Equations:
             )
         return {key: (dimensions, arrays[name]) for name, (key, *dimensions) in _STORED.items()}
 
+    @property
+    def parameters(self) -> np.ndarray:
+        """The intercepts, the decays and the coefficients in a row."""
+        return np.r_[self.intercept.ravel(), self.decay.ravel(), self.coefficient]
+
+    def with_parameters(self, parameters: np.ndarray) -> "Equations":
+        """The same terms with other `parameters`."""
+        size = 2 * self.decay.size
+        intercept, decay = parameters[:size].reshape(2, *self.decay.shape)
+        return replace(self, intercept=intercept, decay=decay, coefficient=parameters[size:])
+
     def where(self, kept: np.ndarray) -> "Equations":
         """With some of the terms."""
         return replace(self, **{name: getattr(self, name)[kept] for name in _OF_TERMS})

@@ -38,7 +38,7 @@ def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArra
 
 
 def component(
-    model: xr.Dataset | VectorField,
+    model: xr.Dataset,
     target: str,
     regulators: str | Sequence[str],
     grid: Any = 50,
@@ -49,7 +49,7 @@ def component(
     list, or one for each regulator by name. The values are the component's share of the slope
     on the modelling scale. The target's own main effect includes its decay.
     """
-    field = model if isinstance(model, VectorField) else VectorField(model)
+    field = VectorField(model)
     known = field.variables + field.inputs
     wanted = [regulators] if isinstance(regulators, str) else [str(name) for name in regulators]
     if target not in field.variables:
@@ -58,7 +58,7 @@ def component(
     if len(set(wanted)) != len(wanted) or len(wanted) not in (1, 2):
         raise InputError(f"A component has one regulator or two different ones, not {wanted}.")
     own, rows = known.index(target), [known.index(name) for name in wanted]
-    present = components(field, own)
+    present = _components(field, own)
     if tuple(sorted(rows)) not in present:
         labels = [" × ".join(known[k] for k in each) for each in present]
         raise InputError(
@@ -67,23 +67,26 @@ def component(
         )
     axes = _axes(field, wanted, grid)
     mesh = np.meshgrid(*(_on_model_scale(field, *axis) for axis in axes.items()), indexing="ij")
-    values = effect(field, own, dict(zip(rows, mesh, strict=True)))[0]
+    # The refit's components are centred; those of sparse equations are their terms as printed.
+    values = _effect(field, own, dict(zip(rows, mesh, strict=True)), "component_size" not in model)
     return xr.DataArray(values, axes, wanted, "effect")
 
 
-def components(field: VectorField, target: int) -> list[tuple[int, ...]]:
-    """The regulators of a target's terms in the first draw, its own decay included."""
+def _components(field: VectorField, target: int) -> list[tuple[int, ...]]:
+    """The regulators of a target's terms, its own decay included."""
     equations = field.equations
-    own = equations.regulator[(equations.target == target) & (equations.draw == 0)].tolist()
+    own = equations.regulator[equations.target == target].tolist()
     own += [[target]] * bool(equations.decay[0, target])
     return list(dict.fromkeys(tuple(k for k in each if k != NONE) for each in own))
 
 
-def effect(field: VectorField, target: int, values: dict[int, np.ndarray]) -> np.ndarray:
-    """(draw, ...) a main effect or a pair, given equally shaped values of its regulators.
+def _effect(
+    field: VectorField, target: int, values: dict[int, np.ndarray], centred: bool
+) -> np.ndarray:
+    """A main effect or a pair, given equally shaped values of its regulators.
 
-    Shapes are centred: a pair is what two regulators do beyond their main effects, and a main
-    effect has the regulator's partners at their means. The target's own includes its decay.
+    If shapes are `centred`, a pair is what two regulators do beyond their main effects, and a main
+    effect has the regulator's partners at their means.
     """
     equations, shape = field.equations, next(iter(values.values())).shape
     matches = np.isin(equations.regulator, list(values)).sum(axis=1) == len(values)
@@ -91,16 +94,16 @@ def effect(field: VectorField, target: int, values: dict[int, np.ndarray]) -> np
     products = np.repeat(own.coefficient[:, None], np.prod(shape, dtype=int), axis=1)
     for k in np.setdiff1d(own.regulator, NONE).tolist():
         shapes = Shapes([field.maps[k]], field.rank)
-        table = means = shape_means(field.maps[k], shapes.width)[:, None]
+        table = means = centred * shape_means(field.maps[k], shapes.width)[:, None]
         if k in values:
             table = shapes(values[k].reshape(1, -1))[0] - means
         term, side = np.nonzero(own.regulator == k)
         products[term] *= table[own.shape[term, side]]
-    total = (np.arange(len(equations))[:, None] == own.draw) @ products
+    total = products.sum(axis=0).reshape(shape)
     if list(values) == [target]:
-        middle = (field.lower[target] + field.upper[target]) / 2
-        total -= np.outer(equations.decay[:, target], values[target] - middle)
-    return total.reshape(len(equations), *shape)
+        middle = centred * (field.lower[target] + field.upper[target]) / 2
+        total -= equations.decay[0, target] * (values[target] - middle)
+    return total
 
 
 def _axes(field: VectorField, regulators: list[str], grid: Any) -> dict[str, np.ndarray]:

@@ -37,15 +37,6 @@ class VectorField:
         """All of the model's equations, the best first."""
         self._compile(self.plausible.take([0]))
 
-        member = model["member"].values
-        self.target, slot = np.nonzero(member[..., 0] != NONE)
-        self.members = member[self.target, slot]
-        self.tables = _tables(
-            model["coefficient"].values[self.target, slot], self.members[:, 1] != NONE, self.rank
-        )
-        self.intercept = model["intercept"].values
-        self.decay = model["noise"].sel(noise_parameter="decay").values
-
     def using(self, equations: Equations) -> "VectorField":
         """The field of other equations of the same regulators, such as `plausible`."""
         other = copy(self)
@@ -107,16 +98,6 @@ class VectorField:
         """(variable, point) of the first draw at `values` (regulator, point)."""
         return self.at(values)[:, 0]
 
-    def component_effect(self, chosen: np.ndarray, values: dict[int, np.ndarray]) -> np.ndarray:
-        """The sum of the `chosen` components, given equally shaped values of their regulators."""
-        shape = next(iter(values.values())).shape
-        features = {k: self.maps[k](x.ravel())[:, : self.rank] for k, x in values.items()}
-        total = np.zeros(shape).ravel()
-        for (first, second), table in zip(self.members[chosen], self.tables[chosen], strict=True):
-            halfway = features[first] @ table
-            total += halfway[:, -1] + (halfway[:, :-1] * features.get(second, 0)).sum(axis=1)
-        return total.reshape(shape)
-
     @property
     def depots(self) -> list[str]:
         """The `inputs` that doses fill."""
@@ -131,11 +112,3 @@ class VectorField:
             for end in (self.lower, self.upper)
         )
         return lower, upper
-
-
-def _tables(coefficients: np.ndarray, is_pair: np.ndarray, rank: int) -> np.ndarray:
-    """From columns in the order of `kernels.components.blocks`."""
-    tables = np.zeros((len(coefficients), rank, rank + 1))
-    tables[~is_pair, :, -1] = coefficients[~is_pair, :rank]
-    tables[is_pair, :, :-1] = coefficients[is_pair, : rank**2].reshape(-1, rank, rank)
-    return tables

@@ -21,8 +21,8 @@ _TOLERANCE = 3e-3
 _FEWEST_STRETCHES, _MOST_STRETCHES, _WORK = 2, 12, 100_000
 # A steady state is taken to be reached after this many of the equations' time scales.
 _SETTLING = 10
-WORST = 3.0
-"""The largest error that counts, in sds. A path that failed has it."""
+# The largest error that counts, in sds. A path that failed has it.
+_WORST = 10.0
 
 
 def stretches(experiments: Sequence[Experiment], most: int) -> list[Experiment]:
@@ -62,6 +62,7 @@ class FreeRuns:
     def __init__(
         self, field: VectorField, bounds: Bounds, parts: Sequence[Experiment], sd: np.ndarray
     ) -> None:
+        """`sd` (variable,) is the unit of errors."""
         self.field, self.bounds, self.parts, self.sd = field, bounds, parts, sd
         self.measured = np.concatenate([each.measured[1:] for each in parts])
         """(row, variable)"""
@@ -73,6 +74,11 @@ class FreeRuns:
         """(row,)"""
         self.start = np.array([each.scenario.start for each in parts])[self.part]
         """(row, variable)"""
+        self.step = np.concatenate([np.diff(each) for each in times])
+        """(row,) the time since the row before."""
+        self.place = np.concatenate([np.arange(len(each) - 1) for each in times])
+        """(row,) within its stretch."""
+        self.gap = float(np.median(self.step))
         self._steps = _STEPS_PER_TIME * max(_LONGEST // 2, *map(len, times))
 
     @classmethod
@@ -98,7 +104,7 @@ class FreeRuns:
     def squares(self, paths: np.ndarray) -> np.ndarray:
         """(..., row, variable) squared errors in sds; 0 where nothing was measured."""
         errors = (paths[..., : len(self.sd)] - self.measured) / self.sd
-        return np.where(self.seen, np.fmin(errors**2, WORST**2), 0)
+        return np.where(self.seen, np.fmin(errors**2, _WORST**2), 0)
 
     def error(self, paths: np.ndarray) -> np.ndarray:
         """(..., variable) the root mean square error in sds; NaN if nothing was measured."""

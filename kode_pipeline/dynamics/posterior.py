@@ -60,6 +60,8 @@ def draw(
         noise = rng.normal(
             0, np.sqrt(fit.squares / fit.products.freedom), (len(own), len(root) + 1)
         )
+        # Draws come in mirrored pairs, so that a few of them have the right mean.
+        noise[1::2] = -noise[:-1:2]
         drawn = fit.mean + noise[:, 1:] @ fit.inverse_factor
         length = np.linalg.norm(constant)
         along = (regression.response - drawn @ columns) @ constant / length

@@ -116,9 +116,7 @@ class Request:
 
     def _held(self, path: np.ndarray, times: np.ndarray) -> str:
         bounds, count = self.bounds, len(self._start)
-        x, seen = path[:, :count], path.copy()
-        seen[:, :count] = np.clip(x, bounds.lowest, bounds.highest)
-        rates = self.field(seen.T).T
+        x, rates = path[:, :count], self.field(bounds.seen(path.T)).T
         low = (x <= bounds.floor + bounds.floor_brake) & (rates < 0)
         high = (x >= bounds.ceiling - bounds.ceiling_brake) & (rates > 0)
         # A variable that dies out touches zero too. That counts only if it is pushed well below.

@@ -147,17 +147,20 @@ class FittedEquations:
         kinds: Any = None,
         variables: Any = None,
         times: ArrayLike | None = None,
+        like: str | None = None,
     ) -> pd.DataFrame:
         """Candidate experiments, the most informative first.
 
         Each row's `start`, `times`, `inputs`, `clamp` and `doses` can go to `simulate`. `kinds`
         (knockout, overexpress, start, input) and `variables` restrict the candidates, and
-        `candidates` replaces them with your own.
+        `candidates` replaces them with your own. `like` names the experiment that each repeats.
         """
         from kode_pipeline.advice import suggest
 
         model = self._fitted_model()
-        return suggest(model, self.data_, candidates, kinds=kinds, variables=variables, times=times)
+        return suggest(
+            model, self.data_, candidates, kinds=kinds, variables=variables, times=times, like=like
+        )
 
     def score(self, data: Any, y: None = None, *, inputs: Any = None) -> float:
         """R² of the equations against the smoothed slopes of `data`, averaged over variables.

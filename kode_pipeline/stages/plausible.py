@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
-from kode_pipeline.data import interventions
-from kode_pipeline.data.dataset import modelled_values
-from kode_pipeline.dynamics import calibration, domain, posterior
+from kode_pipeline.dynamics import calibration, domain, polish, posterior
+from kode_pipeline.dynamics.consensus import consensus
 from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.dynamics.experiments import experiments
 from kode_pipeline.dynamics.field import VectorField
@@ -17,14 +16,17 @@ from kode_pipeline.dynamics.free_runs import FreeRuns
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.kernels.stored import feature_maps
+from kode_pipeline.network.diagnostics import sizes_and_collinearity
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.rows import Noise, Regression
+from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.gram import regulator_values
 from kode_pipeline.stages.problems import Problems
 
 # Each regression gives this many draws; a large system, fewer, to stay within so many equations.
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_EQUATIONS = 8, 2, 500
+_JOINT_DRAWS = 22
 # The search is surer of its supports than it should be.
 _TEMPERATURE = 2.0
 
@@ -35,6 +37,7 @@ def with_plausible(
     smoothed: xr.Dataset,
     gram: xr.Dataset,
     estimates: xr.Dataset,
+    settings: SelectSettings,
     joint: Equations | None = None,
     seed: int = 0,
     n_jobs: int | None = 1,
@@ -42,6 +45,7 @@ def with_plausible(
     """The model with what forecasts need:
 
     draw_*, term_*                          the `Equations`; the first draw is the best
+    component_* (component)                 the best equations' components, if not the refit's
     band_* (target)                         the `Band`
     never_negative, stays_absent (target)   what `Bounds` holds to
     baseline (regulator)                    the unperturbed system, in the user's units
@@ -50,29 +54,62 @@ def with_plausible(
     """
     field = VectorField(model)
     drawn = _regression_draws(model, Problems(data, smoothed, gram), gram, estimates, seed, n_jobs)
-    pool = Equations.join([field.equations, *drawn, *([joint] if joint else [])])
-    states, noise = smoothed["fit"].values, smoothed["noise"].values
-    courses = experiments(data, field, states)
-
-    values = regulator_values(data, smoothed, gram)
-    values = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
-    positive = domain.never_negative(modelled_values(data), noise) & (field.transform != "log")
-    absent = positive & domain.stays_absent(field.using(pool), courses, values.T)
-    model = model.assign(
-        never_negative=("target", positive),
-        stays_absent=("target", absent),
-        baseline=("regulator", domain.baseline(data, states)),
-    )
-    if field.transform == "log" and interventions.knockouts(data).any():
-        model["zero_level"] = "target", interventions.zero_level(data)
-
+    pool = Equations.join([field.equations, *drawn, *([_thinned(joint)] if joint else [])])
+    from_joint = np.arange(len(pool)) > sum(map(len, drawn))
+    courses = experiments(data, field, smoothed["fit"].values)
+    states = regulator_values(data, smoothed, gram)
+    states = np.where(np.isnan(states), np.nanmean(states, axis=0), states).T
+    model = model.assign(domain.describe(data, smoothed, field.using(pool), courses, states))
     runs = FreeRuns.through(data, model, field, courses, len(pool.coefficient))
     paths = runs.paths(pool)
-    pool = replace(pool, weight=calibration.weights(runs, paths))
+    pool = replace(pool, weight=calibration.weights(runs, paths, from_joint))
+
+    # Whoever asks for a solver's own estimate gets it as it is.
+    if settings.refit == "evidence" and np.isfinite(model["probability"].values).any():
+        states, rng = runs.bounds.seen(states), np.random.default_rng(seed)
+        best = consensus(field.using(pool), from_joint, model["selected"].values, states, rng)
+        best, paths[0] = polish.polished(best, runs, states)
+        pool = Equations.join([best, pool.take(np.arange(1, len(pool)))])
+        mean = states[: len(field.variables)].mean(axis=1)
+        pull = polish.safe_pull(best, runs, paths[0], mean)
+        if pull[1].any():
+            pool = polish.pulled(pool, pull, mean)
+            paths = runs.paths(pool)
+        model = model.assign(_components(field.using(pool.take([0])), model, states))
+
+    noise = smoothed["noise"].values
     band = calibration.band(runs, paths, pool.weight, noise)
     reproduced = calibration.reproduced(runs, paths[0], noise)
     _warn_of_misses(np.array(field.variables)[~reproduced])
     return model.assign(pool.stored() | band.stored() | {"reproduced": ("target", reproduced)})
+
+
+def _thinned(draws: Equations) -> Equations:
+    return draws.take(np.unique(np.linspace(0, len(draws) - 1, _JOINT_DRAWS).astype(int)))
+
+
+def _components(field: VectorField, model: xr.Dataset, states: np.ndarray) -> dict[str, tuple]:
+    """The terms of one draw by their regulators, with the refit's θ where it has the same."""
+    best, members, weights = field.equations, model["member"].values, model["weight"].values
+    keys, owner = np.unique(np.c_[best.target, best.regulator], axis=0, return_inverse=True)
+    effects = np.zeros((len(keys), states.shape[1]))
+    np.add.at(effects, owner, best.coefficient[:, None] * field.terms(states[:, None]))
+    share = np.full(states.shape[1], 1 / states.shape[1])
+    size, collinearity, weight = np.full((3, max(len(keys), 1)), np.nan)
+    for target in np.unique(best.target):
+        own = np.flatnonzero(keys[:, 0] == target)
+        size[own], collinearity[own] = sizes_and_collinearity(effects[own], share)
+        place, slot = np.nonzero((keys[own, None, 1:] == members[target]).all(axis=2))
+        weight[own[place]] = weights[target, slot, 0]
+    # netCDF takes a dimension of length 0 for an unlimited one.
+    keys = (keys if len(keys) else np.full((1, 3), NONE)).astype(np.int32)
+    return {
+        "component_target": ("component", keys[:, 0]),
+        "component_member": (("component", "side"), keys[:, 1:]),
+        "component_weight": ("component", weight),
+        "component_size": ("component", size),
+        "component_collinearity": ("component", collinearity),
+    }
 
 
 def _regression_draws(
@@ -85,7 +122,7 @@ def _regression_draws(
 ) -> list[Equations]:
     """Draws about the refit on the selected edges, and from the search's best supports."""
     features, gap = problems.refit_features, problems.timeline.typical_gap
-    count = int(np.clip(_MOST_EQUATIONS // len(problems), _FEWEST_DRAWS, _MOST_DRAWS))
+    count = int(np.clip(_MOST_EQUATIONS // len(problems), _FEWEST_DRAWS, _MOST_DRAWS)) // 2 * 2
     members, weights, refit_noise = (model[name].values for name in ("member", "weight", "noise"))
     found = {name: estimates[name].values for name in ("weight", "noise", "support_log_posterior")}
 

@@ -96,7 +96,7 @@ def select(
         model["sign"].values[:] = _joint_signs(joint, model["sign"].values, selected)
         best = best_equations(data, smoothed, gram, selected, seed)
         drawn = Equations.join([best, drawn_equations(joint)])
-    return with_plausible(model, data, smoothed, gram, estimates, drawn, seed, n_jobs)
+    return with_plausible(model, data, smoothed, gram, estimates, settings, drawn, seed, n_jobs)
 
 
 def _joint_signs(joint: xr.Dataset, sign: np.ndarray, selected: np.ndarray) -> np.ndarray:

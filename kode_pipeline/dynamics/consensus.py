@@ -1,0 +1,99 @@
+"""One set of equations, with few terms and only the selected edges, that speaks for many."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kode_pipeline.dynamics.equations import BEST, Equations
+from kode_pipeline.dynamics.field import VectorField
+from kode_pipeline.kernels.components import NONE
+
+# The draws are compared at up to this many of the data's states, and as many near to them.
+_POINTS, _NEARNESS = 160, 0.3
+# A term goes if that moves the rate by less than this share of the variance between the draws.
+_TOLERANCE, _MOST_TERMS = 0.03, 12
+# Against a term that no sparse draw has, one that all of them have counts this many times.
+_POPULAR = 4.0
+
+
+def consensus(
+    field: VectorField,
+    sparse: np.ndarray,
+    selected: np.ndarray,
+    states: np.ndarray,
+    rng: np.random.Generator,
+) -> Equations:
+    """The few terms that best match the weighted mean of the field's draws near the `states`.
+
+    `states` is (regulator, point). The terms are taken from the draws, for choice from those that
+    are `sparse` (draw,). Every edge that is `selected` (target, regulator) keeps a term.
+    """
+    pool, points = field.equations, _points(states, rng)
+    rates = field.at(points)
+    mean = pool.weight @ rates
+    variance = pool.weight @ (rates - mean[:, None]) ** 2
+
+    allowed = np.c_[selected | np.eye(*selected.shape, dtype=bool), np.ones(len(selected), bool)]
+    usable = pool.where(allowed[pool.target[:, None], pool.regulator].all(axis=1))
+    votes = _POPULAR * pool.weight * sparse
+    # With votes for coefficients, collecting the terms of all draws in one counts them.
+    terms = replace(
+        usable.take([0]),
+        **{name: getattr(usable, name) for name in ("target", "regulator", "shape")},
+        draw=np.zeros_like(usable.draw),
+        coefficient=votes[usable.draw] + np.finfo(float).tiny,
+    ).collected()
+    values = field.using(terms).terms(points[:, None])
+    popularity = np.r_[votes @ (pool.intercept != 0), votes @ (pool.decay != 0), terms.coefficient]
+    popularity += pool.weight @ ~sparse
+
+    count = len(selected)
+    result = np.zeros(len(popularity))
+    for j in range(count):
+        own = np.flatnonzero(terms.target == j)
+        # Where the draws differ, their mean says less.
+        spread = np.sqrt(variance[j] + 0.3 * variance[j].mean() + 1e-12 * np.mean(mean[j] ** 2))
+        if not spread.all():
+            continue
+        columns = np.r_[np.ones((1, len(spread))), -points[None, j], values[own]] / spread
+        parents = np.setdiff1d(terms.regulator[own], [j, NONE])
+        carries = np.pad((terms.regulator[own, :, None] == parents).any(axis=1), ((2, 0), (0, 0)))
+        places = np.r_[j, count + j, 2 * count + own]
+        price = _TOLERANCE * np.sum(variance[j] / spread**2) / popularity[places]
+        result[places] = _fewest(columns, mean[j] / spread, price, carries)
+    best = replace(terms.with_parameters(result), source=np.array([BEST]))
+    return best.where(best.coefficient != 0)
+
+
+def _points(states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Some of the states, with each regulator's extremes, and each moved towards another."""
+    even = np.linspace(0, states.shape[1] - 1, _POINTS).astype(int)
+    extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
+    near = states[:, np.r_[even, np.setdiff1d(extremes, even)[:_POINTS]]]
+    pull = _NEARNESS * rng.random(near.shape) ** 2
+    return np.c_[near, near + pull * (rng.permutation(near, axis=1) - near)]
+
+
+def _fewest(
+    columns: np.ndarray, response: np.ndarray, price: np.ndarray, carries: np.ndarray
+) -> np.ndarray:
+    """Least squares on `columns` (column, point) by backward elimination.
+
+    A column stays if it lowers the sum of squares by its `price`, or is the last that `carries`
+    (column, regulator) some regulator.
+    """
+    norms = np.maximum(np.linalg.norm(columns, axis=1), np.finfo(float).tiny)
+    unit = columns / norms[:, None]
+    inverse = np.linalg.inv(unit @ unit.T + 1e-7 * np.eye(len(unit)))
+    solution, kept = inverse @ (unit @ response), np.ones(len(unit), bool)
+    carriers = carries.sum(axis=0)
+    while len(spare := np.flatnonzero(kept & ~(carries @ (carriers == 1)))):
+        worth = solution[spare] ** 2 / inverse[spare, spare] / price[spare]
+        if worth.min() > 1 and kept.sum() <= _MOST_TERMS + len(carriers):
+            break
+        k = spare[worth.argmin()]
+        along = inverse[k] / inverse[k, k]
+        solution -= along * solution[k]
+        inverse -= np.outer(along, inverse[k])
+        kept[k], carriers = False, carriers - carries[k]
+    return kept * solution / norms
