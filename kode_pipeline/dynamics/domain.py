@@ -16,27 +16,34 @@ from kode_pipeline.kernels.shapes import Shapes
 # A measurement below zero is noise if it is within this many sds, and this share of the highest.
 _NOISE_SDS, _SHARE_OF_TOP = 4, 0.2
 # A variable has no source if, at zero, it would rise at less than this share of its usual speed.
-_NO_SOURCE, _POINTS = 0.05, 16
+_NO_SOURCE, _POINTS = 0.1, 32
+# A variable is present, and no mere noise, above this share of its highest value.
+_PRESENT = 0.05
 
 
 def describe(
-    data: xr.Dataset,
-    smoothed: xr.Dataset,
-    field: VectorField,
-    courses: Sequence[Experiment],
-    states: np.ndarray,
+    data: xr.Dataset, smoothed: xr.Dataset, courses: Sequence[Experiment]
 ) -> dict[str, tuple[str, np.ndarray]]:
-    """The variables of a model's Dataset. `states` is (regulator, sample)."""
-    logs = field.transform == "log"
-    positive = _never_negative(modelled_values(data), smoothed["noise"].values) & (not logs)
+    """The variables of a model's Dataset."""
+    logs, values = data.attrs["transform"] == "log", modelled_values(data)
+    positive = _never_negative(values, smoothed["noise"].values) & (not logs)
+    lacked, arose = _from_zero(courses, np.fmax.reduce(values))
     result = {
         "never_negative": ("target", positive),
-        "stays_absent": ("target", positive & _stays_absent(field, courses, states)),
+        "stays_absent": ("target", positive & lacked & ~arose),
+        "arises": ("target", arose),
         "baseline": ("regulator", _baseline(data, smoothed["fit"].values)),
     }
     if logs and interventions.knockouts(data).any():
         result["zero_level"] = "target", interventions.zero_level(data)
     return result
+
+
+def without_source(field: VectorField, states: np.ndarray) -> np.ndarray:
+    """(variable,) which would hardly rise from zero at the `states` (regulator, point)."""
+    points = states[:, np.linspace(0, states.shape[1] - 1, _POINTS).astype(int)]
+    source = np.maximum(_at_own_zero(field, points), 0).mean(axis=1)
+    return source < _NO_SOURCE * np.abs(field(points)).mean(axis=1)
 
 
 def _never_negative(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -45,31 +52,19 @@ def _never_negative(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return least >= -np.minimum(_NOISE_SDS * noise, _SHARE_OF_TOP * np.maximum(most, 0))
 
 
-def _stays_absent(
-    field: VectorField, courses: Sequence[Experiment], states: np.ndarray
-) -> np.ndarray:
-    """(variable,) which cannot arise from zero, as far as the data and the equations show.
-
-    The data tell if an experiment starts without the variable. Otherwise most of the field's draws
-    must lack a source at the `states` (regulator, point).
-    """
-    count = len(field.variables)
-    lacked, arose = np.zeros((2, count), bool)
+def _from_zero(courses: Sequence[Experiment], highest: np.ndarray) -> np.ndarray:
+    """(2, variable) whether an experiment starts without it, and whether it arises in any such."""
+    lacked, arose = result = np.zeros((2, len(highest)), bool)
     for each in courses:
         own = each.measured[0] == 0
-        own[[dose.regulator for dose in each.scenario.doses if dose.regulator < count]] = False
+        own[[dose.regulator for dose in each.scenario.doses if dose.regulator < len(own)]] = False
         lacked |= own & np.isfinite(each.measured[1:]).any(axis=0)
-        arose |= own & (each.measured > _NO_SOURCE * field.upper[:count]).any(axis=0)
-    points = states[:, np.linspace(0, states.shape[1] - 1, _POINTS).astype(int)]
-    equations = field.equations
-    speed = np.abs(field.at(points)).mean(axis=2)
-    source = np.maximum(_at_own_zero(field, points), 0).mean(axis=2)
-    sourceless = (source < _NO_SOURCE * speed) @ equations.weight > equations.weight.sum() / 2
-    return ~arose & (lacked | sourceless)
+        arose |= own & (each.measured > _PRESENT * highest).any(axis=0)
+    return result
 
 
 def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
-    """(variable, draw, point) each variable's rate if it alone were zero."""
+    """(variable, point) each variable's rate if it alone were zero."""
     equations = field.equations
     with np.errstate(all="ignore"):
         at_zero = Shapes(field.maps, field.rank)(np.zeros((len(points), 1)))[..., 0]
@@ -82,7 +77,7 @@ def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
         shape=np.where(own, 0, equations.shape),
         coefficient=equations.coefficient * factor,
     )
-    return field.using(rest).at(points)
+    return field.using(rest)(points)
 
 
 def _baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:

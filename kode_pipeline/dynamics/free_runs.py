@@ -16,7 +16,6 @@ from kode_pipeline.dynamics.steady import time_scale
 
 # A stretch has at most this many times. A path may take this many steps for each.
 _LONGEST, _STEPS_PER_TIME = 40, 4
-_TOLERANCE = 3e-3
 # The number of stretches times that of terms is kept near `_WORK`.
 _FEWEST_STRETCHES, _MOST_STRETCHES, _WORK = 2, 12, 100_000
 # A steady state is taken to be reached after this many of the equations' time scales.
@@ -98,7 +97,7 @@ class FreeRuns:
     def paths(self, equations: Equations) -> np.ndarray:
         """(draw, row, regulator)"""
         scenarios = [each.scenario for each in self.parts]
-        solved = solve(self.field.using(equations), self.bounds, scenarios, _TOLERANCE, self._steps)
+        solved = solve(self.field.using(equations), self.bounds, scenarios, most_steps=self._steps)
         return np.concatenate([each[:, 1:] for each in solved], axis=1)
 
     def squares(self, paths: np.ndarray) -> np.ndarray:

@@ -189,7 +189,9 @@ class Paths:
         after = within(state + rise)
         arriving = self._rates(self._field, after)
         k4 = change(arriving)
-        error = (np.abs(6 * k2 - 5 * k1 + 8 * k3 - 9 * k4) / self._span).max(axis=0)
+        # The method's own estimate vanishes for a step of one decay time; the second does not.
+        error = np.maximum(np.abs(6 * k2 - 5 * k1 + 8 * k3 - 9 * k4), 3 * np.abs(k1 - 2 * k2 + k4))
+        error = (error / self._span).max(axis=0)
         excess = np.where(np.isnan(error), np.inf, error / (72 * self._tolerance))
         good = excess <= 1
 

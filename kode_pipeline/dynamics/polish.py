@@ -55,10 +55,9 @@ def polished(
         tried = [first.with_parameters(first.parameters + directions @ each) for each in places]
         paths = runs.paths(Equations.join(tried))
         gains = loss(path, place) - loss(paths, places)
-        if gains[best := int(gains.argmax())] > 0:
-            equations, path, place = tried[best], paths[best], places[best]
-        if gains[best] < _LEAST_GAIN * count:
+        if not gains[best := int(gains.argmax())] > _LEAST_GAIN * count:
             break
+        equations, path, place = tried[best], paths[best], places[best]
     return equations, path
 
 

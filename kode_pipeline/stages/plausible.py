@@ -48,6 +48,7 @@ def with_plausible(
     component_* (component)                 the best equations' components, if not the refit's
     band_* (target)                         the `Band`
     never_negative, stays_absent (target)   what `Bounds` holds to
+    arises (target)                         whether the data show a variable arise from zero
     baseline (regulator)                    the unperturbed system, in the user's units
     zero_level (target)                     where a knockout holds a variable on the log scale
     reproduced (target)                     whether free runs follow the measurements
@@ -59,7 +60,7 @@ def with_plausible(
     courses = experiments(data, field, smoothed["fit"].values)
     states = regulator_values(data, smoothed, gram)
     states = np.where(np.isnan(states), np.nanmean(states, axis=0), states).T
-    model = model.assign(domain.describe(data, smoothed, field.using(pool), courses, states))
+    model = model.assign(domain.describe(data, smoothed, courses))
     runs = FreeRuns.through(data, model, field, courses, len(pool.coefficient))
     paths = runs.paths(pool)
     pool = replace(pool, weight=calibration.weights(runs, paths, from_joint))
@@ -77,6 +78,9 @@ def with_plausible(
             paths = runs.paths(pool)
         model = model.assign(_components(field.using(pool.take([0])), model, states))
 
+    # Where no experiment lacks a variable, only the equations can tell whether it would arise.
+    sourceless = domain.without_source(field.using(pool.take([0])), states)
+    model["stays_absent"] |= model["never_negative"] & ~model["arises"] & sourceless
     noise = smoothed["noise"].values
     band = calibration.band(runs, paths, pool.weight, noise)
     reproduced = calibration.reproduced(runs, paths[0], noise)

@@ -57,17 +57,21 @@ def test_equations_quote_odd_names_and_show_the_transform():
     ]
 
 
-def test_a_kernel_component_prints_as_a_function(enzyme_fit):
-    assert "f(x0)" in enzyme_fit.equations().splitlines()[0]
+def test_a_kernel_component_prints_as_a_function(enzyme):
+    fit = KernelODE(kernel="matern52", settings={"joint.enabled": False}).fit(enzyme.data)
+    assert "f(x0)" in fit.equations().splitlines()[0]
 
 
 def test_the_field_equals_the_fits_own_features_within_and_beyond_the_data(enzyme):
     own_kernels = {"x2": {"kernel": "linear"}, "x3": {"kernel": "gaussian"}}
-    fit = KernelODE(settings={"gram.kernels": own_kernels}).fit(enzyme.data)
-    model, rank = fit.model_, fit.model_.attrs["rank"]
+    fit = KernelODE(
+        kernel="matern52", settings={"gram.kernels": own_kernels, "joint.enabled": False}
+    ).fit(enzyme.data)
+    # Without its plausible equations a model has those of the refit, as in format 1.
+    model, rank = fit.model_.drop_dims(["draw", "term"]), fit.model_.attrs["rank"]
     values = np.random.default_rng(0).uniform(-0.5, 2, (4, 30))
     features = np.array([each(x).T for each, x in zip(feature_maps(model), values, strict=True)])
-    found = fit.derivative(dict(zip(["x1", "x2", "x3", "x0"], values, strict=True)))
+    found = evaluation.derivative(model, dict(zip(["x1", "x2", "x3", "x0"], values, strict=True)))
     assert (model["member"][..., 1] != NONE).any()
     for j in range(3):
         real = model["member"].values[j, :, 0] != NONE
@@ -88,7 +92,8 @@ def test_components_add_up_to_the_derivative(enzyme_fit):
     rows = enzyme_fit.components_.query("target == 'x3'")
     members = {tuple(filter(None, pair)) for pair in rows[["regulator", "partner"]].values}
     total = np.zeros(2)
-    for regulators in members | {("x3",)}:
+    decays = enzyme_fit.model_["draw_decay"][0].sel(target="x3") != 0
+    for regulators in members | ({("x3",)} if decays else set()):
         effect = enzyme_fit.component("x3", regulators, {k: grid[k] for k in regulators}).values
         total += effect if effect.ndim == 1 else effect.diagonal()
     assert np.diff(total) == pytest.approx(np.diff(enzyme_fit.derivative(grid)[:, 2]))

@@ -55,8 +55,8 @@ def test_simulate_solves_the_first_draw():
 
 
 def test_the_median_follows_the_weights_and_ignores_paths_that_ended():
-    median, spread = middle_and_spread(np.array([np.nan, 5, 1, 2]), np.array([9, 0.7, 0.2, 0.1]))
-    assert (median, spread) == pytest.approx((5, np.sqrt(0.2 * 16 + 0.1 * 9)))
+    median, spread = middle_and_spread(np.array([np.nan, 5, 1, 2]), np.array([9, 0.8, 0.1, 0.1]))
+    assert (median, spread) == pytest.approx((5, np.sqrt(0.1 * 16 + 0.1 * 9)))
 
 
 @pytest.mark.parametrize("slopes", [[1, 2], [0, 0]])
