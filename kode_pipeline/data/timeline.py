@@ -75,6 +75,12 @@ class Timeline:
         return np.tile(self.rule[1], count) / count
 
     @cached_property
+    def gap_share(self) -> np.ndarray:
+        """(node,) the same over the gaps alone."""
+        share = self.node_share * np.isfinite(self.node_time)
+        return share / (share.sum() or 1)
+
+    @cached_property
     def first_sample(self) -> np.ndarray:
         """(knot,) the first of each knot's replicates."""
         return np.flatnonzero(np.diff(self.knot_of_sample, prepend=-1))

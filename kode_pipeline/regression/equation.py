@@ -105,7 +105,7 @@ class Equation:
         regresses the measurements on their own smoothed values, which fits well and says nothing.
         """
         timeline = self.series.timeline
-        slopes = self._own_slopes(timeline.node_share)[self.used_by(trial.posterior.prior)]
+        slopes = self._own_slopes(timeline.gap_share)[self.used_by(trial.posterior.prior)]
         for _ in range(4):
             decay = trial.noise.decay - trial.posterior.coefficients @ slopes
             decay = float(np.clip(decay, 0, _MOST_DECAY / timeline.typical_gap))
@@ -151,10 +151,9 @@ def _feedback(regression: Regression) -> np.ndarray:
     """(node,) weights u such that the Jacobian from data to errors is exp(-u · ∂F/∂x_target).
 
     Half of a measurement's change shows in the smoothed target within its own row, and less
-    where the decay forgets sooner than the smoother does. In a steady state all of it does.
+    where the decay forgets sooner than the smoother does. Steady states are left out.
     """
     series = regression.series
     memory = (1 / series.leverage - 1) / 2 * series.timeline.typical_gap
-    shown = np.ones(len(series.experiment))
-    shown[: len(series.start)] /= 2 + 2 * regression.noise.decay * memory
-    return regression.spread(shown)
+    shown = np.arange(len(series.experiment)) < len(series.start)
+    return regression.spread(shown / (2 + 2 * regression.noise.decay * memory))

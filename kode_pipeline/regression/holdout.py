@@ -8,7 +8,7 @@ from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.kernels.components import NodeFeatures
 from kode_pipeline.regression.problem import Problem, Solver
 from kode_pipeline.regression.refit import refit_by_evidence
-from kode_pipeline.regression.rows import Noise, Regression, Series
+from kode_pipeline.regression.rows import Noise, Regression
 
 _FOLDS = 4
 _FEWEST_EXPERIMENTS = 4
@@ -42,7 +42,7 @@ def held_out_error(problem: Problem, features: NodeFeatures, solver: Solver, hel
     The fit sees the held-out measurements as missing. The error is NaN if too few are left.
     """
     is_held = held[problem.series.knot]
-    training, test = _part(problem.series, ~is_held), _part(problem.series, is_held)
+    training, test = problem.series.take(~is_held), problem.series.take(is_held)
     if not training.can_be_fitted or not len(test.experiment):
         return np.nan
     regression = Regression(test, _YARDSTICK)
@@ -63,9 +63,3 @@ def held_out_error(problem: Problem, features: NodeFeatures, solver: Solver, hel
     rate = fit.intercept - (noise.decay - regression.noise.decay) * test.state + effects
     errors = regression.response - regression.columns(rate)
     return float(np.linalg.norm(errors) / np.linalg.norm(regression.response))
-
-
-def _part(series: Series, kept: np.ndarray) -> Series:
-    return replace(
-        series, knot=series.knot[kept], value=series.value[kept], count=series.count[kept]
-    )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.kernels.components import NONE, NodeFeatures, within
+from kode_pipeline.kernels.components import NONE, NodeFeatures, main_effects, within
 from kode_pipeline.regression.equation import Equation, Trial
 from kode_pipeline.regression.problem import Problem
 from kode_pipeline.regression.relevance import Relevance
@@ -14,6 +14,8 @@ from kode_pipeline.regression.rows import Noise, Regression, Series
 _MOST_ADDITIONS = 12
 # The log evidence that a component must gain to stay.
 _PRICE = 1.0
+# What those that contain the target must gain together, for each steady state.
+_PRICE_PER_STEADY_STATE = 0.5
 
 
 class Refit(NamedTuple):
@@ -58,13 +60,32 @@ def refit_by_evidence(
     """
     if not series.can_be_fitted:
         return _unchanging(series, features)
-    candidates = np.r_[components, _additions(problem, components, weights, noise)]
-    if not len(candidates):
-        return refit_by_ridge(series, features, components, weights, noise)
-    equation = Equation(series, features, candidates, problem.target)
+    target, additions = problem.target, _additions(problem, components, weights, noise)
+
+    def tuned(rows: Series, first: np.ndarray, rest: np.ndarray) -> tuple[Equation, Trial]:
+        equation = Equation(rows, features, np.r_[first, rest], target)
+        return equation, _tune(equation, len(first), noise, target)
+
+    if not len(series.steady):
+        return _finished(*tuned(series, components, additions))
+    # A component that contains the target can explain a steady state by itself, and the variable
+    # would then never respond. So the time courses alone have to show that it is needed.
+    every, steps = np.r_[components, additions], series.take(np.isfinite(series.time))
+    mains = main_effects(np.setdiff1d(components, [target, NONE]))
+    forms = [(components, additions), (mains, every[~np.isin(every, [target, NONE]).any(axis=1)])]
+    needed = False
+    if steps.can_be_fitted:
+        own, without = (tuned(steps, *form)[1].log_posterior for form in forms)
+        needed = own - without > _PRICE_PER_STEADY_STATE * len(series.steady)
+    return _finished(*tuned(series, *forms[0 if needed else 1]))
+
+
+def _tune(equation: Equation, n_first: int, noise: Noise, target: int) -> Trial:
+    """Start from the equation's first few components, then try all and prune."""
+    candidates = equation.components
     everything = equation.first_prior()
     # The noise is tuned on few columns, which is cheap; all are seen under one noise model only.
-    at_first = (np.arange(len(candidates)) < len(components)) | equation.is_own_main
+    at_first = (np.arange(len(candidates)) < n_first) | equation.is_own_main
     trial = equation.trial(noise, everything.take(at_first[everything.owner]), 3)
     noise, posterior = equation.tune_decay(equation.tune_drift(trial))
     if not at_first.all():
@@ -73,11 +94,11 @@ def refit_by_evidence(
             parameters=tuned.parameters, error_variance=tuned.error_variance
         )
         posterior = equation.trial(noise, prior, 2).posterior
-    trial = Trial(noise, _pruned(posterior, candidates, problem.target))
+    trial = Trial(noise, _pruned(posterior, candidates, target))
     if not at_first[trial.posterior.prior.owner].all():
         trial = equation.tune_drift(trial)
     noise, posterior = equation.tune_decay(trial)
-    return _finished(equation, noise, posterior.improved(1))
+    return Trial(noise, posterior.improved(1))
 
 
 def _unchanging(series: Series, features: NodeFeatures) -> Refit:
@@ -127,8 +148,9 @@ def _spare(component: int, present: list[int], candidates: np.ndarray, target: i
     return all(k in (target, NONE) or (regulators == k).sum() > 1 for k in candidates[component])
 
 
-def _finished(equation: Equation, noise: Noise, posterior: Relevance) -> Refit:
+def _finished(equation: Equation, trial: Trial) -> Refit:
     """The ridge fit, with zeros for the columns that were left out."""
+    noise, posterior = trial
     present = np.unique(posterior.prior.owner)
     regression, kept = Regression(equation.series, noise), equation.kept[present]
     columns = regression.columns(equation.values[equation.used_by(posterior.prior)])

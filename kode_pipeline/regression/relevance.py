@@ -42,7 +42,7 @@ class Prior(NamedTuple):
         cls, owner: np.ndarray, depth: np.ndarray, typical: np.ndarray, error_variance: float
     ) -> "Prior":
         """Untuned, from each column's component, depth and typical variance."""
-        count = owner.max() + 1
+        count = owner.max(initial=-1) + 1
         member = np.eye(count)[owner]
         design = np.column_stack([member, member * depth[:, None], depth])
         precision = np.repeat([_LEVEL_SD, _OWN_TILT_SD, _TILT_SD], [count, count, 1]) ** -2.0

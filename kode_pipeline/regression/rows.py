@@ -16,7 +16,7 @@ there is next to no decay τ is capped. The row then says that the rate is zero,
 the steady states' mean ȳ. It is always a density of y, so evidences compare between decays.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ import numpy as np
 
 from kode_pipeline.data.doses import Schedule
 from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.kernels.components import NodeFeatures
 from kode_pipeline.regression.covariance import Covariance
 
 _FEWEST_ROWS = 3
@@ -79,6 +80,15 @@ class Series:
     doses: Schedule | None = None
     """Known jumps in the target."""
 
+    def take(self, kept: np.ndarray) -> "Series":
+        """With some of the measurements."""
+        return replace(self, knot=self.knot[kept], value=self.value[kept], count=self.count[kept])
+
+    @cached_property
+    def time(self) -> np.ndarray:
+        """(measurement,)"""
+        return self.timeline.time[self.knot]
+
     @cached_property
     def start(self) -> np.ndarray:
         """(step,) the measurement at which each step starts; it ends at the next."""
@@ -90,7 +100,7 @@ class Series:
     @cached_property
     def steady(self) -> np.ndarray:
         """The measurements that are steady states. Their rows follow the steps."""
-        return np.flatnonzero(np.isinf(self.timeline.time[self.knot]))
+        return np.flatnonzero(np.isinf(self.time))
 
     @cached_property
     def experiment(self) -> np.ndarray:
@@ -110,8 +120,7 @@ class Series:
     @cached_property
     def length(self) -> np.ndarray:
         """(step,) Δ."""
-        time = self.timeline.time[self.knot]
-        return time[self.start + 1] - time[self.start]
+        return self.time[self.start + 1] - self.time[self.start]
 
     @cached_property
     def span(self) -> float:
@@ -154,6 +163,15 @@ class Series:
             median = own[np.argsort(self.state[own], kind="stable")[len(own) // 2]]
             node[np.isinf(timeline.node_time)] = median
         return node
+
+    def as_regulator(self, features: NodeFeatures, target: int) -> NodeFeatures:
+        """The features with those of this series, the regulator `target`, read at `own_node`."""
+        if not len(self.steady):
+            return features
+        value, slope = features.value.copy(), features.slope.copy()
+        value[target] = value[target][:, self.own_node]
+        slope[target] *= np.isfinite(self.timeline.node_time)
+        return replace(features, value=value, slope=slope)
 
     def jumps(self, decay: float) -> np.ndarray:
         """(step,) what is left at each step's end of the doses within it."""
@@ -217,8 +235,6 @@ class Regression:
         )
         self.whiten, self.whiten_transposed = covariance.whiten, covariance.whiten_transposed
         self.log_jacobian = covariance.log_jacobian
-        self.measurement_variance = self.observation_variance
-        self.drift_variance = self.process_variance
         self.response, self.constant = self.whiten(np.array([changes, constant]))
 
     @cached_property

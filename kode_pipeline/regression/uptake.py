@@ -19,7 +19,10 @@ _OTHER_REGULATORS = 6
 _FASTEST = 30.0
 # Swapping uptake and decay can give the same curve. By convention the uptake is the faster.
 _PRICE_OF_SLOW_UPTAKE = 3.0
+# The prior sd of an effect over a typical gap, relative to the noise.
+_WIDE = 100.0
 _STRIDES = 0.5 ** np.arange(7)
+_DIRECTIONS = np.r_[np.eye(3), -np.eye(3)]
 
 Point = tuple[float, ...]
 """The logarithms of uptake, decay and process noise."""
@@ -42,12 +45,6 @@ def fit_uptake(
     level = cache(lambda log_uptake: doses.at_nodes(timeline, np.exp(log_uptake)))
     regulators = _standard(regulators)
 
-    def likelihood(target: int, point: Point) -> Likelihood:
-        series = targets[target]
-        sigma = max(series.noise_sd, 0.02 * series.state.std(), np.finfo(float).tiny)
-        size = np.hypot(series.slope.std(), np.exp(point[1]) * series.state.std())
-        return Likelihood(Regression(series, Noise(*np.exp(point[1:]))), size / sigma)
-
     @cache
     def others(target: int) -> np.ndarray:
         likeness = np.abs(regulators @ targets[target].slope)
@@ -59,24 +56,35 @@ def fit_uptake(
         # The same inflow moves a logarithm less where the variable is high.
         inflow = np.array([level(each) for each in log_uptakes])
         inflow = inflow * np.exp(-targets[target].state) if transformed else inflow
-        fit = likelihood(target, point).fit(others(target))
-        price = _PRICE_OF_SLOW_UPTAKE * (log_uptakes < point[1])
-        return fit.log_evidence + fit.gains(_standard(inflow)[:, None]) - price, fit.log_evidence
+        regression = Regression(targets[target], Noise(*np.exp(point[1:])))
+        fit = Likelihood(regression, _WIDE / timeline.typical_gap).fit(others(target))
+        return fit.log_evidence + fit.gains(_standard(inflow)[:, None]), fit.log_evidence
 
-    def survey(target: int) -> tuple[float, int, Point]:
-        """What the depot adds at best, and where."""
-        uptakes, decays = np.linspace(low[0], high[0], 16), np.linspace(low[1], high[1], 8)
+    uptakes, decays = np.linspace(low[0], high[0], 16), np.linspace(low[1], high[1], 8)
+
+    def survey(target: int) -> tuple[float, int, np.ndarray]:
+        """What the depot adds at best, and the evidence (decay, uptake)."""
         fits = [evidence(target, uptakes, (0, decay, 0)) for decay in decays]
-        table, without = np.array([each[0] for each in fits]), max(each[1] for each in fits)
-        row, column = np.unravel_index(table.argmax(), table.shape)
-        return table.max() - without, target, (uptakes[column], decays[row], 0.0)
+        table = np.array([each[0] for each in fits])
+        return table.max() - max(each[1] for each in fits), target, table
 
-    _, leader, best = max(map(survey, stepping))
-    objective = cache(lambda point: evidence(leader, np.array(point[:1]), point)[0][0])
-    for stride in _STRIDES:
-        steps = stride * np.r_[np.eye(3), -np.eye(3)]
-        best = climb(objective, best, lambda at, s=steps: map(tuple, np.clip(at + s, low, high)))
-    return float(np.exp(best[0]))
+    _, leader, table = max(map(survey, stepping))
+
+    @cache
+    def objective(point: Point) -> float:
+        slow = point[0] < point[1]
+        return evidence(leader, np.array(point[:1]), point)[0][0] - _PRICE_OF_SLOW_UPTAKE * slow
+
+    def peak(region: np.ndarray) -> Point:
+        row, column = np.unravel_index(np.where(region, table, -np.inf).argmax(), table.shape)
+        best = uptakes[column], decays[row], 0.0
+        for stride in _STRIDES:
+            steps = stride * _DIRECTIONS
+            best = climb(objective, best, lambda x, s=steps: map(tuple, np.clip(x + s, low, high)))
+        return best
+
+    fast = uptakes > decays[:, None]
+    return float(np.exp(max(peak(fast), peak(~fast), key=objective)[0]))
 
 
 def _standard(rows: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The smooth stage: each variable's trajectory in each experiment."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -13,6 +15,8 @@ from kode_pipeline.smoothing.steady import steady_states
 
 # Variables are smoothed in batches of about this many values, which bounds the memory.
 _BATCH_VALUES = 50_000
+# To the smoother, a dose of unknown effect takes as long as this many typical gaps.
+_DOSE_GAPS = 10
 
 
 def smooth(
@@ -39,7 +43,9 @@ def smooth(
     values = values.copy() if stairs else values
     for number, level in stairs.items():
         values[:, number] -= level[timeline.knot_of_sample]
-    tuned, (path, slope, noise, leverage) = _time_courses(timeline, values, settings, seed, n_jobs)
+    stretched, pace = _stretched(timeline, data)
+    tuned, (path, slope, noise, leverage) = _time_courses(stretched, values, settings, seed, n_jobs)
+    slope *= pace[knot, None]
     for number, level in stairs.items():
         path[:, number] += level
 
@@ -63,7 +69,7 @@ def smooth(
             "slope": (("sample", "variable"), slope[samples]),
             "state": (("node", "variable"), path[nodes]),
             "state_slope": (("node", "variable"), slope[nodes]),
-            "bandwidth": (("series", "variable"), tuned.bandwidth * timeline.typical_gap),
+            "bandwidth": (("series", "variable"), tuned.bandwidth * stretched.typical_gap),
             "penalty": (("series", "variable"), tuned.penalty),
             "slowing": ("variable", tuned.slowing),
             "noise": ("variable", np.nan_to_num(noise)),
@@ -72,6 +78,19 @@ def smooth(
         coords={name: data[name] for name in ("time", "experiment", "variable")},
         attrs={"format_version": FORMAT_VERSION, "nodes": settings.nodes},
     )
+
+
+def _stretched(timeline: Timeline, data: xr.Dataset) -> tuple[Timeline, np.ndarray]:
+    """Lengthen the gaps with a dose into a depot, in which a variable may all but jump.
+
+    The second result (knot,) is the factor on the gap that follows each knot.
+    """
+    added, pace = np.zeros(len(timeline.time)), np.ones(len(timeline.time))
+    for depot in interventions.depots(data):
+        knot = doses.schedule(data, depot).knot_before(timeline)
+        added[knot[knot >= 0]] = _DOSE_GAPS * timeline.typical_gap
+    pace[timeline.gap_start] += added[timeline.gap_start] / timeline.gap
+    return replace(timeline, time=timeline.time + np.cumsum(added) - added), pace
 
 
 def _time_courses(

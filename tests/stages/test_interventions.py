@@ -63,7 +63,7 @@ def network(data):
 
 def refit(problems, target, parents):
     components, problem = np.array([[k, -1] for k in parents], int).reshape(-1, 2), problems[target]
-    start = components, np.ones(len(parents)), Noise(0.2, 0.3)
+    start = components, np.ones(len(parents)), Noise(0.5, 1)
     return refit_by_evidence(problem.series, problems.refit_features, *start, problem)
 
 

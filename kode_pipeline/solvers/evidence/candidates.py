@@ -34,9 +34,6 @@ class Candidates:
         self._is_own = (first == problem.target) | (second == problem.target)
         self.is_own_main = self._is_own & ~is_pair
         """(component,) whether it is the target's own main effect."""
-        timeline = problem.series.timeline
-        moving = timeline.node_share * np.isfinite(timeline.node_time)
-        self._share = moving / (moving.sum() or 1)
         self._cost = -options.pair_cost * is_pair
         given = problem.prior_log_odds
         # What the user forbids does not make the other edges more likely.
@@ -60,7 +57,7 @@ class Candidates:
         right = self._side(members[:, 1]) if is_pair.any() else left
         features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
         if own.any():
-            slopes = plain.slopes(members[own], problem.target) @ self._share
+            slopes = plain.slopes(members[own], problem.target) @ series.timeline.gap_share
             state = series.state[series.own_node]
             line = slopes[..., None] * (state - state.mean())
             boost = np.where(is_pair[own], 1, _BEND)[:, None, None]
@@ -73,8 +70,7 @@ class Candidates:
         if key not in features.derived:
             features.derived[key] = _delayed(features, timeline, problem.is_input, self.delay)
         side = features.derived[key][regulators]
-        own = features.value[problem.target, : side.shape[1]]
-        side[regulators == problem.target] = own[:, problem.series.own_node]
+        side[regulators == problem.target] = features.value[problem.target, : side.shape[1]]
         return side
 
     def prior(self, chosen: np.ndarray) -> tuple[Prior, np.ndarray]:
