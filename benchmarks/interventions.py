@@ -4,12 +4,22 @@
 `steady states` leaves out the time courses. DREAM4's series have their inputs.
 """
 
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from benchmarks import cases
+from benchmarks.harness.tables import RANKING, SELECTION
+from kode_pipeline import KernelODE, KodeWarning
 from kode_pipeline.data.dataset import names, time_courses
+from kode_pipeline.network import scoring
+
+FAMILIES = ("dream4-10-inputs", "dream4-100-inputs", "dream3-10", "dream3-100")
 
 
 def steady_states(case: str) -> list[np.ndarray]:
@@ -41,3 +51,34 @@ def with_steady_states(series: xr.Dataset, states: list[np.ndarray]) -> xr.Datas
         knockout=np.eye(len(value), genes, 2 * genes - len(value)),
         perturbed=np.eye(len(value), genes, genes - len(value)),
     )
+
+
+def z_scores(knockouts: np.ndarray, genes: list[str]) -> pd.DataFrame:
+    """A table of edges, from the states (knocked-out gene, gene)."""
+    others = np.where(np.eye(len(genes)), np.nan, knockouts)
+    size = np.abs(others - np.nanmean(others, axis=0)) / np.nanstd(others, axis=0)
+    pairs = pd.MultiIndex.from_product([genes, genes], names=["regulator", "target"])
+    return pd.DataFrame({"score": size.ravel(), "selected": False}, pairs).reset_index()
+
+
+def run(quick: bool) -> pd.DataFrame:
+    chosen = ["dream4-10-inputs/1"] if quick else [c for f in FAMILIES for c in cases.PUBLIC[f]]
+    with warnings.catch_warnings(action="ignore", category=KodeWarning), threadpool_limits(1):
+        rows = pd.DataFrame([row for case in chosen for row in _scores(case, quick)])
+    means = rows.groupby(["family", "data"], sort=False).mean()
+    return means.rename(columns=RANKING | SELECTION).reset_index()
+
+
+def _scores(case: str, quick: bool) -> Iterator[dict[str, Any]]:
+    (series, truth), states = cases.load(case), steady_states(case)
+    label = {"family": case.partition("/")[0]}
+    baseline = scoring.score(z_scores(states[1], names(series, "variable")), truth)
+    yield label | {"data": "z-scores"} | {name: baseline[name] for name in RANKING}
+    parts = {
+        "series": series,
+        "steady states": with_steady_states(series.isel(sample=[], input=[]), states),
+        "both": with_steady_states(series, states),
+    }
+    for name in ["both"] if quick else parts:
+        edges = KernelODE().fit(parts[name]).edges_
+        yield label | {"data": name} | scoring.score(edges, truth)

@@ -15,7 +15,7 @@ _MOST_ADDITIONS = 12
 # The log evidence that a component must gain to stay.
 _PRICE = 1.0
 # What those that contain the target must gain together, for each steady state.
-_PRICE_PER_STEADY_STATE = 0.5
+_PRICE_PER_STEADY_STATE = 1.0
 
 
 class Refit(NamedTuple):

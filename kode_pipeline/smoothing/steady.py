@@ -9,6 +9,8 @@ very wide, whose shares are learned for each variable (empirical Bayes).
 import numpy as np
 from scipy.special import softmax
 
+from kode_pipeline.data.timeline import Timeline
+
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 # The priors of a shift: so many, of which the narrowest has this many times the noise's sd.
 _WIDTHS, _NARROWEST = 6, 3.0
@@ -52,3 +54,11 @@ def shrunk(mean: np.ndarray, count: np.ndarray, noise_sd: float) -> np.ndarray:
         share = (belongs.sum(axis=0) + 1 / len(prior)) / (len(mean) + 1)
         usual = np.average(mean, weights=(belongs / total).sum(axis=1))
     return usual + (mean - usual) * (belongs * prior / total).sum(axis=1)
+
+
+def replicate_sd(timeline: Timeline, values: np.ndarray) -> np.ndarray:
+    """(variable,) from `values` (sample, variable); NaN with too few replicates."""
+    mean, count = timeline.average(values)
+    squares = np.nansum((values - mean[timeline.knot_of_sample]) ** 2, axis=0)
+    freedom = np.maximum(count - 1, 0).sum(axis=0)
+    return np.sqrt(squares / np.where(freedom > 1, freedom, np.nan))
