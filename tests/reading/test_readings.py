@@ -51,6 +51,19 @@ def test_a_coarse_measurement_names_no_experiments(seed):
     assert (len(experiments(data)), data.sizes["variable"]) == (1, 3)
 
 
+def test_the_levels_of_a_pulse_name_no_experiments():
+    time = np.arange(40.0)
+    pulse = np.where(np.abs(time % 20 - 10) < 4, 1.0, 0.0)
+    frame = pd.DataFrame({"time": time, "A": pulse, "B": 5 * pulse + np.sqrt(time) / 10})
+    assert read(frame)["value"].shape == (40, 2)
+
+
+def test_experiments_that_share_no_variable_are_pointed_out(saved):
+    path = saved(lines("{t},A,{a},x\n{t},B,{b},y", header="time,name,value,run"))
+    assert "no variable is measured in two" in heard(path)[1]
+    holds(read(path, drop="run"))
+
+
 def test_day_and_night_are_one_experiment():
     time = np.arange(20.0)
     frame = pd.DataFrame({"time": time, "A": time % 2 + np.sqrt(time), "lamp": ["off", "on"] * 10})
@@ -80,6 +93,7 @@ def test_groups_or_variables(saved):
     holds(read(path, **suggested(message, "experiment")), TIMES * 2, ["x", "y"], weight=A + B)
     holds(read(path, **suggested(message, "name_column")), x=A, y=B)
     assert experiments(read(table("week,feed,weight", "placebo"))) == ["placebo", "y"]
+    assert "--experiment compound" in refusal(table("week,compound,viability", "DMSO"))
     assert "--experiment feed" in heard(table("week,feed,cell count"))[1]
     assert "--name-column group" in heard(table("week,group,value"))[1]
 

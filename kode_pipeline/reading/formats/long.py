@@ -29,6 +29,7 @@ _NAMELESS = frozenset({"value", "val", "y", "measurement", "reading", "result"})
 _SERIES = frozenset({"series", "timeseries", "trace", "curve"})
 _VAGUE = _SERIES | {"id", "line", "group", "dataset", "trajectory", "cell", "population"}
 """Headings of labels that could be those of variables too."""
+_MOST_GROUPS = 12
 
 
 def recognise(source: Source) -> Reading | None:
@@ -54,8 +55,8 @@ def recognise(source: Source) -> Reading | None:
         for option, found in (("name_column", names), ("value_column", values))
     )
     if len(values) == 1 and (len(names) == 1 or (names and announced)):
-        sure = asked or announced or not any(table.headings)
-        certainty = Certainty.CERTAIN if sure else _certainty(table, names[0], values[0])
+        sure = asked or not any(table.headings)
+        certainty = Certainty.CERTAIN if sure else _certainty(table, names[0], values[0], announced)
     elif asked:
         raise InputError(
             f"{table.title}: it is not clear which of {listing(table.names)} hold the variables' "
@@ -68,7 +69,7 @@ def recognise(source: Source) -> Reading | None:
     return Reading(
         certainty,
         lambda: read_long(table, times, free, names[0], values[0]),
-        f"{table.names[names[0]]!r} names the variables",
+        " or ".join(repr(table.names[column]) for column in names) + " names the variables",
         option,
     )
 
@@ -81,26 +82,31 @@ def name_and_value(table: Table, columns: list[int]) -> tuple[int, int] | None:
 
 
 def _vague_labels(table: Table, columns: list[int]) -> list[int]:
-    """Words under a heading such as `series`, if the only numbers have no name of their own."""
+    """Words under a heading such as `series`, if the only numbers have a vague name too."""
     numeric = _measured(table, columns)
-    if len(numeric) != 1 or not known.is_one_of(table.names[numeric[0]], _NAMELESS):
+    if len(numeric) != 1 or not known.is_one_of(table.names[numeric[0]], known.VALUE):
         return []
+    vague = _VAGUE if known.is_one_of(table.names[numeric[0]], _NAMELESS) else _SERIES
     return [
         column
         for column in columns
-        if known.is_one_of(table.names[column], _VAGUE) and not table.is_measured(column)
+        if known.is_one_of(table.names[column], vague) and not table.is_measured(column)
         if len({re.sub(r"\d", "", text) for text in table.body.labels(column)[1]}) > 1
     ][:1]
 
 
-def _certainty(table: Table, name: int, value: int) -> Certainty | None:
+def _certainty(table: Table, name: int, value: int, announced: bool) -> Certainty | None:
     """Labels beside one column of numbers name variables, or the groups of one measurement."""
-    heading = table.names[value]
-    if any(map(known.is_condition, table.body.labels(name)[1])):
-        return None
+    heading, labels = table.names[value], table.body.labels(name)[1]
+    groups = len(labels) <= _MOST_GROUPS and any(map(known.is_condition, labels))
+    if announced:
+        doubt = groups and not known.VALUE & set(words(heading))
+        return Certainty.PLAIN if doubt else Certainty.CERTAIN
+    if groups:  # yet wild type and mutant may be counted in one flask
+        return Certainty.POSSIBLE if known.is_one_of(heading, known.VALUE) else None
     if known.may_be_label(table.names[name]):
-        is_series = known.is_one_of(table.names[name], _SERIES)
-        return Certainty.PLAIN if is_series else Certainty.POSSIBLE
+        tie = known.is_one_of(table.names[name], _SERIES) and known.is_one_of(heading, _NAMELESS)
+        return Certainty.PLAIN if tie else Certainty.POSSIBLE
     if known.is_one_of(heading, known.VALUE) or not table.headings[value]:
         return Certainty.CERTAIN
     return Certainty.LIKELY if known.VALUE & set(words(heading)) else Certainty.PLAIN
@@ -179,9 +185,14 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     others = [column for column in others if column not in inputs]
     table.set_aside(others, "not the long table's values")
     rivals = [at for at in _measured(table, others) if not known.may_be_label(table.names[at])]
-    table.set_aside(
-        rivals, "not the long table's values (see --value-column and --inputs)", warn=True
-    )
+    advice = flag("inputs", *table.settings.inputs, *(table.names[at] for at in rivals))
+    table.set_aside(rivals, f"not the long table's values (see --value-column, or {advice})", True)
+    shared = cross(variables.codes, rows.experiment.codes).max() > variables.codes.max()
+    if len(rows.experiment.texts) > 1 and not shared and not table.settings.experiment:
+        table.record.warn(
+            f"{table.title}: no variable is measured in two of the experiments "
+            f"{listing(rows.experiment.texts)}. If they are one, --drop their column."
+        )
     table.record.layout = (
         f"long, with names in {table.names[name]!r} and values in {table.names[value]!r}"
     )

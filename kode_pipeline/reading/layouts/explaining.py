@@ -131,8 +131,11 @@ def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) 
         everywhere = len(np.unique(labels[pooled])) == labels.max() + 1 > 2
         if worded or everywhere or pooled.mean() > 0.5:
             return Verdict.EXPERIMENTS
+    runs, cycles = _in_order_of_time(rows, labels)
+    if runs and not worded:
+        return Verdict.NOTHING
     left = _scatter_left(rows, labels, values)
-    if left < _EXPLAINED and (pooled.any() or not _take_turns(rows, labels)):
+    if left < _EXPLAINED and (pooled.any() or not cycles):
         return Verdict.EXPERIMENTS
     return Verdict.PERHAPS if left < (_LESSENED if worded else _EXPLAINED) else Verdict.NOTHING
 
@@ -155,13 +158,16 @@ def _run_in_parallel(rows: Grouping, labels: np.ndarray, worded: bool) -> bool:
     return bool(is_series.mean() >= 0.8)
 
 
-def _take_turns(rows: Grouping, labels: np.ndarray) -> bool:
-    """Whether the labels follow a cycle in time, as day and night do within one experiment."""
-    series = rows.series() == 0
-    cycle = labels[series][np.argsort(rows.time[series], kind="stable")]
-    period = len(np.unique(cycle))
-    changes = cycle[np.diff(cycle, prepend=-1) != 0]
-    return bool((changes[period:] == changes[:-period]).all())
+def _in_order_of_time(rows: Grouping, labels: np.ndarray) -> tuple[bool, bool]:
+    """Whether the labels come in runs, like a measurement, and in a cycle, like day and night."""
+    series = cross(rows.experiment.codes, rows.variable)
+    order = np.lexsort((labels, rows.time, series))
+    labels, series, time = labels[order], series[order], rows.time[order]
+    steps = (np.diff(series) == 0) & (np.diff(time) > 0)
+    first = labels[series == series[0]]
+    changes, period = first[np.diff(first, prepend=-1) != 0], len(np.unique(first))
+    runs = (np.diff(labels)[steps] == 0).mean() > 0.5
+    return bool(runs), bool((changes[period:] == changes[:-period]).all())
 
 
 def _scatter_left(rows: Grouping, labels: np.ndarray, values: np.ndarray) -> float:
