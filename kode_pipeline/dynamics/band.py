@@ -14,12 +14,11 @@ from kode_pipeline.dynamics.scenario import Scenario
 class Band:
     """How the draws' spread becomes a forecast's error. After a time t, its variance is
 
-        (scale · the draws' sd)² + sd² (1 - exp(-t / time))
+        (the draws' spread)² + sd² (1 - exp(-t / time))
 
     The second part is what all draws miss alike. Arrays are (target,), on the modelling scale.
     """
 
-    scale: np.ndarray
     sd: np.ndarray
     time: np.ndarray
     noise: np.ndarray
@@ -32,7 +31,7 @@ class Band:
             return cls(*(model[f"band_{each.name}"].values for each in fields(cls)))
         ones = np.ones(model.sizes["target"])
         sd = np.asarray(model.get("noise_sd", 0 * ones))
-        return cls(ones, sd, np.finfo(float).eps * ones, sd)
+        return cls(sd, np.finfo(float).eps * ones, sd)
 
     def stored(self) -> dict[str, tuple[str, np.ndarray]]:
         """The variables of a model's Dataset."""
@@ -50,7 +49,7 @@ class Band:
         """(3, time, variable) the median, lower and upper end, of paths (draw, time, regulator)."""
         median, spread = middle_and_spread(paths[..., : len(self.sd)], weight)
         elapsed = (scenario.times - scenario.times[0])[:, None]
-        variance = (self.scale * spread) ** 2 - self.sd**2 * np.expm1(-elapsed / self.time)
+        variance = spread**2 - self.sd**2 * np.expm1(-elapsed / self.time)
         certain = scenario.given(len(self.sd)) | (bounds.absent & (median == 0).all(axis=0))
         half = ndtri((1 + level) / 2) * np.sqrt(variance * ~certain + noise * self.noise**2)
         least = -np.inf if noise else np.minimum(bounds.lowest, median)
@@ -58,9 +57,10 @@ class Band:
 
 
 def middle_and_spread(paths: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The middle of weighted paths (draw, ...) and their root mean square distance from it.
+    """The middle of weighted paths (draw, ...) and their spread about it.
 
-    The middle is the mean of the inner half: a median that does not jump between draws.
+    The middle is the mean of the inner half: a median that does not jump between draws. The
+    spread is the sd of a normal with the same mean distance, which one wild path moves little.
     Paths that have ended do not count. Where all have, both are NaN.
     """
     order = np.argsort(paths, axis=0)
@@ -71,5 +71,5 @@ def middle_and_spread(paths: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray
     inner = np.diff(np.clip(upper, 0.25, 0.75), axis=0, prepend=0.25) / 0.5
     pivot = np.take_along_axis(ranked, inner.argmax(axis=0)[None], axis=0)[0]
     median = pivot + (inner * np.nan_to_num(ranked - pivot)).sum(axis=0)
-    squares = (share * np.nan_to_num(ranked - median) ** 2).sum(axis=0)
-    return median, np.sqrt(squares / np.where(total > 0, total, np.nan))
+    distance = (share * np.nan_to_num(np.abs(ranked - median))).sum(axis=0)
+    return median, np.sqrt(np.pi / 2) * distance / np.where(total > 0, total, np.nan)

@@ -11,7 +11,11 @@ _SHARPNESS = 2.0
 # half of it where they err by so many sds: it is the first to suffer if the form is wrong.
 _JOINT_WEIGHT, _JOINT_ERROR = 1.5, 0.3
 LEAST_ERROR = 0.05
-"""No forecast is taken to be better than this, in sds."""
+"""Free runs that err by less than this many sds count as about equally good."""
+# This share of the free runs' squared error is common to all draws, and at least so many sds are.
+_COMMON, _NARROWEST = 0.8, 0.02
+# It builds up within this share of the time that a free run has typically lasted.
+_OPENING = 0.3
 # A variable is not reproduced if free runs miss this share of its variance, beyond the noise.
 _MISSED = 0.5
 
@@ -25,12 +29,11 @@ def weights(runs: FreeRuns, paths: np.ndarray, joint: np.ndarray) -> np.ndarray:
 
 
 def band(runs: FreeRuns, paths: np.ndarray, weight: np.ndarray, noise: np.ndarray) -> Band:
-    """The band whose common part is as large as the free runs' errors beyond the noise."""
+    """The band whose common part follows the free runs' errors beyond the noise."""
     median, _ = middle_and_spread(paths, weight)
     excess = np.nan_to_num(runs.error(median) ** 2 - (noise / runs.sd) ** 2, nan=1)
-    sd = runs.sd * np.sqrt(np.maximum(excess, 0) + LEAST_ERROR**2)
-    ones = np.ones(len(sd))
-    return Band(1.2 * ones, sd, np.median(runs.elapsed) / 4 * ones, noise)
+    sd = runs.sd * np.sqrt(_COMMON * np.maximum(excess, 0) + _NARROWEST**2)
+    return Band(sd, np.full(len(sd), _OPENING * np.median(runs.elapsed)), noise)
 
 
 def reproduced(runs: FreeRuns, path: np.ndarray, noise: np.ndarray) -> np.ndarray:

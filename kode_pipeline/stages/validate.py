@@ -132,6 +132,9 @@ def _errors(
 ) -> np.ndarray:
     """(3, variable) of the forecast, of holding the start, and of the fitted data's mean."""
     fitted, unseen = data.isel(sample=split.fitted), data.isel(sample=split.forecast)
+    # Half of the chains forecast about as well, and keep this stage cheaper than the fit.
+    joint = settings.joint.model_copy(update={"chains": -(-settings.joint.chains // 2)})
+    settings = settings.model_copy(update={"joint": joint})
     with warnings.catch_warnings(action="ignore", category=KodeWarning):
         model = calling.fit(fitted, settings, n_jobs, prior=prior)["select"]
     field = VectorField(model)

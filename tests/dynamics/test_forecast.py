@@ -20,14 +20,14 @@ def ramps(slopes, sd=0.0, noise=0.0):
     models = [bilinear_model({"a": {"b": slope}, "b": {"1": 0}}) for slope in slopes]
     equations = Equations.join([Equations.of(each) for each in models])
     equations = replace(equations, weight=np.full(len(slopes), 1 / len(slopes)))
-    band = Band(*np.outer([1, sd, 1e-9, noise], [1, 1]))
+    band = Band(*np.outer([sd, 1e-9, noise], [1, 1]))
     return models[0].assign(equations.stored() | band.stored())
 
 
 def test_the_band_is_the_draws_spread_with_the_common_error_and_the_noise():
     model = ramps([1, 0.5, 1.5], sd=0.3, noise=0.2)
     band = forecast(model, {"a": 0, "b": 2}, TIMES, level=0.8).sel(variable="a")
-    variance = (2 * TIMES) ** 2 * np.var([1, 0.5, 1.5]) + 0.3**2 * (TIMES > 0)
+    variance = np.pi / 2 * (2 * TIMES / 3) ** 2 + 0.3**2 * (TIMES > 0)
     assert_allclose(band["median"], 2 * TIMES, atol=1e-9)
     assert_allclose(
         [band["lower"], band["upper"]],
@@ -56,7 +56,7 @@ def test_simulate_solves_the_first_draw():
 
 def test_the_median_follows_the_weights_and_ignores_paths_that_ended():
     median, spread = middle_and_spread(np.array([np.nan, 5, 1, 2]), np.array([9, 0.8, 0.1, 0.1]))
-    assert (median, spread) == pytest.approx((5, np.sqrt(0.1 * 16 + 0.1 * 9)))
+    assert (median, spread) == pytest.approx((5, np.sqrt(np.pi / 2) * (0.1 * 4 + 0.1 * 3)))
 
 
 @pytest.mark.parametrize("slopes", [[1, 2], [0, 0]])
