@@ -24,7 +24,6 @@ import numpy as np
 
 from kode_pipeline.data.doses import Schedule
 from kode_pipeline.data.timeline import Timeline
-from kode_pipeline.kernels.components import NodeFeatures
 from kode_pipeline.regression.covariance import Covariance
 
 _FEWEST_ROWS = 3
@@ -151,28 +150,6 @@ class Series:
         at_rest = len(timeline.gap) + np.searchsorted(timeline.steady, self.knot[self.steady])
         return np.r_[gap, at_rest], np.r_[row, len(self.start) + np.arange(len(at_rest))]
 
-    @cached_property
-    def own_node(self) -> np.ndarray:
-        """(node,) where to read the target when it is to explain its own rows or their errors.
-
-        A steady state would be explained by any function of itself, so the median stands for all.
-        """
-        node, timeline = np.arange(len(self.state)), self.timeline
-        if len(self.steady):
-            own = np.flatnonzero(np.isin(timeline.node_knot, self.knot[self.steady]))
-            median = own[np.argsort(self.state[own], kind="stable")[len(own) // 2]]
-            node[np.isinf(timeline.node_time)] = median
-        return node
-
-    def as_regulator(self, features: NodeFeatures, target: int) -> NodeFeatures:
-        """The features with those of this series, the regulator `target`, read at `own_node`."""
-        if not len(self.steady):
-            return features
-        value, slope = features.value.copy(), features.slope.copy()
-        value[target] = value[target][:, self.own_node]
-        slope[target] *= np.isfinite(self.timeline.node_time)
-        return replace(features, value=value, slope=slope)
-
     def jumps(self, decay: float) -> np.ndarray:
         """(step,) what is left at each step's end of the doses within it."""
         if self.doses is None:
@@ -217,11 +194,14 @@ class Regression:
         beside = -(self.retention * variance[start])[1:] * (np.diff(start) == 1)
         if len(steady):
             states, times = series.value[steady], np.full(len(steady), self.settling_time)
-            changes = np.concatenate([changes, states - (1 - decay * times) * states.mean()])
+            unexplained = 1 - decay * times
+            changes = np.concatenate([changes, states - unexplained * states.mean()])
             constant = np.concatenate([constant, times])
             # An error in the rate, as large as over a typical gap, acts for all that time.
             spans = np.concatenate([spans, (times / faded_length(unit, decay)) ** 2])
-            diagonal = np.concatenate([diagonal, variance[steady]])
+            # Without decay that is all of a row's error, so it needs to be there without drift too.
+            least = (unexplained * times / unit) ** 2
+            diagonal = np.concatenate([diagonal, variance[steady] + least])
             beside = np.concatenate([beside, np.zeros(len(diagonal) - 1 - len(beside))])
 
         self.spans = spans

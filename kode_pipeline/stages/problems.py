@@ -98,8 +98,7 @@ class Problems(Targets):
         if series.fixed_decay:
             # A steady state would be explained by a function of itself.
             components = components[(components != target).all(axis=1)]
-        features = series.as_regulator(self.features, target)
-        return Problem(target, components, self.is_input, series, features, self.seed, prior)
+        return Problem(target, components, self.is_input, series, self.features, self.seed, prior)
 
     @cached_property
     def trends(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from tests.dynamics.helpers import measured, predator_and_prey
 
 
 def problems_of(source, **gram_settings):
-    data, settings = read(source), resolve({"gram": gram_settings})
+    data, settings = read(source), resolve({"gram": {"kernel": "matern52"} | gram_settings})
     smoothed = smooth(data, settings.smooth)
     return Problems(data, smoothed, gram(data, smoothed, settings.gram))
 

@@ -143,7 +143,7 @@ def test_weights_undo_errors_that_change_with_the_level(growth):
 
 def test_the_decay_of_exact_data_is_found_precisely():
     problem = Problems(*up_to_gram(courses(noise=0)))[3]
-    models = NoiseModels(problem.series, OPTIONS)
+    models = NoiseModels(problem.series, problem.series.spread, OPTIONS)
     best = models.survey(Candidates(problem, OPTIONS).features(np.zeros(0, int)))[0]
     assert models.noise(best).decay == pytest.approx(0.5, rel=0.01)
 

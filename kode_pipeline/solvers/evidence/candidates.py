@@ -58,8 +58,7 @@ class Candidates:
         features = blocks(left, right, is_pair, plain.rank, plain.pair_rank)
         if own.any():
             slopes = plain.slopes(members[own], problem.target) @ series.timeline.gap_share
-            state = series.state[series.own_node]
-            line = slopes[..., None] * (state - state.mean())
+            line = slopes[..., None] * (series.state - series.state.mean())
             boost = np.where(is_pair[own], 1, _BEND)[:, None, None]
             features[own] = boost * (features[own] - line) + self.own_slope * line
         return features

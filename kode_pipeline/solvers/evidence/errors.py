@@ -10,8 +10,6 @@ from kode_pipeline.regression.rows import Series
 
 # The prior precision of the change in log variance for one sd of the level.
 _LEVEL_PRECISION = 10.0
-# The belief that steady states err as much as steps do is worth this many of them.
-_ALIKE = 5.0
 
 
 def movement(series: Series) -> np.ndarray:
@@ -32,9 +30,7 @@ def persistence(series: Series, memory: float) -> np.ndarray:
 def level_weights(series: Series, residual: np.ndarray) -> np.ndarray:
     """(row,) 1/sd of the residuals, if their log variance is linear in the target's level."""
     part, row = series.parts
-    level = np.bincount(
-        row, series.timeline.gap_means(series.state[series.own_node])[part]
-    ) / np.bincount(row)
+    level = np.bincount(row, series.timeline.gap_means(series.state)[part]) / np.bincount(row)
     level = (level - level.mean()) / (level.std() or 1)
     growth, information = 0.0, len(level) / 2 + _LEVEL_PRECISION
     for _ in range(8):
@@ -42,13 +38,3 @@ def level_weights(series: Series, residual: np.ndarray) -> np.ndarray:
         score = level @ squares / squares.mean() / 2 - _LEVEL_PRECISION * growth
         growth += min(max(score / information, -0.5), 0.5)
     return np.exp(-growth * level / 2)
-
-
-def steady_weights(series: Series, residual: np.ndarray) -> np.ndarray:
-    """(row,) 1/sd of the residuals, if the steady states' differs from the steps'."""
-    steps, at_rest = np.split(residual**2, [len(series.start)])
-    weight = np.ones(len(residual))
-    if steps.any() and len(at_rest):
-        ratio = (at_rest.sum() / steps.mean() + _ALIKE) / (len(at_rest) + _ALIKE)
-        weight[len(steps) :] = ratio**-0.5
-    return weight

@@ -11,6 +11,7 @@ from kode_pipeline.regression.rows import Errors, Noise, Regression, Series
 from kode_pipeline.regression.tuning import Parabola, climb
 from kode_pipeline.solvers.evidence import errors
 from kode_pipeline.solvers.evidence.options import Options
+from kode_pipeline.solvers.evidence.steady import steady_weights
 
 _DECAY_STEP = 0.4
 # The step is refined while the log evidence falls by more than _SHARP to both sides together.
@@ -36,9 +37,9 @@ class GridPoint(NamedTuple):
 
 
 class NoiseModels:
-    """One target's noise models, built when they are first asked for."""
+    """One target's noise models, built when they are first asked for. `spread` is its sd."""
 
-    def __init__(self, series: Series, options: Options) -> None:
+    def __init__(self, series: Series, spread: float, options: Options) -> None:
         self._series, self._options = series, options
         gap = series.timeline.typical_gap
         self._span = series.span
@@ -48,7 +49,7 @@ class NoiseModels:
             fastest_growth = min(options.most_decay / 3 / gap, 3 / series.length.max())
             ends = [-fastest_growth, options.most_decay / gap]
         self._ends = np.arcsinh(self._span * np.array(ends))
-        self._spread, self._rate_spread = series.spread, series.slope.std()
+        self._spread, self._rate_spread = spread, series.slope.std()
         # Where the smoother interpolates, its noise estimate is near zero and sets no scale.
         guess = 0.2 * self._spread * series.leverage
         self._sigma = max(series.noise_sd, guess, np.finfo(float).tiny)
@@ -112,7 +113,7 @@ class NoiseModels:
         fit = self.likelihood(points[0]).fit(features)
         residual = fit.residual / self._errors.weight
         weight = errors.level_weights(self._series, residual) if self._options.level_noise else 1
-        weight = weight * errors.steady_weights(self._series, residual * weight)
+        weight = weight * steady_weights(self._series, residual * weight)
         self._errors = self._errors._replace(weight=weight)
         # The prior is relative to σ, so too high a guess of σ would make false components cheap.
         found = 2 * np.sqrt(fit.squares / len(fit.residual))

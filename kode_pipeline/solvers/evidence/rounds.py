@@ -12,6 +12,7 @@ from kode_pipeline.solvers.evidence.noise import NoiseModels
 from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.screening import Screen
 from kode_pipeline.solvers.evidence.search import Search, Visited
+from kode_pipeline.solvers.evidence.steady import blind_to_own_states
 
 _MOST_ROUNDS = 5
 # A component stays in the pool for the next round while it is at least this probable.
@@ -41,8 +42,9 @@ class Rounds:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._options = options
+        spread, problem = problem.series.spread, blind_to_own_states(problem)
         self.candidates, self._screen = Candidates(problem, options), Screen(problem)
-        self._models = NoiseModels(problem.series, options)
+        self._models = NoiseModels(problem.series, spread, options)
         self._support = self._plausible = np.zeros(0, int)
         self._points = self._models.survey(self.candidates.features(self._support))
         self._tuned = False
