@@ -71,7 +71,7 @@ def test_what_is_set_aside(public_data, pattern, name):
 @pytest.mark.parametrize("pattern", [each for each in FILES if not each.startswith("dream")])
 def test_it_fits(public_data, pattern):
     data = read_public(public_data, pattern)
-    edges = KernelODE(n_jobs=1).fit(data).edges_
+    edges = KernelODE(n_jobs=1, settings={"joint.enabled": False}).fit(data).edges_
     variables = data.sizes["variable"]
     assert len(edges) == variables * (variables - 1 + data.sizes["input"])
     assert np.isfinite(edges["score"]).all()

@@ -229,6 +229,8 @@ def _warn_of_mixed_units(table: Table, columns: list[int], variables: Labels) ->
     for column in columns:
         if known.is_unit_heading(table.names[column]) and table.text_counts[column]:
             codes, texts = table.body.labels(column)
+            if len(texts) == 1:
+                continue
             units = pd.Series(codes).where(texts[codes] != "").groupby(variables.codes).nunique()
             if (mixed := variables.texts[units.to_numpy() > 1]).size:
                 table.record.warn(

@@ -24,6 +24,7 @@ from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.samples import flag
 
 _MOST_SUSPECTS = 50
+_MOST_LEVELS = 2000
 _MOST_WITNESSES = 200
 # The scatter that is left within the labels' series, as a share of that of the pooled rows. Labels
 # that mean nothing leave 1 or more.
@@ -65,16 +66,16 @@ def hidden_experiments(
     table's row for each of `rows`, where the table has several samples in a row.
     """
     chosen, doubtful = [], []
-    for column, labels in _suspects(table, columns):
-        labels = Labels(labels.codes[source], labels.texts)
-        if mixed_only and in_blocks(rows, labels.codes):
+    for column, codes in _suspects(table, columns):
+        if mixed_only and in_blocks(rows, codes[source]):
             continue
         if table.names[column] in table.settings.inputs and not rows.repeated().any():
             continue  # a stimulus explains the values too
         worded = not table.is_measured(column)
-        verdict = judge(rows, labels.codes, measured.values, worded)
+        verdict = judge(rows, codes[source], measured.values, worded)
         if verdict is Verdict.EXPERIMENTS:
-            rows.experiment = rows.experiment.joined(labels)
+            labels = _labels(table, column)
+            rows.experiment = rows.experiment.joined(Labels(labels.codes[source], labels.texts))
             chosen.append(column)
         elif verdict is Verdict.PERHAPS and not mixed_only:
             doubtful.append(table.names[column])
@@ -94,25 +95,31 @@ def hidden_experiments(
     return chosen
 
 
-def _suspects(table: Table, columns: list[int]) -> list[tuple[int, Labels]]:
+def _labels(table: Table, column: int) -> Labels:
+    codes, texts = column_labels(table, column) or table.body.labels(column)
+    return Labels(codes, np.where(texts == "", "none", texts))  # controls often have no label
+
+
+def _suspects(table: Table, columns: list[int]) -> list[tuple[int, np.ndarray]]:
     """The columns whose cells repeat as labels do. Words and serial numbers go first."""
     numbers, height = table.body.numbers, table.body.height
-    found: list[tuple[int, Labels]] = []
+    found: list[tuple[int, np.ndarray]] = []
     for column in columns:
         name, cells = table.names[column], numbers[:, column]
         if name in table.settings.variables or len(found) == _MOST_SUSPECTS:
             continue
         if table.number_counts[column] == height:
-            if height < 6 or not 2 <= np.count_nonzero(cells == cells[0]) < height:
+            if not 3 <= np.count_nonzero(cells == cells[0]) < height:
                 continue
+            codes, most = pd.factorize(cells)[0], min(height / 2, _MOST_LEVELS)
         elif table.is_measured(column) or known.is_one_of(name, known.NOTE):
             continue
-        codes, texts = column_labels(table, column) or table.body.labels(column)
-        labels = Labels(codes, np.where(texts == "", "none", texts))  # controls often have no label
-        if 1 < len(labels.texts) <= height / 2:
-            found.append((column, labels))
+        else:
+            codes, most = _labels(table, column).codes, height / 2
+        if 0 < codes.max() < most:
+            found.append((column, codes))
 
-    def unlikeliness(suspect: tuple[int, Labels]) -> tuple[bool, bool]:
+    def unlikeliness(suspect: tuple[int, np.ndarray]) -> tuple[bool, bool]:
         levels = np.unique(np.nan_to_num(numbers[:, suspect[0]]))
         return bool((levels % 1).any()), bool((np.diff(levels) != 1).any())
 

@@ -114,12 +114,14 @@ def _in_one_unit(table: Table, used: list[int], times: Times) -> tuple[Times, li
         cells = texts[np.unique(codes[counted])]
         spelt = ["min" if text == "m" and len(cells) > 1 else text for text in texts]
         units = np.array([unit_in(text) if is_unit(text) else "" for text in spelt])
-        unknown = counted & (units[codes] == "")
+        unknown = counted & (units == "")[codes]
+        if unknown[counted].mean() >= 0.5:
+            continue
         # Units that differ at one time are those of a long table's values, and single letters
         # under another heading are more likely labels, such as d for dry.
         at_once = pd.Series(codes[counted]).groupby(times.values[counted]).nunique().median() > 1
         labels = not named and (unknown.any() or max(map(len, cells)) == 1)
-        if at_once or labels or unknown[counted].mean() >= 0.5 or (times.unit and len(cells) == 1):
+        if at_once or labels or (times.unit and len(cells) == 1):
             continue
         if unknown.any():
             row = int(np.argmax(unknown))

@@ -76,7 +76,7 @@ _REPLICATE_TAG = re.compile(r"(?:(?:bio|tech)?rep(?:l|licate|eat)?|[bt]?r|y|#)?[
 def is_one_of(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether a name is in a vocabulary, whatever its case, plural, unit or trailing `ID`."""
     joined = _key(name)
-    return any(joined.removesuffix(ending) in vocabulary for ending in ("", "s", "id"))
+    return not vocabulary.isdisjoint((joined, joined.removesuffix("s"), joined.removesuffix("id")))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -87,6 +87,7 @@ def _key(name: str) -> str:
     return "".join(parts)
 
 
+@lru_cache(maxsize=1 << 16)
 def is_label(name: str) -> bool:
     """Whether a column of this name holds labels, even if they are numbers."""
     last = "".join(words(name)[-1:])
@@ -94,6 +95,7 @@ def is_label(name: str) -> bool:
     return last == "id" or (is_one_of(name, _LABELS) and not counted)
 
 
+@lru_cache(maxsize=1 << 16)
 def may_be_label(name: str) -> bool:
     """Whether a column of this name holds labels or, like `Patients` and `Mouse`, counts."""
     return is_one_of(name, _ANY_LABEL) or is_label(name)

@@ -74,7 +74,7 @@ def is_unit(text: str) -> bool:
     return len(found := words(text)) == 1 and found[0] in UNITS
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def likeness(name: str) -> Likeness:
     """How surely a column of this name holds times."""
     stem, bracket = _split_brackets(name)
