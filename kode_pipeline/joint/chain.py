@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.joint.noise import NoiseModel
-from kode_pipeline.joint.prior import with_sharing
+from kode_pipeline.joint.prior import with_density, with_sharing
 from kode_pipeline.joint.sampler import EMPTY, LinearModels, TermPrior, sweep
 from kode_pipeline.joint.states import StepCovariance
 from kode_pipeline.joint.system import System
 
-_SLOTS, _SWEEPS = 8, 2
+_SLOTS = 8
 # The power of the likelihood: the equations' form is only roughly right.
 _TEMPER = 0.65
 # A term's prior sd, relative to the speed of its target.
@@ -40,6 +40,7 @@ class Chain:
         self, system: System, prior: TermPrior, rng: np.random.Generator, spare_slots: int = 0
     ) -> None:
         self._system, self._prior, self._rng = system, prior, rng
+        self._present_prior = prior
         self.states, self.noise = system.start.copy(), NoiseModel(system)
         self._coefficients = np.zeros(prior.positive.shape)
         self._slots = np.full((len(prior.edge), _SLOTS + spare_slots), EMPTY)
@@ -71,8 +72,9 @@ class Chain:
 
         pull = covariance.solve(response - fitted)
         models = LinearModels(columns, precision.by_variable, pull, fitted, ridge)
-        prior = with_sharing(self._prior, self._coefficients)
-        found = sweep(models, self._slots, prior, _TEMPER, _SWEEPS, self._rng, sharpness)
+        prior = with_sharing(self._present_prior, self._coefficients)
+        found = sweep(models, self._slots, prior, _TEMPER, self._rng, sharpness)
+        self._present_prior = with_density(self._prior, found)
         pull = self._solve(covariance, columns, response, ridge)
 
         move = miss - covariance.r * covariance.points_of(pull)

@@ -9,7 +9,6 @@ import numpy as np
 # Experiments often start with a fast transient, and so does what follows a dose or a switch.
 _EARLY = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2])
 _MOST_PIECES = 4
-_SPLIT = 1
 # Work is quadratic in a segment's steps, so cutting long series keeps it linear in their length.
 _LONGEST, _SHORTEST_CUT = 44, 12
 # A steady sample counts like this many typical gaps at rest.
@@ -144,7 +143,7 @@ def _course(experiment: Experiment, linear: bool, uptake: np.ndarray) -> Grid:
 def _refined(times: np.ndarray, breaks: np.ndarray) -> np.ndarray:
     """Add points in long gaps, and early in the first gap after the start or a lone break."""
     gaps = np.diff(times)
-    pieces = np.clip(np.round(gaps * _SPLIT), 1, _MOST_PIECES).astype(int)
+    pieces = np.clip(np.round(gaps), 1, _MOST_PIECES).astype(int)
     is_break = np.isin(times, breaks)
     sudden = np.r_[True, is_break[1:] & ~is_break[:-1] & ~np.roll(is_break, -1)[1:]][:-1]
     parts = [times]

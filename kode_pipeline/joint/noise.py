@@ -15,7 +15,7 @@ _LEAST_PROCESS, _LEAST_OBSERVATION = 0.1, 0.01
 _FIRST_PROCESS = 0.7
 # How far each equation's relative error is drawn towards that of the others, so that one which
 # lacks a term does not settle for it.
-_POOLING = 0.0
+_POOLING = 0.5
 # Variances in sds: of a step whose equation does not hold; of a state about its last value where
 # nothing was measured; of the first state of a variable that its experiment never measured.
 _FREE_STEP, _FREE_STATE, _UNSEEN_START = 1e4, 4.0, 1.0

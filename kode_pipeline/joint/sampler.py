@@ -27,6 +27,8 @@ class TermPrior(NamedTuple):
     """(target, regulator) log odds."""
     uses: np.ndarray
     """(term, regulator) 0 or 1."""
+    learned: np.ndarray
+    """(target, regulator) the edges whose common rate is learned."""
 
 
 class LinearModels:
@@ -65,7 +67,6 @@ def sweep(
     slots: np.ndarray,
     prior: TermPrior,
     temper: float,
-    sweeps: int,
     rng: np.random.Generator,
     sharpness: float = 1.0,
 ) -> np.ndarray:
@@ -76,7 +77,7 @@ def sweep(
     count, width = slots.shape
     supports, choice = _Supports(models, slots), _Choice(prior, temper, models.ridge)
     found = np.zeros(prior.edge.shape)
-    for slot in list(range(width)) * sweeps:
+    for slot in range(width):
         was, slots[:, slot] = slots[:, slot].copy(), EMPTY
         present = choice.uses[slots].any(axis=1)
         odds = choice.odds(*supports.additions(), slots, present)
@@ -86,7 +87,7 @@ def sweep(
         drawn = (total < rng.random((count, 1)) * total[:, -1:]).sum(axis=1)
         supports.fill(slot, np.where(drawn < len(prior.uses), drawn, EMPTY), was)
         found += np.where(present, 1, odds @ choice.uses / total[:, -1:])
-    return found / (width * sweeps)
+    return found / width
 
 
 class _Supports:

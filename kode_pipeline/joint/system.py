@@ -10,8 +10,9 @@ from kode_pipeline.joint.terms import Terms
 
 # The sd of a second difference of noise is √6, and the median of its size 0.67 of that.
 _MEDIAN_SECOND_DIFFERENCE = 1.65
-# Where an experiment never measured a variable, it starts near this share of its mean.
-_UNSEEN_LEVEL = 0.5
+# Where an experiment never measured a variable, it starts near this share of its mean:
+# an amount that nobody measured is often scarce.
+_UNSEEN_LEVEL = 0.25
 _LEAST_SPEED = 1e-3
 
 

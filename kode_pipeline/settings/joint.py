@@ -11,11 +11,11 @@ class JointSettings(Section):
     enabled: bool = True
     """Without it, the search alone decides. It never runs after a solver that gives no
     probabilities."""
-    max_variables: int = Field(30, ge=1)
+    max_variables: int = Field(40, ge=1)
     """Larger systems are left to the search, as the time grows with the cube of their number."""
-    chains: int = Field(6, ge=1)
+    chains: int = Field(4, ge=1)
     """Independent Markov chains. More give steadier probabilities, and take as much longer."""
-    rounds: int = Field(10, ge=3)
+    rounds: int = Field(16, ge=3)
     """Rounds of each chain. The first third only finds the way."""
 
     def chains_for(self, variables: int) -> int:

@@ -10,7 +10,7 @@ from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.joint.chain import Chain, Draw
-from kode_pipeline.joint.prior import edge_log_odds, term_prior
+from kode_pipeline.joint.prior import term_prior
 from kode_pipeline.kernels.components import NONE, within
 from kode_pipeline.limits import JOINT_WORK
 from kode_pipeline.network.blend import joint_weight, relative_error
@@ -22,12 +22,12 @@ from kode_pipeline.stages.problems import Problems
 
 DRAWN, SOLVED = "joint", "joint-selected"
 """The sources of the chains' draws, and of the equations on the selected edges."""
-_SHORTLIST = 10
+_SHORTLIST = 20
 # The fit is skipped if the observation noise alone would leave it less say than this.
 _LEAST_SAY = 0.15
 # With more samples times terms than this, a round would need gigabytes.
 _MOST_VALUES = 3e7
-_SETTLING_ROUNDS, _CHOOSING_ROUNDS, _SHARP = 4, 2, 20.0
+_SETTLING_ROUNDS, _CHOOSING_ROUNDS, _SHARP = 6, 3, 20.0
 
 _EDGE = ("target", "regulator")
 _DIMENSIONS = {
@@ -81,8 +81,7 @@ def joint(
         return result
     scaled = Scaled.of(data, smoothed, gram, shortlisted, ranks)
     given = np.array([problem.prior_log_odds for problem in each])
-    edge = np.where(np.isnan(given), edge_log_odds(int(problems.allowed.sum())), given)
-    odds, spare = term_prior(scaled.system, edge), int((given >= CERTAIN).sum(axis=1).max())
+    odds, spare = term_prior(scaled.system, given), int((given >= CERTAIN).sum(axis=1).max())
 
     speed = _speed(smoothed) * scaled.gap / scaled.sd
 

@@ -17,10 +17,11 @@ def sampled(columns, y, precision, positive, negative, edge):
     pull, fitted = np.tile((precision @ y)[None, :, None], COPIES), np.zeros((1, ROWS, COPIES))
     blocks = np.tile(precision, (COPIES, 1, 1, 1))
     models = LinearModels(columns[None], blocks, pull, fitted, np.full(COPIES, RIDGE))
-    prior = TermPrior(*(np.tile(each, (COPIES, 1)) for each in (positive, negative, edge)), USES)
+    prior = TermPrior(
+        *(np.tile(each, (COPIES, 1)) for each in (positive, negative, edge)), USES, None
+    )
     slots, rng = np.full((COPIES, SLOTS), EMPTY), np.random.default_rng(0)
-    sweep(models, slots, prior, 1.0, 5, rng)
-    return sweep(models, slots, prior, 1.0, 20, rng).mean(axis=0)
+    return np.mean([sweep(models, slots, prior, 1.0, rng) for _ in range(25)][5:], axis=(0, 1))
 
 
 def test_edge_probabilities_are_those_of_all_supports():
