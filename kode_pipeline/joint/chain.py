@@ -46,11 +46,8 @@ class Chain:
         self._slots = np.full((len(prior.edge), _SLOTS + spare_slots), EMPTY)
         self._slots[:, 0], self._slots[:, 1] = system.terms.decay, 0
 
-    def advance(self, sharpness: float = 1.0) -> Draw:
-        """Linearise, redraw the terms, and take a Gauss-Newton step in coefficients and states.
-
-        With a high `sharpness` the terms are not drawn, but chosen.
-        """
+    def advance(self) -> Draw:
+        """Linearise, redraw the terms, and take a Gauss-Newton step in coefficients and states."""
         system, noise, states = self._system, self.noise, self.states
         grid, terms = system.grid, system.terms
         shapes = terms.shapes(states, grid.levels)
@@ -73,7 +70,7 @@ class Chain:
         pull = covariance.solve(response - fitted)
         models = LinearModels(columns, precision.by_variable, pull, fitted, ridge)
         prior = with_sharing(self._present_prior, self._coefficients)
-        found = sweep(models, self._slots, prior, _TEMPER, self._rng, sharpness)
+        found = sweep(models, self._slots, prior, _TEMPER, self._rng)
         self._present_prior = with_density(self._prior, found)
         pull = self._solve(covariance, columns, response, ridge)
 

@@ -68,11 +68,10 @@ def sweep(
     prior: TermPrior,
     temper: float,
     rng: np.random.Generator,
-    sharpness: float = 1.0,
 ) -> np.ndarray:
     """Redraw `slots` (target, slot) in place, and return each edge's mean conditional probability.
 
-    The likelihood is raised to the power `temper`, and each choice's odds to `sharpness`.
+    The likelihood is raised to the power `temper`.
     """
     count, width = slots.shape
     supports, choice = _Supports(models, slots), _Choice(prior, temper, models.ridge)
@@ -81,8 +80,6 @@ def sweep(
         was, slots[:, slot] = slots[:, slot].copy(), EMPTY
         present = choice.uses[slots].any(axis=1)
         odds = choice.odds(*supports.additions(), slots, present)
-        if sharpness != 1:
-            odds = (odds / odds.max(axis=1, keepdims=True)) ** sharpness
         total = odds.cumsum(axis=1, dtype=float)
         drawn = (total < rng.random((count, 1)) * total[:, -1:]).sum(axis=1)
         supports.fill(slot, np.where(drawn < len(prior.uses), drawn, EMPTY), was)

@@ -35,23 +35,28 @@ def edges(model: xr.Dataset) -> pd.DataFrame:
 def components(model: xr.Dataset) -> pd.DataFrame:
     """A row for each main effect and pair in the equations; `partner` is empty in a main effect.
 
-    `weight` is θ, and `size` the sd of the component's share of dx/dt along the data.
+    `weight` is θ, if the refit has the component. `size` is the sd of the component's share of
+    dx/dt along the data.
     """
-    member, size = model["member"].values, model["size"].values
-    target, slot = np.nonzero(member[..., 0] != NONE)
-    order = np.lexsort((-size[target, slot], target))
-    target, slot = target[order], slot[order]
+    if "component_size" in model:
+        keys = ("target", "member", "weight", "size", "collinearity")
+        target, member, weight, size, collinearity = (model[f"component_{k}"].values for k in keys)
+    else:
+        member, size, collinearity = (model[k].values for k in ("member", "size", "collinearity"))
+        target, weight = np.indices(size.shape)[0], model["weight"].values[..., 0]
+    real = member[..., 0] != NONE
     regulators = np.append(_labels(model, "regulator"), "")
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
-            "target": _labels(model, "target")[target],
-            "regulator": regulators[member[target, slot, 0]],
-            "partner": regulators[member[target, slot, 1]],
-            "weight": model["weight"].values[target, slot, 0],
-            "size": size[target, slot],
-            "collinearity": model["collinearity"].values[target, slot],
+            "target": _labels(model, "target")[target[real]],
+            "regulator": regulators[member[real][:, 0]],
+            "partner": regulators[member[real][:, 1]],
+            "weight": weight[real],
+            "size": size[real],
+            "collinearity": collinearity[real],
         }
     )
+    return table.iloc[np.lexsort((-size[real], target[real]))].reset_index(drop=True)
 
 
 def _labels(model: xr.Dataset, dimension: str) -> np.ndarray:

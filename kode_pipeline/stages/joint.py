@@ -1,6 +1,6 @@
 """The joint stage: Markov chains over the equations, with the trajectories as unknowns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TypeGuard
 
 import numpy as np
@@ -20,14 +20,11 @@ from kode_pipeline.settings.joint import JointSettings
 from kode_pipeline.stages.joint_system import Scaled, units
 from kode_pipeline.stages.problems import Problems
 
-DRAWN, SOLVED = "joint", "joint-selected"
-"""The sources of the chains' draws, and of the equations on the selected edges."""
 _SHORTLIST = 20
 # The fit is skipped if the observation noise alone would leave it less say than this.
 _LEAST_SAY = 0.15
 # With more samples times terms than this, a round would need gigabytes.
 _MOST_VALUES = 3e7
-_SETTLING_ROUNDS, _CHOOSING_ROUNDS, _SHARP = 6, 3, 20.0
 
 _EDGE = ("target", "regulator")
 _DIMENSIONS = {
@@ -119,27 +116,14 @@ def say(joint: xr.Dataset) -> float:
 
 def drawn_equations(joint: xr.Dataset) -> Equations:
     """The late rounds of all chains, a chain after the other."""
-    names = ("intercept", "decay", "coefficient", "member", "shape")
-    return _equations({name: np.concatenate(joint[name].values) for name in names}, DRAWN)
-
-
-def best_equations(
-    data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset, selected: np.ndarray, seed: int
-) -> Equations:
-    """The most probable equations that have just the `selected` (target, regulator) edges."""
-    problems = Problems(data, smoothed, gram)
-    components = []
-    for target, parents in enumerate(selected):
-        every = problems[target].components
-        components.append(every[within(every, np.flatnonzero(parents), target, len(parents))])
-    ranks = int(gram.attrs["refit_rank"]), int(gram.attrs["pair_rank"])
-    scaled = Scaled.of(data, smoothed, gram, components, ranks)
-    odds = term_prior(scaled.system, np.full(selected.shape, CERTAIN))
-    spare = max(int(selected.sum(axis=1).max()) - 3, 0)
-    chain = Chain(scaled.system, odds, np.random.default_rng(seed), spare)
-    for sharpness in [1.0] * _SETTLING_ROUNDS + [_SHARP] * _CHOOSING_ROUNDS:
-        draw = chain.advance(sharpness)
-    return _equations(scaled.tables([draw]), SOLVED)
+    intercept, decay, coefficient, member, shape = (
+        np.concatenate(joint[name].values)
+        for name in ("intercept", "decay", "coefficient", "member", "shape")
+    )
+    draw, target, _ = place = np.nonzero(coefficient)
+    source, weight = np.full(len(decay), "joint"), np.full(len(decay), 1 / len(decay))
+    terms = draw, target, member[place], shape[place], coefficient[place]
+    return Equations(intercept, decay, source, weight, *terms)
 
 
 def _applies(
@@ -173,17 +157,3 @@ def _shortlisted(components: np.ndarray, target: int, log_odds: np.ndarray) -> n
 def _most_terms(components: Sequence[np.ndarray], ranks: tuple[int, int]) -> int:
     is_pair = np.unique(np.concatenate(components), axis=0)[:, 1] != NONE
     return int(np.where(is_pair, ranks[1] ** 2, ranks[0]).sum())
-
-
-def _equations(tables: Mapping[str, np.ndarray], source: str) -> Equations:
-    draw, target, _ = place = np.nonzero(tables["coefficient"])
-    count = len(tables["intercept"])
-    return Equations(
-        tables["intercept"],
-        tables["decay"],
-        np.full(count, source),
-        np.full(count, 1 / count),
-        draw,
-        target,
-        *(tables[name][place] for name in ("member", "shape", "coefficient")),
-    )

@@ -7,7 +7,6 @@ import xarray as xr
 
 from kode_pipeline import __version__
 from kode_pipeline.data.dataset import FORMAT_VERSION
-from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.kernels.components import NONE, main_effects
 from kode_pipeline.kernels.stored import MAP_FIELDS
 from kode_pipeline.network.diagnostics import clear_sign, sign_of_slope, sizes_and_collinearity
@@ -17,7 +16,7 @@ from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
-from kode_pipeline.stages.joint import best_equations, drawn_equations, ran, say
+from kode_pipeline.stages.joint import drawn_equations, ran, say
 from kode_pipeline.stages.plausible import with_plausible
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import stack
@@ -94,8 +93,7 @@ def select(
     drawn = None
     if ran(joint):
         model["sign"].values[:] = _joint_signs(joint, model["sign"].values, selected)
-        best = best_equations(data, smoothed, gram, selected, seed)
-        drawn = Equations.join([best, drawn_equations(joint)])
+        drawn = drawn_equations(joint)
     return with_plausible(model, data, smoothed, gram, estimates, settings, drawn, seed, n_jobs)
 
 

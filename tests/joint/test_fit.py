@@ -10,7 +10,7 @@ from kode_pipeline import KernelODE
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.settings import resolve
 from kode_pipeline.stages import calling, shards
-from kode_pipeline.stages.joint import best_equations, ran
+from kode_pipeline.stages.joint import ran
 
 QUICK = {"joint.chains": 2, "validation.enabled": False}
 EDGES = {("A", "B"): -1, ("B", "A"): -1, ("A", "C"): 1, ("B", "C"): 1, ("u", "A"): 1}
@@ -49,13 +49,11 @@ def results():
     return calling.fit(binding(), resolve(QUICK))
 
 
-def test_mass_action_is_one_term_with_its_rate_constant(results):
-    earlier = (results[name] for name in ("data", "smooth", "gram"))
-    best = best_equations(*earlier, results["select"]["selected"].values, 0)
-    is_flux = (best.regulator == [0, 1]).all(axis=1) & (best.shape == 0).all(axis=1)
-    assert best.coefficient[is_flux] == pytest.approx([-0.8, -0.8, 0.8], rel=0.06)
-    assert best.decay[0, 2] == pytest.approx(0.6, rel=0.06)
-    assert len(best.coefficient) <= 5
+def test_mass_action_is_one_term_with_its_rate_constant():
+    found = KernelODE(settings=QUICK).fit(binding()).coefficients().set_index(["term", "target"])
+    assert found["coefficient"]["A*B"].tolist() == pytest.approx([-0.8, -0.8, 0.8], rel=0.06)
+    assert found["coefficient"]["C", "C"] == pytest.approx(-0.6, rel=0.06)
+    assert len(found) <= 10
 
 
 def test_the_noise_is_estimated_and_replicates_count():
