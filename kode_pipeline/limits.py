@@ -19,6 +19,7 @@ JOINT_WORK = 2e6
 _TARGETS_PER_SHARD = 125
 _DOUBLE_MB = 8e-6
 _LONG_SECONDS = 4 * 3600
+_TRANSCRIPTOME = 10_000
 
 
 class Size(NamedTuple):
@@ -49,7 +50,7 @@ class Size(NamedTuple):
             "self": states - 1 + inputs,
             "inputs": states * inputs,
             "none": 0,
-        }[gram.interactions]
+        }[gram.interactions_among(len(gram.regulators or ()), samples)]
         rank = max(gram.rank, gram.pair_rank, gram.refit_rank, len(gram.basis))
         nodes = samples * settings.smooth.nodes
         dense = settings.estimate.solver != EstimateSettings().solver
@@ -93,7 +94,7 @@ def search_cost(size: Size, shards: int = 1) -> Cost:
     if size.dense:
         one_target += 100_000_000 + 8 * min(size.samples, size.rank * size.components) ** 2
         seconds *= 10
-    doubles = gram_cost(size).doubles + one_target + 10 * size.variables**2 / shards
+    doubles = gram_cost(size).doubles + one_target + _edges(size) / shards
     return Cost(doubles, size.variables * seconds / shards)
 
 
@@ -111,7 +112,7 @@ def kernel_choice_cost(size: Size, shards: int = 1) -> Cost:
 
 def selection_cost(size: Size, shards: int = 1) -> Cost:
     """Of the whole network and its tables."""
-    network = 10 * size.variables**2 + 40 * size.variables * size.regulators
+    network = _edges(size) + 40 * size.variables * size.regulators
     return Cost(gram_cost(size).doubles + network, _one_pass(size))
 
 
@@ -123,8 +124,13 @@ def fit_cost(size: Size, shards: int = 1) -> Cost:
 
 def report_cost(size: Size, shards: int = 1) -> Cost:
     """Of the page."""
-    network = 10 * size.variables**2 + 60 * size.variables * size.regulators
+    network = _edges(size) + 60 * size.variables * size.regulators
     return Cost(2 * _trajectories(size) + network + 60e6, _one_pass(size))
+
+
+def _edges(size: Size) -> int:
+    """The arrays of edges, which `network.layout` keeps narrow where few variables regulate."""
+    return 10 * size.variables * min(size.variables, max(1000, 2 * size.regulators))
 
 
 def _trajectories(size: Size) -> int:
@@ -140,10 +146,11 @@ def default_shards(size: Size) -> int:
     return math.ceil(size.variables / _TARGETS_PER_SHARD)
 
 
-def refuse_if_too_large(size: Size, settings: Settings) -> None:
+def refuse_if_too_large(size: Size, settings: Settings, flat: int = 0) -> None:
     """Stop before anything is allocated if the problem is beyond `settings.estimate`'s limits.
 
-    One that fits, but would take long for want of a list of regulators, draws a warning.
+    One that fits, but would take long for want of a list of regulators, draws a warning. A
+    whole transcriptome is refused then, although its `flat` variables have been set aside.
     """
     needed, limit = _peak_gb(size), settings.estimate.memory_limit_gb
     seconds = search_cost(size).seconds
@@ -163,6 +170,8 @@ def refuse_if_too_large(size: Size, settings: Settings) -> None:
             f"{cost}, and the limit is {limit:g} GB. {advice} On a larger machine, raise "
             "estimate.memory_limit_gb."
         )
+    if unlisted and size.variables + flat >= _TRANSCRIPTOME and seconds > _LONG_SECONDS / 4:
+        raise InputError(f"{cost}. {advice}")
     if unlisted and seconds > _LONG_SECONDS:
         warnings.warn(f"{cost}. {advice}", KodeWarning, stacklevel=1)
 

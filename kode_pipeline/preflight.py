@@ -12,6 +12,7 @@ from kode_pipeline.network.priors import read_prior
 from kode_pipeline.plugins import registry
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
+from kode_pipeline.stages.data import FLAT
 from kode_pipeline.stages.regulators import regulators, with_listed_regulators
 
 
@@ -36,5 +37,5 @@ def check(data: xr.Dataset, settings: Settings) -> Size:
             registry.create("kernel", choice.kernel, choice.options)
     registry.create("solver", settings.estimate.solver, settings.estimate.solver_options)
     size = Size.of(data, settings)
-    refuse_if_too_large(size, settings)
+    refuse_if_too_large(size, settings, list(set_aside(data).values()).count(FLAT))
     return size

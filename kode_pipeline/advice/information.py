@@ -36,10 +36,12 @@ class Doubts(NamedTuple):
     """(target, draw, slot) which draws have it: centred, times √weight, and of length 1."""
 
     @classmethod
-    def of(cls, has: np.ndarray, weight: np.ndarray, probability: np.ndarray) -> "Doubts":
-        """From `has` (draw, target, regulator), and the edges' probabilities if there are any."""
+    def of(
+        cls, has: np.ndarray, weight: np.ndarray, probability: np.ndarray, columns: np.ndarray
+    ) -> "Doubts":
+        """From `has` (draw, target, column), the probabilities and each column's regulator."""
         split = has.any(axis=0) & ~has.all(axis=0)
-        np.fill_diagonal(split, False)
+        split &= np.arange(len(split))[:, None] != columns
         regulator = np.argsort(~split, axis=1, kind="stable")[:, : split.sum(axis=1).max()]
         rows = np.arange(len(split))[:, None]
         has, chance = has[:, rows, regulator].astype(float), probability[rows, regulator]
@@ -47,7 +49,7 @@ class Doubts(NamedTuple):
         bits = split[rows, regulator] * (entr(chance) + entr(1 - chance)) / np.log(2)
         pattern = _spread(has, weight).transpose(1, 0, 2)
         length = np.linalg.norm(pattern, axis=1, keepdims=True)
-        return cls(regulator, bits, pattern / np.where(length > 0, length, 1))
+        return cls(columns[regulator], bits, pattern / np.where(length > 0, length, 1))
 
 
 def series_signals(

@@ -26,6 +26,7 @@ from kode_pipeline.dynamics.integrator import solve
 from kode_pipeline.dynamics.request import Request
 from kode_pipeline.dynamics.steady import time_scale
 from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.network.layout import EdgeLayout
 
 # Unless the user names them, only the variables whose edges are most in doubt are tried: as many
 # as make this product with the number of all, which the cost of each grows with.
@@ -69,7 +70,9 @@ def suggest(
     # A forecast favours the draws that run best. Here each counts as a network that the data allow.
     weight = np.full(len(field.plausible), 1 / len(field.plausible))
     regulators = np.array(field.variables + field.inputs, dtype=object)
-    doubts = Doubts.of(field.plausible.edges(len(regulators)), weight, model["probability"].values)
+    columns = EdgeLayout(model).columns
+    has = field.plausible.edges(len(regulators), columns)
+    doubts = Doubts.of(has, weight, model["probability"].values, columns)
 
     usual = usual_experiment(data, field, Bounds.of(model).lowest, like)
     if times is not None:

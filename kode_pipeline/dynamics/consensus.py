@@ -26,15 +26,16 @@ def consensus(
     """The few terms that best match the weighted mean of the field's draws near the `states`.
 
     `states` is (regulator, point). The terms are taken from the draws, for choice from those that
-    are `sparse` (draw,). Every edge that is `selected` (target, regulator) keeps a term.
+    are `sparse` (draw,). Every edge in `selected` (edge, 2) keeps a term.
     """
     pool, points = field.equations, _points(states, rng)
     rates = field.at(points)
     mean = pool.weight @ rates
     variance = pool.weight @ (rates - mean[:, None]) ** 2
 
-    allowed = np.c_[selected | np.eye(*selected.shape, dtype=bool), np.ones(len(selected), bool)]
-    usable = pool.where(allowed[pool.target[:, None], pool.regulator].all(axis=1))
+    target, count = pool.target[:, None], len(field.variables)
+    allowed = np.isin(target + count * pool.regulator, selected @ [1, count])
+    usable = pool.where((allowed | (pool.regulator == target) | (pool.regulator == NONE)).all(1))
     votes = _POPULAR * pool.weight * sparse
     # With votes for coefficients, collecting the terms of all draws in one counts them.
     terms = replace(
@@ -47,7 +48,6 @@ def consensus(
     popularity = np.r_[votes @ (pool.intercept != 0), votes @ (pool.decay != 0), terms.coefficient]
     popularity += pool.weight @ ~sparse
 
-    count = len(selected)
     result = np.zeros(len(popularity))
     for j in range(count):
         own = np.flatnonzero(terms.target == j)

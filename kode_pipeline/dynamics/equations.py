@@ -176,8 +176,11 @@ class Equations:
         whole = Equations(intercept, self.decay, self.source, self.weight, *terms)
         return whole.where(~constant & (sums != 0))
 
-    def edges(self, regulators: int) -> np.ndarray:
-        """(draw, target, regulator) whether a term has the regulator."""
-        result = np.zeros((*self.intercept.shape, regulators + 1), bool)
-        result[self.draw[:, None], self.target[:, None], self.regulator] = True
+    def edges(self, regulators: int, columns: np.ndarray | None = None) -> np.ndarray:
+        """(draw, target, regulator) whether a term has the regulator; or only some `columns`."""
+        columns = np.arange(regulators) if columns is None else columns
+        place = np.full(regulators + 1, NONE)
+        place[columns] = np.arange(len(columns))
+        result = np.zeros((*self.intercept.shape, len(columns) + 1), bool)
+        result[self.draw[:, None], self.target[:, None], place[self.regulator]] = True
         return result[..., :-1]

@@ -134,6 +134,9 @@ def _all_sums(
     if not is_pair.any():
         return result
     first, second = first[is_pair], second[is_pair]
+    if not (paired := np.bincount(np.r_[first, second], minlength=len(sides)) > 0).all():
+        number = paired.cumsum() - 1
+        sides, first, second = sides[paired], number[first], number[second]
     count, rank, nodes = sides.shape
     # Rows are needed for one side of each pair only: take the regulator that is in more pairs.
     uses = np.bincount(np.r_[first, second], minlength=count)

@@ -6,19 +6,33 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import names
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.network.layout import EdgeLayout
 
+PER_TARGET = 10
+_MOST_ROWS = 500_000
 _OPTIONAL = {"group": int, "group_probability": float, "prior": float, "overruled": bool}
 
 
+def is_cut(model: xr.Dataset) -> bool:
+    """Whether the table of edges has only the selected ones and each target's best `PER_TARGET`."""
+    return EdgeLayout(model).is_compact and model["score"].size > _MOST_ROWS
+
+
 def edges(model: xr.Dataset) -> pd.DataFrame:
-    """A row for each candidate regulator and each other target, best first."""
+    """A row for each candidate regulator and each other target, best first; see `is_cut`."""
     score = model["score"].values
-    target, regulator = np.nonzero(~np.isnan(score))
+    listed = ~np.isnan(score)
+    if is_cut(model):
+        best = np.argsort(-score, axis=1, kind="stable")[:, :PER_TARGET]
+        kept = model["selected"].values.astype(bool)
+        np.put_along_axis(kept, best, True, axis=1)
+        listed &= kept
+    target, regulator = np.nonzero(listed)
     order = np.argsort(-score[target, regulator], kind="stable")
     target, regulator = target[order], regulator[order]
     table = pd.DataFrame(
         {
-            "regulator": _labels(model, "regulator")[regulator],
+            "regulator": _labels(model, EdgeLayout(model).dimensions[1])[regulator],
             "target": _labels(model, "target")[target],
             "score": score[target, regulator],
             "probability": model["probability"].values[target, regulator],

@@ -6,6 +6,7 @@ import numpy as np
 
 from kode_pipeline.advice import suggest
 from kode_pipeline.network.export import visible
+from kode_pipeline.network.layout import EdgeLayout
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.wording import probability_text, some
 
@@ -19,7 +20,7 @@ def groups(results: Results) -> list[dict[str, Any]]:
         return []
     group, chance = (results.model[key].values for key in ("group", "group_probability"))
     likely = (group >= 0) & (chance > results.model.attrs["threshold"])
-    found = []
+    found, labels = [], results.labels[EdgeLayout(results.model).columns]
     for target, number in np.unique(np.c_[np.nonzero(likely)[0], group[likely]], axis=0):
         members = np.flatnonzero(group[target] == number)
         own = results.model["probability"].values[target]
@@ -28,7 +29,7 @@ def groups(results: Results) -> list[dict[str, Any]]:
             {
                 "target": results.labels[target],
                 "regulators": some(
-                    (f"{results.labels[k]} ({probability_text(own[k])})" for k in members),
+                    (f"{labels[k]} ({probability_text(own[k])})" for k in members),
                     separator=" or ",
                 ),
                 "probability": chance[target, members[0]],

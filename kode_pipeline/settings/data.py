@@ -33,6 +33,8 @@ class DataSettings(Section):
     """How each sample is corrected for its library size, over all variables."""
     top: int | None = Field(default=None, ge=1)
     """The number of variables to keep: those that change most over time, after normalising."""
+    keep_flat: bool = False
+    """Among over 2,000 variables, also fit those that change no more than noise would."""
     transform: Literal["none", "log", "log1p"] = "none"
     """The scale on which the variables are modelled."""
     layout: Literal["auto", "wide", "long", "rows", "plate", "events"] = "auto"

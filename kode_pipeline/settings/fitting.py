@@ -6,6 +6,8 @@ from pydantic import Field
 
 from kode_pipeline.settings.section import Section
 
+_MOST_PAIRS_PER_SAMPLE = 500
+
 
 class SmoothSettings(Section):
     """How each variable's trajectory is estimated from its samples."""
@@ -42,7 +44,8 @@ class GramSettings(Section):
     """Known terms in `x`, such as `x/(0.1 + x)`, to use in place of the kernel."""
     interactions: Literal["all", "self", "inputs", "none"] = "all"
     """The pairs that are candidates: `all`, those that include the target (`self`), a state with
-    an input (`inputs`) or `none`."""
+    an input (`inputs`) or `none`. Listed regulators that would make over 500 pairs for each sample
+    pair only with the target."""
     regulators: list[str] | None = None
     """The variables that may drive others; by default all. Inputs and the target always may."""
     input_interpolation: Literal["hold", "linear"] = "hold"
@@ -61,6 +64,15 @@ class GramSettings(Section):
         if self.basis:
             return KernelChoice(kernel="basis", options={"terms": self.basis})
         return KernelChoice(kernel=self.kernel, options=self.kernel_options)
+
+    def interactions_among(self, regulators: int, samples: int) -> str:
+        """`interactions`, narrowed to `self` where no pair could stand out from so many."""
+        too_many = regulators * (regulators - 1) / 2 > _MOST_PAIRS_PER_SAMPLE * samples
+        return (
+            "self"
+            if too_many and self.interactions == "all" and self.regulators
+            else self.interactions
+        )
 
     def kernel_names(self) -> list[str]:
         """The kernels that these settings name."""

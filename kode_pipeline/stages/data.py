@@ -1,13 +1,21 @@
 """The data stage: from the user's source to the Dataset that the fit starts from."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.data.change import change_in
+from kode_pipeline.data.interventions import overridden
+from kode_pipeline.errors import KodeWarning
 from kode_pipeline.reading import read_with
+from kode_pipeline.reading.samples import Record
 from kode_pipeline.settings.data import DataSettings
+
+FLAT = "no change over time beyond the noise"
+_MANY, _FLAT_P_VALUE = 2000, 0.05
 
 
 def prepare(source: Any, settings: DataSettings) -> xr.Dataset:
@@ -19,7 +27,25 @@ def prepare(source: Any, settings: DataSettings) -> xr.Dataset:
     """
     data = read_with(source, settings)
     telling = _telling_samples(data)
-    return data if telling.all() else data.isel(sample=telling)
+    data = data if telling.all() else data.isel(sample=telling)
+    chosen = settings.keep_flat or settings.top or settings.variables
+    return data if chosen or data.sizes["variable"] <= _MANY else _without_flat(data)
+
+
+def _without_flat(data: xr.Dataset) -> xr.Dataset:
+    """Set aside the variables that change no more than noise would, unless that has been done."""
+    record = Record.of(data)
+    flat = (change_in(data).p_value > _FLAT_P_VALUE) & ~overridden(data).any(axis=0)
+    if FLAT in record.set_aside.values() or flat.all() or not flat.any():
+        return data
+    record.put_aside(data["variable"].values[flat].tolist(), FLAT)
+    warnings.warn(
+        f"{flat.sum():,} of {len(flat):,} variables do not change over time beyond their noise, "
+        "and are set aside. To fit them too, set data.keep_flat=true.",
+        KodeWarning,
+        stacklevel=3,
+    )
+    return data.isel(variable=~flat).assign_attrs(record.to_attrs())
 
 
 def _telling_samples(data: xr.Dataset) -> np.ndarray:

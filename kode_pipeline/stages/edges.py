@@ -9,6 +9,7 @@ from scipy.special import expit, logit, softmax
 from kode_pipeline.network import blend
 from kode_pipeline.network.groups import NO_GROUP, by_group, membership, near_copies
 from kode_pipeline.network.hubs import with_hubs
+from kode_pipeline.network.layout import EdgeLayout
 from kode_pipeline.network.priors import overruled
 from kode_pipeline.regression.problem import CERTAIN
 from kode_pipeline.settings.fitting import SelectSettings
@@ -43,9 +44,9 @@ def choose_edges(
     prior: xr.Dataset | None = None,
 ) -> dict[str, np.ndarray]:
     """The model's variables (target, regulator) that describe the network, but for the signs."""
-    is_input = gram["is_input"].values
-    together = measured_together(smoothed, is_input)
-    given = np.full((1, 1), np.nan) if prior is None else prior["probability"].values
+    columns = EdgeLayout(gram).columns
+    is_input, together = gram["is_input"].values[columns], measured_together(smoothed, columns)
+    given = np.full((1, 1), np.nan) if prior is None else prior["probability"].values[:, columns]
     score, search = search_log_odds(estimates, is_input, together, settings.hubs, given)
     log_odds, opinion = search, Opinion.of(joint) if ran(joint) else None
     if opinion:
@@ -60,10 +61,11 @@ def choose_edges(
     selected = probability > settings.threshold
     for target in np.flatnonzero(np.isnan(search).all(axis=1)).tolist():
         choice = supports_of(estimates, target)[0]
-        selected[target] = np.isin(np.arange(score.shape[1]), choice) & ~np.isnan(score[target])
+        selected[target] = np.isin(columns, choice) & ~np.isnan(score[target])
     result = {"score": score, "probability": probability, "selected": selected}
-    candidates = np.flatnonzero(gram["allowed"].values & ~is_input)
-    if groups := [candidates[g] for g in near_copies(smoothed["fit"].values[:, candidates])]:
+    candidates = np.flatnonzero(gram["allowed"].values[columns] & ~is_input)
+    copies = near_copies(smoothed["fit"].values[:, columns[candidates]])
+    if groups := [candidates[each] for each in copies]:
         result |= _grouped(groups, probability, estimates, opinion)
         selected |= _best_of_groups(result, groups, settings.threshold)
     selected[:] = (selected & together | (given == 1)) & (given != 0)
@@ -77,7 +79,7 @@ def search_log_odds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The solver's scores, and its log odds if it has any. `given` is the user's prior."""
     score = estimates["score"].values.copy()
-    np.fill_diagonal(score, np.nan)
+    score[np.arange(len(score))[:, None] == EdgeLayout(estimates).columns] = np.nan
     log_odds = np.where(np.isnan(score), np.nan, estimates["log_odds"].values)
     prior = estimates["prior_log_odds"].values
     if not np.isfinite(prior[np.isfinite(log_odds)]).all():
@@ -97,11 +99,12 @@ def search_log_odds(
     return score, log_odds
 
 
-def measured_together(smoothed: xr.Dataset, is_input: np.ndarray) -> np.ndarray:
-    """(target, regulator) whether some experiment has both."""
+def measured_together(smoothed: xr.Dataset, regulators: np.ndarray) -> np.ndarray:
+    """(target, len(regulators)) whether some experiment has both. Inputs are always known."""
     first_samples = np.unique(smoothed["experiment"].values, return_index=True)[1]
     known = np.isfinite(smoothed["fit"].values[first_samples]).astype(np.float32)
-    return np.c_[known.T @ known > 0, np.ones((known.shape[1], is_input.sum()), bool)]
+    with_inputs = np.c_[known, np.ones(len(known), np.float32)]
+    return known.T @ with_inputs[:, np.minimum(regulators, known.shape[1])] > 0
 
 
 def _grouped(
@@ -133,9 +136,12 @@ def _any_in_supports(estimates: xr.Dataset, number: np.ndarray) -> np.ndarray:
     member = estimates["member"].values
     log_posterior = np.nan_to_num(estimates["support_log_posterior"].values, nan=-1e9)
     result = np.zeros((len(member), number.max() + 1))
+    # The spare last place is for the -1 of the main effects.
+    of_regulator = np.full(estimates.sizes["regulator"] + 1, NO_GROUP)
+    of_regulator[EdgeLayout(estimates).columns] = number
     for target, weight in enumerate(softmax(log_posterior, axis=1)):
         sides = member[target].reshape(len(weight), -1)
-        group = np.where(sides == target, NO_GROUP, np.append(number, NO_GROUP)[sides])
+        group = np.where(sides == target, NO_GROUP, of_regulator[sides])
         for each in np.setdiff1d(group, NO_GROUP):
             result[target, each] = weight @ (group == each).any(axis=1)
     return result

@@ -12,6 +12,7 @@ from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.network.layout import EDGE, EdgeLayout
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
 from kode_pipeline.regression.problem import CERTAIN, Problem, Solution
@@ -19,12 +20,12 @@ from kode_pipeline.regression.rows import Noise
 from kode_pipeline.settings.fitting import EstimateSettings
 from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.problems import Problems
-from kode_pipeline.stages.shards import stack
+from kode_pipeline.stages.shards import by_target, stack
 
 _DIMENSIONS = {
-    "score": ("regulator",),
-    "log_odds": ("regulator",),
-    "prior_log_odds": ("regulator",),
+    "score": (EDGE,),
+    "log_odds": (EDGE,),
+    "prior_log_odds": (EDGE,),
     "noise": ("noise_parameter",),
     "member": ("support", "slot", "side"),
     "support_log_posterior": ("support",),
@@ -57,22 +58,21 @@ def estimate(
     solver = create_solver(settings.solver, settings.solver_options)
     chosen = list(range(len(problems)) if targets is None else targets)
 
+    layout = EdgeLayout(gram)
+
     def solve(target: int) -> dict[str, np.ndarray]:
         problem = problems[target]
         solvable = problem.series.can_be_fitted and len(problem.components)
         solution = solver(problem) if solvable else _uninformed(problem)
-        return _summary(problem, _with_prior(problem, solution))
+        return layout.cut(_summary(problem, _with_prior(problem, solution)), _DIMENSIONS)
 
     _warn_of_missing_rows(problems, data, chosen)
     results = map_targets(solve, chosen, n_jobs)
     return xr.Dataset(
-        {
-            name: (("target", *dimensions), stack([result[name] for result in results]))
-            for name, dimensions in _DIMENSIONS.items()
-        },
+        by_target(results, _DIMENSIONS, layout),
         coords={
             "target": data["variable"].values[chosen],
-            "regulator": gram["regulator"].values,
+            **layout.coords,
             "noise_parameter": list(Noise._fields),
         },
         attrs={

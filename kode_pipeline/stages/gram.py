@@ -13,6 +13,7 @@ from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.kernels.stored import built_kernels
 from kode_pipeline.network.conservation import warn_of_constant_sums
+from kode_pipeline.network.layout import candidate_coordinate
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms, family
 from kode_pipeline.regression.uptake import fit_uptake
@@ -78,14 +79,15 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
     for k, each in enumerate(maps):
         projection[k, : len(each.projection), : len(each.offset)] = each.projection
         offset[k, : len(each.offset)] = each.offset
-    allowed = variables if settings.regulators is None else settings.regulators
-    _warn_of_sums(data, smoothed, np.isin(variables, allowed))
+    listed = variables if settings.regulators is None else settings.regulators
+    allowed = np.isin(regulators, [*listed, *inputs, *depots])
+    _warn_of_sums(data, smoothed, allowed[: len(variables)])
     used = [registry.find("kernel", name) for name in sorted({name for name, _ in specs})]
     return xr.Dataset(
         {
             "node_feature": (("regulator", "feature", "node"), value[:, :rank]),
             "node_feature_slope": (("regulator", "feature", "node"), slope[:, :rank]),
-            "allowed": ("regulator", np.isin(regulators, [*allowed, *inputs, *depots])),
+            "allowed": ("regulator", allowed),
             "is_input": ("regulator", np.arange(len(regulators)) >= len(variables)),
             "kernel": ("regulator", [name for name, _ in specs]),
             "kernel_options": ("regulator", [options for _, options in specs]),
@@ -95,10 +97,10 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
             "projection": (("regulator", "landmark", "feature"), projection),
             "offset": (("regulator", "feature"), offset),
         },
-        coords={"regulator": regulators},
+        coords={"regulator": regulators} | candidate_coordinate(regulators, allowed),
         attrs={
             "format_version": FORMAT_VERSION,
-            "interactions": settings.interactions,
+            "interactions": settings.interactions_among(len(listed), data.sizes["sample"]),
             "input_interpolation": settings.input_interpolation,
             "rank": min(rank, max(settings.rank, terms)),
             "pair_rank": min(rank, max(settings.pair_rank, terms)),

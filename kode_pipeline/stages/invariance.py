@@ -14,6 +14,7 @@ from kode_pipeline.invariance import scores
 from kode_pipeline.invariance.candidates import POOL, comparisons, most_components, screen
 from kode_pipeline.invariance.held_out import HeldOut
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.network.layout import EDGE, EdgeLayout
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.problem import Problem
 from kode_pipeline.regression.rows import Noise
@@ -22,14 +23,14 @@ from kode_pipeline.settings.invariance import InvarianceSettings
 from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
-from kode_pipeline.stages.shards import stack
+from kode_pipeline.stages.shards import by_target, stack
 
 _FEWEST_EXPERIMENTS = 2
 _MOST_SOLVED_ALONE = 12
 _MOST_BEST = 20
 _DIMENSIONS = {
-    "importance": ("regulator",),
-    "frequency": ("regulator",),
+    "importance": (EDGE,),
+    "frequency": (EDGE,),
     "support": ("rank",),
     "score": ("rank",),
     "member": ("rank", "slot", "side"),
@@ -65,6 +66,8 @@ def invariance(
     chosen = list(range(len(problems)) if targets is None else targets)
     experiments = np.array([len(set(problems.series(j).experiment)) for j in range(len(problems))])
     choices_alone = _solver_for_each_experiment(data, smoothed, gram, estimates, problems)
+
+    layout = EdgeLayout(gram)
 
     def result_of(target: int) -> Result:
         problem = problems[target]
@@ -102,15 +105,12 @@ def invariance(
         result["importance"][[target, *barred]] = result["frequency"][[target, *barred]] = np.nan
         return result
 
-    results = map_targets(result_of, chosen, n_jobs)
+    results = map_targets(lambda j: layout.cut(result_of(j), _DIMENSIONS), chosen, n_jobs)
     attrs = {"format_version": FORMAT_VERSION, "candidates": settings.candidates}
     return xr.Dataset(
-        {
-            name: (("target", *dimensions), stack([result[name] for result in results]))
-            for name, dimensions in _DIMENSIONS.items()
-        }
+        by_target(results, _DIMENSIONS, layout)
         | {"experiments": (("target",), experiments[chosen])},
-        coords={"target": data["variable"].values[chosen], "regulator": gram["regulator"].values},
+        coords={"target": data["variable"].values[chosen], **layout.coords},
         attrs=attrs | _note(data, experiments),
     )
 

@@ -44,7 +44,7 @@ def strongest_edges(model: xr.Dataset) -> dict[str, Any]:
     edges = tables.edges(model)
     selected = edges[edges["selected"]]
     return {
-        "candidates": len(edges),
+        "candidates": int(model["score"].count()),
         "selected": len(selected),
         "strongest": (selected if len(selected) else edges).head(_STRONGEST).to_dict("records"),
     }

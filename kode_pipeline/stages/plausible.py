@@ -17,6 +17,7 @@ from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.kernels.stored import feature_maps
 from kode_pipeline.network.diagnostics import sizes_and_collinearity
+from kode_pipeline.network.layout import EdgeLayout
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.settings.fitting import SelectSettings
@@ -68,7 +69,8 @@ def with_plausible(
     # Whoever asks for a solver's own estimate gets it as it is.
     if settings.refit == "evidence" and np.isfinite(model["probability"].values).any():
         states, rng = runs.bounds.seen(states), np.random.default_rng(seed)
-        best = consensus(field.using(pool), from_joint, model["selected"].values, states, rng)
+        edges = EdgeLayout(model).pairs(model["selected"].values)
+        best = consensus(field.using(pool), from_joint, edges, states, rng)
         best, paths[0] = polish.polished(best, runs, states)
         pool = Equations.join([best, pool.take(np.arange(1, len(pool)))])
         mean = states[: len(field.variables)].mean(axis=1)

@@ -10,6 +10,7 @@ from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.kernels.components import NONE, main_effects
 from kode_pipeline.kernels.stored import MAP_FIELDS
 from kode_pipeline.network.diagnostics import clear_sign, sign_of_slope, sizes_and_collinearity
+from kode_pipeline.network.layout import EDGE, EdgeLayout
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.regression.refit import refit_by_evidence, refit_by_ridge
 from kode_pipeline.regression.rows import Noise, Regression
@@ -19,13 +20,12 @@ from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.joint import drawn_equations, ran, say
 from kode_pipeline.stages.plausible import with_plausible
 from kode_pipeline.stages.problems import Problems
-from kode_pipeline.stages.shards import stack
+from kode_pipeline.stages.shards import by_target
 
 # The joint fit decides a sign where its say times the edge's probability in it exceeds this.
 _OFTEN = 0.15
-_EDGE = ("target", "regulator")
 _DIMENSIONS = {
-    "sign": ("regulator",),
+    "sign": (EDGE,),
     "intercept": (),
     "noise": ("noise_parameter",),
     "noise_sd": (),
@@ -63,23 +63,23 @@ def select(
     """
     problems = Problems(data, smoothed, gram)
     network = choose_edges(smoothed, gram, estimates, settings, joint, prior)
-    selected = network["selected"]
+    selected, layout = network["selected"], EdgeLayout(gram)
 
     def equation(target: int) -> dict[str, np.ndarray]:
-        return _equation(problems, estimates, target, selected[target], settings.refit)
+        parents = layout.columns[selected[target]]
+        arrays = _equation(problems, estimates, target, parents, settings.refit)
+        return layout.cut(arrays, _DIMENSIONS)
 
     results = map_targets(equation, range(len(problems)), n_jobs)
     plugins = json.loads(gram.attrs["plugins"]) + json.loads(estimates.attrs["plugins"])
     model = xr.Dataset(
         {
-            **{name: (_EDGE, values) for name, values in network.items()},
-            **{
-                name: (("target", *dimensions), stack([result[name] for result in results]))
-                for name, dimensions in _DIMENSIONS.items()
-            },
+            **{name: (layout.dimensions, values) for name, values in network.items()},
+            **by_target(results, _DIMENSIONS, layout),
             **{name: gram[name].variable for name in [*MAP_FIELDS, "uptake"] if name in gram},
         },
-        coords={name: estimates[name].values for name in (*_EDGE, "noise_parameter")},
+        coords={name: estimates[name].values for name in ("target", "noise_parameter")}
+        | layout.coords,
         attrs={
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
@@ -116,9 +116,9 @@ def _support_for(supports: list[np.ndarray], parents: np.ndarray, target: int) -
 
 
 def _equation(
-    problems: Problems, estimates: xr.Dataset, target: int, selected: np.ndarray, rule: str
+    problems: Problems, estimates: xr.Dataset, target: int, parents: np.ndarray, rule: str
 ) -> dict[str, np.ndarray]:
-    supports, parents = supports_of(estimates, target), np.flatnonzero(selected)
+    supports = supports_of(estimates, target)
     components = _support_for(supports, parents, target)
     series, features = problems.series(target), problems.refit_features
     known = dict(zip(map(tuple, supports[0]), estimates["weight"].values[target], strict=False))

@@ -1,9 +1,11 @@
 """Splitting a stage's targets or chains between jobs, and joining the jobs' results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+
+from kode_pipeline.network.layout import EDGE, EdgeLayout
 
 _SPLIT_ALONG = ("chain", "target", "variable")
 _PADDING = {"i": -1, "f": np.nan, "b": False, "U": "", "O": ""}
@@ -22,6 +24,21 @@ def stack(arrays: Sequence[np.ndarray]) -> np.ndarray:
     for place, array in enumerate(arrays):
         result[place, ...][tuple(slice(length) for length in array.shape)] = array
     return result
+
+
+def by_target(
+    results: Sequence[Mapping[str, np.ndarray]],
+    dimensions: Mapping[str, tuple[str, ...]],
+    layout: EdgeLayout,
+) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """A Dataset's variables, from each target's arrays and their dimensions."""
+    return {
+        name: (
+            layout.dimensions if own == (EDGE,) else ("target", *own),
+            stack([result[name] for result in results]),
+        )
+        for name, own in dimensions.items()
+    }
 
 
 def join(shards: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -117,7 +117,7 @@ def test_the_share_settled_is_that_of_gaussian_conditioning():
     rng = np.random.default_rng(0)
     weight, has = rng.dirichlet(np.ones(9)), rng.random((9, 3, 3)) < 0.5
     signals = rng.normal(size=(9, 3, 4))
-    doubts = Doubts.of(has, weight, np.full((3, 3), np.nan))
+    doubts = Doubts.of(has, weight, np.full((3, 3), np.nan), np.arange(3))
     found = information(signals, weight, doubts).settled
     for target, slot in np.argwhere(doubts.bits > 0):
         edge = has[:, target, doubts.regulator[target, slot]]

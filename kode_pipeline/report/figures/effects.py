@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.dynamics.band import middle_and_spread
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.network.layout import by_regulator
 from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import (
@@ -86,7 +87,7 @@ class Effects:
     def _curve(self, regulator: int, x: np.ndarray, lines: np.ndarray, ends: np.ndarray) -> Figure:
         target = self._target
         own, name = regulator == target, self._results.short[regulator]
-        chance = self._results.model["probability"].values[target, regulator]
+        chance = by_regulator(self._results.model, "probability", target)[regulator]
         remark = f"probability {probability_text(chance)}" if np.isfinite(chance) else ""
         span = self._in_units(regulator, self._ends[regulator])
         columns = dict(zip(("effect", "lower", "upper"), lines, strict=True))

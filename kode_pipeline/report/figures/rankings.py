@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.network import scoring, tables
+from kode_pipeline.network.layout import by_regulator
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import BLUE, GREY, INK, Figure, Spec, number, tips
 from kode_pipeline.report.results import Results
@@ -17,12 +18,12 @@ _RESOLUTION = 500
 
 def invariance(results: Results, target: int) -> Figure | None:
     """The other regulators that rank highest, or None if the target has no scores."""
-    importance = results.invariance["importance"].values[target]
+    importance = by_regulator(results.invariance, "importance", target)
     scored = np.flatnonzero(np.isfinite(importance) & (np.arange(len(importance)) != target))
     if not len(scored):
         return None
     best = scored[np.argsort(-importance[scored], kind="stable")][:_MOST_BARS]
-    selected = results.model["selected"].values[target, best]
+    selected = by_regulator(results.model, "selected", target)[best]
     rows = {
         "place": np.arange(len(best)),
         "regulator": results.labels[best],

@@ -10,8 +10,6 @@ from kode_pipeline.solvers.evidence.rounds import Outcome, Rounds
 
 _SUPPORTS_KEPT = 30
 _PRICE_OF_NO_DELAY = 1.0
-# The log odds from which the target's own dynamics count as more than a decay.
-_CLEARLY_NONLINEAR = 4.0
 
 
 @dataclass(frozen=True)
@@ -26,11 +24,6 @@ class Evidence(Options):
             # Precise data show up a delay that is not there, and a regulator's own regulators
             # would be selected to undo it.
             rounds.candidates.delay = 0
-            outcome = rounds.settle()
-        if self.own_slope and outcome.log_odds[problem.target] > _CLEARLY_NONLINEAR:
-            # No constant decay fits such a target, and other variables would fill in for the
-            # misfit. They now have to add something to the target's own smoothed path.
-            rounds.candidates.own_slope = self.own_slope
             outcome = rounds.settle()
         return self._solution(problem, outcome)
 
