@@ -9,11 +9,11 @@ _TRUST = 2.0
 _RESOLVED = (1e-4, 0.999)
 # A logistic regression on the two fits' log odds, and on the log of the edge's share of its
 # target's slopes. docs/method.md says what it was fitted to.
-_JOINT, _SEARCH, _SHARE, _OFFSET = 0.45, 0.3, 0.45, 1.1
+_JOINT, _SEARCH, _SHARE, _OFFSET = 0.45, 0.4, 0.78, 1.5
 _LEAST_SHARE = 0.01
 # Log odds for an edge whose reverse exists, and for one that a path through a third variable
 # would explain.
-_RECIPROCAL, _SHORTCUT, _NETWORK_OFFSET = 0.6, -1.5, 0.3
+_RECIPROCAL, _SHORTCUT, _NETWORK_OFFSET = 0.75, -1.6, 0.6
 # In a system of `_MANY` variables the joint fit has half the say where its errors are as large as
 # the change over a gap, or, in a series that is sampled densely, as this share of the sd.
 _LEAST_CHANGE, _MANY = 0.22, 10
@@ -29,9 +29,14 @@ def resolved_log_odds(probability: np.ndarray) -> np.ndarray:
     return logit(np.clip(probability, *_RESOLVED))
 
 
-def relative_error(error: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """A variable's error against its typical change over a gap; both are in its sds."""
-    return error / np.maximum(change, _LEAST_CHANGE)
+def relative_error(
+    observation: np.ndarray, process: np.ndarray | float, change: np.ndarray
+) -> np.ndarray:
+    """A variable's two noises against its typical change over a gap; all are in its sds.
+
+    Process noise counts double, as it also says that the equations' form is wrong.
+    """
+    return np.hypot(observation, 2 * process) / np.maximum(change, _LEAST_CHANGE)
 
 
 def joint_weight(errors: np.ndarray) -> float:

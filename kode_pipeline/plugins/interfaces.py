@@ -1,7 +1,7 @@
 """What a kernel must be able to do."""
 
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -24,7 +24,6 @@ class KnownTerms(Protocol):
         """The terms (len(x), len(terms)) of a variable in its own units, not scaled."""
 
 
-@runtime_checkable
 class TermFamily(KnownTerms, Protocol):
     """Known terms whose constants are taken from each regulator's values."""
 
@@ -40,7 +39,11 @@ class TermFamily(KnownTerms, Protocol):
         """(..., term) `expand` for many members: x is (...), `constants` (..., constant)."""
 
 
-def family(kernel: object) -> TermFamily | None:
+def family(kernel: Any) -> TermFamily | None:
     """The kernel, or the one inside a guard, if it is a `TermFamily`."""
     inner = getattr(kernel, "kernel", kernel)
-    return inner if hasattr(inner, "adapt") and isinstance(inner, TermFamily) else None
+    return (
+        inner
+        if all(hasattr(inner, name) for name in ("adapt", "expand_with", "products"))
+        else None
+    )

@@ -30,6 +30,8 @@ class Problem:
     prior: np.ndarray | None = None
     """(regulator,) the user's probability of each edge, or NaN. No component has a regulator with
     0. A solver may ignore the rest: its answer is then adjusted."""
+    may_regulate: bool = True
+    """Whether the target is itself among the regulators that may drive others."""
 
     @property
     def prior_log_odds(self) -> np.ndarray:

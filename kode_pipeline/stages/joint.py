@@ -85,16 +85,15 @@ def joint(
     def run(number: int) -> dict[str, np.ndarray]:
         chain = Chain(scaled.system, odds, np.random.default_rng([seed, number]), spare)
         draws = [chain.advance() for _ in range(settings.rounds)][settings.rounds // 3 :]
+        observation, process = np.sqrt([chain.noise.observation, chain.noise.process])
         means = {name: np.mean([getattr(d, name) for d in draws], 0) for name in Draw._fields[2:]}
         return (
             scaled.tables(draws)
             | means
             | {
-                "process_sd": scaled.sd * np.sqrt(chain.noise.process / scaled.gap),
-                "error": relative_error(
-                    np.sqrt(chain.noise.process + chain.noise.observation), speed
-                ),
-                "noise_sd": scaled.sd * np.sqrt(chain.noise.observation),
+                "process_sd": scaled.sd * process / np.sqrt(scaled.gap),
+                "error": relative_error(observation, process, speed),
+                "noise_sd": scaled.sd * observation,
             }
         )
 
@@ -138,7 +137,7 @@ def _applies(
     if not has_course.all() or np.isnan(estimates["log_odds"].values).all():
         return False
     sd, gap = units(data, smoothed)
-    error = relative_error(smoothed["noise"].values / sd, _speed(smoothed) * gap / sd)
+    error = relative_error(smoothed["noise"].values / sd, 0, _speed(smoothed) * gap / sd)
     return joint_weight(error) > _LEAST_SAY
 
 

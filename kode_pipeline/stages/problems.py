@@ -98,7 +98,8 @@ class Problems(Targets):
         if series.fixed_decay:
             # A steady state would be explained by a function of itself.
             components = components[(components != target).all(axis=1)]
-        return Problem(target, components, self.is_input, series, self.features, self.seed, prior)
+        common = target, components, self.is_input, series, self.features, self.seed
+        return Problem(*common, prior, bool(self.allowed[target]))
 
     @cached_property
     def trends(self) -> np.ndarray:

@@ -132,15 +132,6 @@ def test_the_added_errors_have_their_dense_covariance(lasting):
     assert regression.log_jacobian == pytest.approx(np.linalg.slogdet(whitener)[1])
 
 
-@pytest.mark.parametrize("growth", [-0.6, 0, 0.8])
-def test_weights_undo_errors_that_change_with_the_level(growth):
-    series = Problems(*up_to_gram(courses(experiments=60)))[0].series
-    level = series.state.reshape(-1, 2).mean(axis=1)
-    sd = np.exp(growth * (level - level.mean()) / level.std())
-    residual = 7 * sd * np.random.default_rng(0).standard_normal(len(sd))
-    assert np.log(errors.level_weights(series, residual) * sd).std() < 0.08
-
-
 def test_the_decay_of_exact_data_is_found_precisely():
     problem = Problems(*up_to_gram(courses(noise=0)))[3]
     models = NoiseModels(problem.series, problem.series.spread, OPTIONS)

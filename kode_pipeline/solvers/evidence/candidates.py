@@ -21,11 +21,10 @@ class Candidates:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem = problem
-        self.delay = options.delay
+        # A target that drives nothing has no mirror among the regulators, so it starts without.
+        self.delay = options.delay * problem.may_regulate
         """How much earlier than the target the other variables are read, in typical gaps."""
         self.members = problem.components
-        self.own_slope = 0.0
-        """The share of its mean slope in the target that a component keeps."""
         self.least_gain = 0.0
         """The log evidence that each regulator must gain on top of what its prior asks."""
         first, second = self.members.T
@@ -60,7 +59,7 @@ class Candidates:
             slopes = plain.slopes(members[own], problem.target) @ series.timeline.gap_share
             line = slopes[..., None] * (series.state - series.state.mean())
             boost = np.where(is_pair[own], 1, _BEND)[:, None, None]
-            features[own] = boost * (features[own] - line) + self.own_slope * line
+            features[own] = boost * (features[own] - line)
         return features
 
     def _side(self, regulators: np.ndarray) -> np.ndarray:

@@ -111,9 +111,7 @@ class NoiseModels:
         """
         points = self._around_best(start, features)
         fit = self.likelihood(points[0]).fit(features)
-        residual = fit.residual / self._errors.weight
-        weight = errors.level_weights(self._series, residual) if self._options.level_noise else 1
-        weight = weight * steady_weights(self._series, residual * weight)
+        weight = steady_weights(self._series, fit.residual / self._errors.weight)
         self._errors = self._errors._replace(weight=weight)
         # The prior is relative to σ, so too high a guess of σ would make false components cheap.
         found = 2 * np.sqrt(fit.squares / len(fit.residual))

@@ -26,7 +26,7 @@ class Options:
     own_cost: Annotated[float, Field(ge=-50, le=50)] = 3.5
     """What the components that contain the target must gain together."""
     own_slope: Annotated[float, Field(ge=0, le=1)] = 0.2
-    """The share of their mean slope in the target that those keep, once they are clearly needed."""
+    """Accepted for older settings. It has no effect."""
     scale: Annotated[float, Field(gt=0, le=1000)] = 0.9
     """The prior sd of a component, relative to the sd of the target's rate."""
     most_decay: Annotated[float, Field(ge=0, le=10)] = 1.0
@@ -41,7 +41,7 @@ class Options:
     """No fit counts as closer than this share of the target's sd. Exact data would otherwise
     give edges that only mend the errors of smoothing and quadrature."""
     level_noise: bool = True
-    """Learn how the size of the errors changes with the target's level."""
+    """Accepted for older settings. It has no effect."""
     delay: Annotated[float, Field(ge=0, le=1)] = 0.3
     """Other variables are read this much earlier than the target, unless 0 clearly fits better."""
     pool: Annotated[int, Field(ge=1)] = 8

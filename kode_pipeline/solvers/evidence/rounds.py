@@ -75,13 +75,9 @@ class Rounds:
         return [self._models.likelihood(point) for point in self._points]
 
     def log_joint_with(self, delay: float) -> float:
-        """`Visited.log_joint` with another delay, among the plausible components and the main
-        effects that then do best alone."""
+        """`Visited.log_joint` among the plausible components, read with another delay."""
         usual, self.candidates.delay = self.candidates.delay, delay
-        likelihoods = self.likelihoods()
-        alone = self._main_gains(likelihoods[0].fit(self.candidates.features(self._support[:0])))
-        best = np.argsort(-alone, kind="stable")[: self._options.pool // 2]
-        visited = self._search(likelihoods, np.unique(np.r_[self._support, self._plausible, best]))
+        visited = self._search(self.likelihoods(), np.union1d(self._support, self._plausible))
         self.candidates.delay = usual
         return visited.log_joint
 
@@ -104,16 +100,12 @@ class Rounds:
         """
         candidates, gains = self.candidates, self._screen.gains(fit)
         if self._tuned:
-            gains[: candidates.n_mains] = self._main_gains(fit)
+            # These batches fit the processor's cache.
+            size = max(1, _BATCH_VALUES // (8 * len(fit.residual)))
+            for at in range(0, candidates.n_mains, size):
+                batch = np.arange(at, min(at + size, candidates.n_mains))
+                gains[batch] = fit.gains(candidates.features(batch))
         return self._options.temper * gains + candidates.prior_gains(self._support)
-
-    def _main_gains(self, fit: Fit) -> np.ndarray:
-        """(main effect,) the log evidence that each would add."""
-        mains = np.arange(self.candidates.n_mains)
-        # These batches fit the processor's cache.
-        size = max(1, _BATCH_VALUES // (8 * len(fit.residual)))
-        batches = np.split(mains, mains[size::size])
-        return np.concatenate([fit.gains(self.candidates.features(each)) for each in batches])
 
     def _promising(self, scores: np.ndarray) -> np.ndarray:
         """The pool: what is plausible so far, and the best new components of each kind."""

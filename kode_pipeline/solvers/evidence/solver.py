@@ -9,7 +9,7 @@ from kode_pipeline.solvers.evidence.options import Options
 from kode_pipeline.solvers.evidence.rounds import Outcome, Rounds
 
 _SUPPORTS_KEPT = 30
-_PRICE_OF_NO_DELAY = 1.0
+_PRICE_OF_SWITCHING = 1.0
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,15 @@ class Evidence(Options):
     def __call__(self, problem: Problem) -> Solution:
         rounds = Rounds(problem, self)
         outcome = rounds.settle()
-        to_beat = outcome.visited.log_joint + _PRICE_OF_NO_DELAY
-        if self.delay and len(outcome.visited.best) and rounds.log_joint_with(0) > to_beat:
-            # Precise data show up a delay that is not there, and a regulator's own regulators
-            # would be selected to undo it.
-            rounds.candidates.delay = 0
+        other, to_beat = self.delay - rounds.candidates.delay, outcome.visited.log_joint
+        if (
+            self.delay
+            and len(outcome.visited.best)
+            and rounds.log_joint_with(other) > to_beat + _PRICE_OF_SWITCHING
+        ):
+            # Precise data show up a wrong delay, and a regulator's own regulators would be
+            # selected to undo it.
+            rounds.candidates.delay = other
             outcome = rounds.settle()
         return self._solution(problem, outcome)
 
