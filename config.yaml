@@ -37,6 +37,8 @@ data:
   # normalize: none
   ## The number of variables to keep: those that change most over time, after normalising.
   # top: null
+  ## Among over 2,000 variables, also fit those that change no more than noise would.
+  # keep_flat: false
   ## The scale on which the variables are modelled.
   # transform: none
   ## Whether a variable is a column (wide), a name beside each value (long) or a row (rows); or the
@@ -89,7 +91,8 @@ gram:
   ## Known terms in `x`, such as `x/(0.1 + x)`, to use in place of the kernel.
   # basis: []
   ## The pairs that are candidates: `all`, those that include the target (`self`), a state with an
-  ## input (`inputs`) or `none`.
+  ## input (`inputs`) or `none`. Listed regulators that would make over 500 pairs for each sample
+  ## pair only with the target.
   # interactions: all
   ## The variables that may drive others; by default all. Inputs and the target always may.
   # regulators: null
@@ -128,11 +131,11 @@ joint:
   ## Without it, the search alone decides. It never runs after a solver that gives no probabilities.
   # enabled: true
   ## Larger systems are left to the search, as the time grows with the cube of their number.
-  # max_variables: 30
+  # max_variables: 40
   ## Independent Markov chains. More give steadier probabilities, and take as much longer.
-  # chains: 6
+  # chains: 4
   ## Rounds of each chain. The first third only finds the way.
-  # rounds: 10
+  # rounds: 16
 
 # How the network is chosen and its equations are refitted.
 select:

@@ -8,11 +8,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from kode_pipeline.errors import InputError, suggestion
+
+Result = TypeVar("Result")
 
 REQUIRED = inspect.Parameter.empty
 _CONFIG = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
@@ -68,6 +70,19 @@ def validate(label: str, factory: Callable[..., Any], given: Mapping[str, Any]) 
     return valid
 
 
+def _remembered(function: Callable[[Any], Result]) -> Callable[[Any], Result]:
+    """A cache by identity, as a kernel may be built once for each of thousands of regulators."""
+    known: dict[int, tuple[Any, Result]] = {}
+
+    def remembering(argument: Any) -> Result:
+        if id(argument) not in known:
+            known[id(argument)] = argument, function(argument)
+        return known[id(argument)][1]
+
+    return remembering
+
+
+@_remembered
 def _keywords(factory: Callable[..., Any]) -> tuple[dict[str, inspect.Parameter], bool]:
     """The parameters that can be named, and whether any other name will do as well."""
     try:
@@ -92,9 +107,14 @@ def _declared_type(parameter: inspect.Parameter) -> Any:
     return declared
 
 
-def _convert(value: Any, declared: Any) -> Any:
+@_remembered
+def _adapter(declared: Any) -> TypeAdapter[tuple[Any]]:
     # Within a tuple, because pydantic takes no configuration for a bare dataclass or model.
-    adapter: TypeAdapter[tuple[Any]] = TypeAdapter(tuple[declared], config=_CONFIG)
+    return TypeAdapter(tuple[declared], config=_CONFIG)
+
+
+def _convert(value: Any, declared: Any) -> Any:
+    adapter = _adapter(declared)
     try:
         (converted,) = adapter.validate_python((value,))
     except ValidationError as error:
