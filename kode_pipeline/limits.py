@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.settings import Settings
-from kode_pipeline.settings.fitting import EstimateSettings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,12 +33,14 @@ class Size(NamedTuple):
     nodes: int
     rank: int
     dense: bool = False
-    """Whether the solver is another than the default, and so may form square matrices."""
+    """Whether the solver may form square matrices: a plugin's, or the paper's to the letter."""
 
     @classmethod
     def of(cls, data: "xr.Dataset", settings: Settings) -> "Size":
         """Count without allocating."""
-        from kode_pipeline.data.interventions import depots  # The graph must not import numpy.
+        # Not at the top, for the stage graph imports this module and must stay cheap.
+        from kode_pipeline.data.interventions import depots
+        from kode_pipeline.plugins import registry
 
         gram = settings.gram
         samples, variables = data.sizes["sample"], data.sizes["variable"]
@@ -53,7 +54,8 @@ class Size(NamedTuple):
         }[gram.interactions_among(len(gram.regulators or ()), samples)]
         rank = max(gram.rank, gram.pair_rank, gram.refit_rank, len(gram.basis))
         nodes = samples * settings.smooth.nodes
-        dense = settings.estimate.solver != EstimateSettings().solver
+        solver = registry.find("solver", settings.estimate.solver)
+        dense = not solver.is_built_in or bool(settings.estimate.solver_options.get("literal"))
         return cls(samples, variables, states + inputs, states + inputs + pairs, nodes, rank, dense)
 
 

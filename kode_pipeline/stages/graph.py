@@ -202,7 +202,7 @@ _ENTRIES = (
         "invariance",
         "stages.invariance:invariance",
         result="invariance",
-        needs=_FIT,
+        needs=(*_FIT, "prior"),
         sections=("invariance", "seed"),
         split=TARGETS,
         writes={"invariance": Output("invariance.nc")},
