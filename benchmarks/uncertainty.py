@@ -1,8 +1,8 @@
 """The confidence bands against the true trajectories, and what bands and invariance cost.
 
 Coverage is the share of samples at which a 95% band holds the truth, and the half-width is in
-noise sd. All three bands are put on the same default fit. To save time, the paper's c₀ ranges over
-a sample of 10 supports here; a larger family widens that band.
+noise sd. All three bands are put on the default fit, and the paper's on its presets too. To save
+time, its c₀ ranges over a sample of 10 supports here; a larger family widens that band.
 """
 
 import time
@@ -35,6 +35,7 @@ _CASES = [
     ("lorenz96", 0.3, 1),
     ("reactions", 0.02, 2),
 ]
+_PAPERS = [("enzyme-paper", 0.1, 10), ("lotka-volterra", 1.0, 2)]
 
 
 def measure(bench: Bench) -> pd.DataFrame:
@@ -45,6 +46,13 @@ def measure(bench: Bench) -> pd.DataFrame:
             for seed in range(bench.seeds(seeds))
             for row in _coverage(case, noise, seed)
         ]
+        rows += [
+            row
+            for case, noise, seeds in bench.pick(full=_PAPERS, quick=_PAPERS[:1])
+            for preset in bench.pick(full=["paper", "additive", "linear"], quick=["linear"])
+            for seed in range(bench.seeds(seeds))
+            for row in _coverage(case, noise, seed, preset)
+        ]
         costs = _costs(bench.pick(full="dream3-100/Ecoli1", quick="enzyme-paper"))
     return pd.DataFrame([*rows, *costs])
 
@@ -53,21 +61,25 @@ def tables(rows: pd.DataFrame) -> Tables:
     bands, costs = rows.dropna(subset="band"), rows.dropna(subset="stage")
     measures = {"coverage": "coverage", "width": "half-width"}
     return {
-        "Bands": summary(bands, ["case", "band"], measures),
+        "Bands": summary(bands[bands["fit"] == "default"], ["case", "band"], measures),
+        "Presets": summary(bands[bands["fit"] != "default"], ["case", "fit"], measures),
         "Costs": costs[["case", "stage", "CPU s"]],
     }
 
 
-def _coverage(case: str, noise: float, seed: int) -> Iterator[dict[str, Any]]:
+def _coverage(
+    case: str, noise: float, seed: int, preset: str = "default"
+) -> Iterator[dict[str, Any]]:
     example = cases.simulate(case, seed, noise=noise)
-    fit, truth = KernelODE(random_state=seed).fit(example.data), example.clean.values
+    fit, truth = KernelODE(preset, random_state=seed).fit(example.data), example.clean.values
     stages = (fit.data_, fit.smoothed_, fit.gram_, fit.estimates_, fit.model_)
-    for label, settings in _BANDS.items():
-        band = intervals(*stages, settings, seed)
+    for label in _BANDS if preset == "default" else ["paper's"]:
+        band = intervals(*stages, _BANDS[label], seed)
         lower, upper = band["lower"].values, band["upper"].values
         yield {
             "case": f"{case}, σ {noise:g}",
             "seed": seed,
+            "fit": preset,
             "band": label,
             "coverage": ((lower <= truth) & (truth <= upper)).mean(),
             "width": (upper - lower).mean() / 2 / noise,

@@ -29,6 +29,7 @@ class HeldOut:
         self.rows = np.bincount(experiment)
         """(experiment,)"""
         self._batches = _padded_batches(experiment, self.rows)
+        self._known: dict[Support, np.ndarray] = {}
 
         likelihood = Likelihood(regression)
         design, response = likelihood.design(features.of(as_members(selected))), likelihood.response
@@ -41,13 +42,13 @@ class HeldOut:
 
     def squares(self, supports: Sequence[Support]) -> np.ndarray:
         """(support, experiment) the sum of squares of each experiment, predicted by the others."""
-        result = []
-        for own in map(self._products, self._designs(supports)):
+        new = [support for support in dict.fromkeys(supports) if support not in self._known]
+        for support, own in zip(new, map(self._products, self._designs(new)), strict=True):
             rest = _with_prior(own.sum(axis=0) - own)
             fit = np.linalg.solve(rest[:, :-1, :-1], rest[:, :-1, -1:])
             contrast = np.concatenate([fit, -np.ones((len(own), 1, 1))], axis=1)
-            result.append((contrast * (own @ contrast)).sum(axis=(1, 2)))
-        return np.maximum(result, 0)
+            self._known[support] = np.maximum((contrast * (own @ contrast)).sum(axis=(1, 2)), 0)
+        return np.reshape([self._known[support] for support in supports], (-1, len(self.rows)))
 
     def own_variance(self) -> np.ndarray:
         """(experiment,) the errors' variance if the selected support is fitted to each alone."""

@@ -1,17 +1,33 @@
 """From the errors on experiments left out to scores of supports and of regulators."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+
+from kode_pipeline.invariance.held_out import HeldOut
+from kode_pipeline.regression.supports import Support
 
 # No experiment counts as fitted more closely than this share of the mean over all.
 _LEAST_SHARE = 0.25
 
 
-def noninvariance(squares: np.ndarray, rows: np.ndarray, own_variance: np.ndarray) -> np.ndarray:
-    """(support,) how far errors (support, experiment) exceed those of each one's own fit."""
-    return (squares / own_variance).sum(axis=1) / rows.sum() - 1
+def noninvariance(held_out: HeldOut, supports: Sequence[Support]) -> np.ndarray:
+    """(support,) how far the errors on experiments left out exceed those of their own fits."""
+    return held_out.squares(supports) @ (1 / held_out.own_variance()) / held_out.rows.sum() - 1
 
 
-def importance(with_it: np.ndarray, without: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def importance(
+    held_out: HeldOut, pairs: Mapping[int, tuple[Support, Support]], regulators: int
+) -> np.ndarray:
+    """(regulator,) from a support with and one without each. Those that have none come last."""
+    squares = held_out.squares([support for pair in pairs.values() for support in pair])
+    found = steadiness(squares[::2], squares[1::2], held_out.rows)
+    result = np.full(regulators, found.min(initial=0))
+    result[list(pairs)] = found
+    return result
+
+
+def steadiness(with_it: np.ndarray, without: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """(regulator,) how surely each helps to predict a new experiment, as a t statistic.
 
     The arguments are sums of squares (regulator, experiment). An experiment's gain is a difference

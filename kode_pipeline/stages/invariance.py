@@ -4,15 +4,16 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import chain
 
 import numpy as np
 import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import listing
-from kode_pipeline.invariance import scores
 from kode_pipeline.invariance.candidates import POOL, comparisons, most_components, screen
 from kode_pipeline.invariance.held_out import HeldOut
+from kode_pipeline.invariance.scores import importance, noninvariance
 from kode_pipeline.kernels.components import NONE
 from kode_pipeline.network.layout import EDGE, EdgeLayout
 from kode_pipeline.parallel import map_targets
@@ -79,7 +80,6 @@ def invariance(
         visited = [selected, *map(as_support, supports_of(estimates, target))]
         held_out = HeldOut(regression, problem.features, selected)
         pairs = comparisons(problem, regression, selected, held_out.residual)
-        compared = [support for pair in pairs.values() for support in pair]
         pool = partial(screen, problem, regression, visited, held_out.residual)
         if settings.candidates == "all":
             count = most_components(settings.max_size, settings.max_candidates)
@@ -87,22 +87,13 @@ def invariance(
         elif settings.candidates == "paper":
             candidates = [selected, *choices_alone(problem, pool(POOL))]
         else:
-            candidates = visited + compared
+            candidates = [*visited, *chain.from_iterable(pairs.values())]
 
-        candidates, everything = (
-            list(dict.fromkeys(s)) for s in (candidates, candidates + compared)
-        )
-        squares = held_out.squares(everything)
-        score = scores.noninvariance(
-            squares[: len(candidates)], held_out.rows, held_out.own_variance()
-        )
-        sides = squares[[everything.index(support) for support in compared]]
-        importance = scores.importance(sides[::2], sides[1::2], held_out.rows)
-        result = _ranked(candidates, score, regulators, settings.best)
-        result["importance"] = np.full(len(regulators), importance.min(initial=0))
-        result["importance"][list(pairs)] = importance
-        barred = np.setdiff1d(np.arange(len(regulators)), problem.components)
-        result["importance"][[target, *barred]] = result["frequency"][[target, *barred]] = np.nan
+        candidates = list(dict.fromkeys(candidates))
+        result = _ranked(candidates, noninvariance(held_out, candidates), regulators, settings.best)
+        result["importance"] = importance(held_out, pairs, len(regulators))
+        barred = [target, *np.setdiff1d(np.arange(len(regulators)), problem.components)]
+        result["importance"][barred] = result["frequency"][barred] = np.nan
         return result
 
     results = map_targets(lambda j: layout.cut(result_of(j), _DIMENSIONS), chosen, n_jobs)

@@ -9,7 +9,7 @@ from scipy.stats import ttest_1samp
 from sklearn.linear_model import Ridge
 
 from kode_pipeline.invariance.held_out import HeldOut
-from kode_pipeline.invariance.scores import importance
+from kode_pipeline.invariance.scores import steadiness
 from kode_pipeline.regression.rows import Noise, Regression
 from kode_pipeline.stages.problems import Problems
 from tests.uncertainty.fitting import fitted, switching
@@ -42,6 +42,6 @@ def test_importance_is_a_t_statistic_in_which_a_steady_gain_beats_a_larger_spora
     rows, with_it = np.full(6, 2000), np.ones((2, 6))
     gains = np.array([[90, 110, 100, 80, 120, 100], [0, 0, 0, 0, 900, 900]])
     without = 1.25 * np.exp(2 * gains / rows) - 0.25
-    ours = importance(with_it, without, rows)
+    ours = steadiness(with_it, without, rows)
     assert_allclose(ours, ttest_1samp(gains, 0, axis=1).statistic, rtol=0.01)
     assert ours[0] > 2 > ours[1]

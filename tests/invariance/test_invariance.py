@@ -70,7 +70,15 @@ def test_an_equation_that_changes_between_experiments_scores_worse():
     assert changing > 3
 
 
-def test_a_smoother_that_interpolates_still_tells_the_parent():
+def test_a_forbidden_regulator_gets_no_importance(fit):
+    probability = xr.full_like(fit.model["score"], np.nan)
+    probability.loc["target", "bystander"] = 0
+    prior = xr.Dataset({"probability": probability})
+    result = invariance(*fit, InvarianceSettings(), targets=[TARGET], prior=prior)
+    assert result["importance"].notnull().values.tolist() == [[True, False, True, False]]
+
+
+def test_exact_data_still_tell_the_parent():
     fit = fitted(with_decoy("tracking", 0, experiments=5, noise=0))
     result = invariance(*fit, InvarianceSettings(candidates="all"), targets=[TARGET])
     assert result["importance"].idxmax("regulator") == "parent"

@@ -22,6 +22,7 @@ class Fitted(NamedTuple):
 
 
 def fitted(data, **sections):
+    """The search alone decides the edges: these stages treat those of the joint fit alike."""
     settings = resolve(sections)
     smoothed = smooth(data, settings.smooth)
     factors = gram(data, smoothed, settings.gram)

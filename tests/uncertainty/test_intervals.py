@@ -15,9 +15,13 @@ from kode_pipeline.stages.intervals import intervals
 from tests.uncertainty.fitting import fitted
 
 
+# Unlike the default kernel, this one does not depend on where a variable's zero lies.
+_SHIFTABLE = {"kernel": "matern52"}
+
+
 @pytest.fixture(scope="module")
 def fit():
-    return fitted(systems.example("enzyme", experiments=3, times=20).data)
+    return fitted(systems.example("enzyme", experiments=3, times=20).data, gram=_SHIFTABLE)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +100,9 @@ def test_a_transform_is_undone(fit):
 def test_the_band_follows_the_units(fit):
     data = fit.data.assign(value=1000 * fit.data["value"] + 5)
     data = data.assign_coords(time=60 * data["time"])
-    plain, scaled = (intervals(*each, IntervalsSettings()) for each in (fit, fitted(data)))
+    plain, scaled = (
+        intervals(*each, IntervalsSettings()) for each in (fit, fitted(data, gram=_SHIFTABLE))
+    )
     assert_allclose((scaled["upper"] - 5) / 1000, plain["upper"], atol=2e-3)
 
 

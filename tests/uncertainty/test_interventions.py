@@ -79,4 +79,4 @@ def test_steady_states_alone_get_their_measurements_with_the_noise():
     band, free = intervals(*fit, IntervalsSettings()), ~fit.data["knockout"].values
     np.testing.assert_allclose(band["fit"].values[free], fit.data["value"].values[free])
     assert (band["lower"] < band["upper"]).values[free].all()
-    assert invariance(*fit, InvarianceSettings())["importance"].sel(target="b").idxmax() == "a"
+    assert invariance(*fit, InvarianceSettings())["importance"].sel(target="c").idxmax() == "b"
