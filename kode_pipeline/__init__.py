@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kode_pipeline.errors import InputError, KodeWarning, PluginError
+from kode_pipeline.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from kode_pipeline.estimator import KernelODE, load
     from kode_pipeline.plugins.hooks import hookimpl
     from kode_pipeline.reading import read
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "KernelODE", "KodeWarning", "PluginError", "hookimpl", "load", "read"]
 
 _HOMES = {

@@ -11,7 +11,6 @@ from typing import Annotated
 
 import typer
 
-from kode_pipeline import __version__
 from kode_pipeline.cli import (
     check,
     example,
@@ -25,6 +24,7 @@ from kode_pipeline.cli import (
 )
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner.failures import RunError
+from kode_pipeline.version import __version__
 
 app = typer.Typer(
     add_completion=False,

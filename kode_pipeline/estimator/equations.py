@@ -167,7 +167,7 @@ class FittedEquations:
 
         `inputs` gives the level of an input that is constant in `data`, as reading drops those.
         """
-        from kode_pipeline.dynamics.agreement import slope_agreement
+        from kode_pipeline.stages.agreement import slope_agreement
 
         return slope_agreement(self._fitted_model(), data, self.settings_, inputs)
 

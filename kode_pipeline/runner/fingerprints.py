@@ -9,12 +9,12 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
-import kode_pipeline
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages import graph
+from kode_pipeline.version import __version__
 
 _DISTRIBUTION = "kode-pipeline"
-_PACKAGE = Path(kode_pipeline.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _LENGTH = 20
 
 
@@ -78,7 +78,7 @@ def _of_source(folder: Path, skip: tuple[str, ...] = ()) -> str:
             part.startswith((".", "__pycache__")) for part in parts
         ):
             hashes["/".join(parts)] = of_file(path)
-    return f"{kode_pipeline.__version__}+{digest(hashes)}"
+    return f"{__version__}+{digest(hashes)}"
 
 
 def _of_plugins(settings: Settings) -> dict[str, dict[str, str]]:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline import __version__
 from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.dynamics.arguments import by_name, number
@@ -19,6 +18,7 @@ from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.sbml.document import Document
 from kode_pipeline.sbml.equations import add_rates
 from kode_pipeline.sbml.stimuli import add_stimuli
+from kode_pipeline.version import __version__
 
 
 def write_sbml(

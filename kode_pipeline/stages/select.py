@@ -5,7 +5,6 @@ import json
 import numpy as np
 import xarray as xr
 
-from kode_pipeline import __version__
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.kernels.components import NONE, main_effects
 from kode_pipeline.kernels.stored import MAP_FIELDS
@@ -21,6 +20,7 @@ from kode_pipeline.stages.joint import drawn_equations, ran, say
 from kode_pipeline.stages.plausible import with_plausible
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import by_target
+from kode_pipeline.version import __version__
 
 # The joint fit decides a sign where its say times the edge's probability in it exceeds this.
 _OFTEN = 0.15

@@ -131,7 +131,7 @@ def test_a_change_in_the_package_reruns_everything(project, tmp_path):
         return reasons(python("-m", "kode_pipeline", *project.arguments("-n"), cwd=release))
 
     assert dry_run() == {}
-    source = release / "kode_pipeline" / "__init__.py"
+    source = release / "kode_pipeline" / "version.py"
     source.write_text(source.read_text().replace(kode_pipeline.__version__, "99.0"))
     found = dry_run()
     assert stages_of(found) == from_stage("data") and found["data"] == "kode-pipeline changed"
