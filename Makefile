@@ -47,8 +47,9 @@ format: setup ## Format the code
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt $(SNAKEFILES)
 
-settings: $(INSTALLED) ## Generate config.yaml, its schema and docs/settings.md
+settings: $(INSTALLED) ## Generate config.yaml, its schema and the reference pages
 	$(BIN)/python -m kode_pipeline.settings.reference .
+	$(BIN)/python docs/make_reference.py
 
 benchmarks: $(INSTALLED)-benchmarks ## Run the benchmarks; try ARGS=--quick
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ARGS)

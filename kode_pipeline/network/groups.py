@@ -13,8 +13,12 @@ def near_copies(values: np.ndarray) -> list[np.ndarray]:
     if values.shape[1] < 2:
         return []
     centred = np.nan_to_num(values - np.nanmean(values, axis=0))
-    unit = centred / np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
-    distance = squareform(np.maximum(1 - np.abs(unit.T @ unit), 0), checks=False)
+    # Each two are compared where both are known, if that is in most samples.
+    known = np.isfinite(values).astype(float)
+    squares, shared = (centred**2).T @ known, known.T @ known
+    correlation = centred.T @ centred / (np.sqrt(squares * squares.T) + np.finfo(float).tiny)
+    likeness = np.abs(correlation) * (shared > len(values) / 2)
+    distance = squareform(np.maximum(1 - likeness, 0), checks=False)
     label = fcluster(linkage(distance, "complete"), 1 - _NEAR_COPY, "distance")
     groups = [np.flatnonzero(label == each) for each in np.flatnonzero(np.bincount(label) > 1)]
     return sorted(groups, key=min)
