@@ -59,7 +59,7 @@ def what_was_read(results: Results) -> list[str]:
         )
     if results.steady.any():
         sentences.append(f"{count(results.steady.sum(), 'sample')} at steady state.")
-    knocked = interventions.knockouts(data)
+    knocked = results.knocked
     for words, marks in {
         "Knocked out": knocked,
         "Perturbed": results.overridden & ~knocked,
@@ -69,7 +69,7 @@ def what_was_read(results: Results) -> list[str]:
     if len(doses):
         targets = some(map(visible, doses["target"].unique()))
         sentences.append(f"{count(len(doses), 'dose')} into {targets}.")
-    if missing := int((np.isnan(results.values) & ~knocked).sum()):
+    if missing := int(np.isnan(results.values).sum()):
         sentences.append(f"Not measured: {missing:,} of {results.values.size:,} values.")
     if results.transform != "none":
         scale = {"log": "log(x)", "log1p": "log(1\xa0+\xa0x)"}[results.transform]
@@ -220,7 +220,7 @@ def _doubtful_edges(results: Results) -> Iterator[Caution]:
 
 
 def _gaps(results: Results) -> Iterator[Caution]:
-    measured = _measured(results, np.where(results.overridden, 0, results.values)).to_numpy() > 0
+    measured = _measured(results, results.values).to_numpy() > 0
     absent = (~measured).sum(axis=0)
     if absent.any():
         yield Caution(

@@ -39,8 +39,7 @@ class Replay:
     def of(cls, results: Results, panels: Panels) -> "Replay":
         """From the smoothed state, with all that was done in each experiment."""
         field, bounds, count = results.field, Bounds.of(results.model), len(results.targets)
-        own = np.concatenate(panels.whole)
-        courses = experiments(results.data.isel(sample=own), field, results.states[own, :count])
+        courses = experiments(results.data, field, results.states[:, :count])
         whole = {each.name: each.scenario for each in courses}
         rows = [_rows(results, samples, len(panels.names)) for samples in panels.drawn]
         scenarios = [

@@ -51,8 +51,8 @@ class Results:
         self.short = np.array(shortened(self.labels.tolist()), dtype=object)
         self.time, self.steady = data["time"].values, interventions.steady(data)
         self.overridden = interventions.overridden(data)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self.values = np.where(interventions.knockouts(data), np.nan, modelled_values(data))
+        self.knocked = interventions.knockouts(data)
+        self.values = np.where(self.knocked, interventions.zero_level(data), modelled_values(data))
         self.free_values = np.where(self.overridden, np.nan, self.values)
         """(sample, variable) the measurements that the variable's own equation has to explain."""
         numbers = pd.factorize(data["experiment"].values)[0]

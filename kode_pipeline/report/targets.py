@@ -100,7 +100,7 @@ def _quality(explained: float) -> str:
 
 
 def _unmeasured(results: Results, panels: Panels, target: int) -> str:
-    measured = np.isfinite(results.data["value"].values[panels.samples, target])
+    measured = np.isfinite(results.values[panels.samples, target])
     empty = len(panels.names) - len(np.unique(panels.panel[measured]))
     return f" No measurement to draw in {count(empty, 'experiment')}." if empty else ""
 

@@ -1,5 +1,7 @@
 """Small fits for the report's tests, as the keywords of `write_report`."""
 
+import html
+import re
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -11,16 +13,18 @@ from kode_pipeline import KernelODE, systems
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.kernels.components import NONE
+from kode_pipeline.report import write_report
 from kode_pipeline.report.results import Results
 from kode_pipeline.stages.smooth import smooth
 
 HOSTILE = ["</script>", "A&B", "a.b[0]", "=1+1", "__proto__", "q\"'\\{{7*7}}", "<!--<script>"]
 
 
-def fit(data, **options):
+def fit(data, settings=None):
+    """Without the joint fit, which only costs time here."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = KernelODE(**options).fit(data)
+        model = KernelODE(settings={"joint.enabled": False} | (settings or {})).fit(data)
         return {
             "data": model.data_,
             "smoothed": model.smoothed_,
@@ -29,6 +33,16 @@ def fit(data, **options):
             "invariance": model.invariance(),
             "settings": model.settings_,
         }
+
+
+def written(fitted, folder):
+    write_report(folder / "report.html", **fitted)
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def prose(page):
+    body = page[page.index("<header>") : page.index("<footer>")]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 def datasets(fitted):

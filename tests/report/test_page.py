@@ -1,6 +1,5 @@
 """The page's text and bytes, without a browser."""
 
-import html
 import json
 import re
 import subprocess
@@ -11,21 +10,12 @@ import pytest
 
 from kode_pipeline import InputError, read
 from kode_pipeline.data import storage
-from kode_pipeline.report import findings, write_report
+from kode_pipeline.report import findings
 from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.thinning import Panels
 from kode_pipeline.settings import resolve
 from tests.report import fits
-
-
-def written(fitted, folder):
-    write_report(folder / "report.html", **fitted)
-    return (folder / "report.html").read_text(encoding="utf-8")
-
-
-def prose(page):
-    body = page[page.index("<header>") : page.index("<footer>")]
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+from tests.report.fits import prose, written
 
 
 def cautions(fitted):

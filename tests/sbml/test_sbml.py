@@ -44,7 +44,12 @@ def assert_same(model, folder, start, times=TIMES, tolerance=1e-4, **options):
 
 @cache
 def fitted(kernel, transform="none"):
-    settings = {"data.transform": transform}
+    settings = {
+        "data.transform": transform,
+        "joint.chains": 1,
+        "joint.rounds": 4,
+        "validation.enabled": False,
+    }
     table = predator_and_prey().query("experiment < 'e2'")
     return KernelODE(kernel=kernel, settings=settings).fit(table)
 

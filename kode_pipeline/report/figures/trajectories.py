@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.data.interventions import knockouts
 from kode_pipeline.network.export import visible
 from kode_pipeline.report.figures.axes import axis, limits
 from kode_pipeline.report.figures.figure import (
@@ -75,7 +74,8 @@ def _measured(
     lines: Table,
 ) -> Table:
     """Rows with the data added, less the panels that have none unless that leaves nothing."""
-    value = np.where(sample >= 0, results.data["value"].values[sample, target], np.nan)
+    value = to_user_scale(results.values[sample, target], results.transform)
+    value = np.where(sample >= 0, value, np.nan)
     kept = np.isin(panel, panel[np.isfinite(value)]) | np.isnan(value).all()
     rows = {"panel": panel, "time": time, "data": value, **lines}
     return {name: column[kept] for name, column in rows.items()}
@@ -83,7 +83,7 @@ def _measured(
 
 def _headings(results: Results, panels: Panels) -> list[str]:
     """Each experiment's name, and which variables were taken out of their equations' hands."""
-    knocked, headings = knockouts(results.data), []
+    knocked, headings = results.knocked, []
     for name, samples in zip(panels.names, panels.whole, strict=True):
         out, overridden = (marks[samples].any(axis=0) for marks in (knocked, results.overridden))
         remarks = [
