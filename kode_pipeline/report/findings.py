@@ -131,7 +131,7 @@ def _few_samples(results: Results) -> Iterator[Caution]:
     times = _measured(results, np.where(results.steady[:, None], np.nan, results.free_values))
     steps = (times - 1).clip(lower=0).sum().to_numpy()
     steps = steps + np.isfinite(results.free_values[results.steady]).sum(axis=0)
-    components = np.bincount(results.owner, minlength=len(steps))
+    components = np.bincount(results.components["target"], minlength=len(steps))
     candidates = results.model["score"].notnull().values.sum(axis=1)
     wanted = np.maximum(
         np.maximum(_STEPS_PER_COMPONENT * components, 2 * candidates), _FEWEST_STEPS
@@ -189,12 +189,12 @@ def _failed_runs(results: Results, run: Replay) -> Iterator[Caution]:
 
 
 def _collinear(results: Results) -> Iterator[Caution]:
-    index = results.collinearity
-    if len(found := np.flatnonzero(index > COLLINEAR)):
+    found = results.components[results.components["collinearity"] > COLLINEAR]
+    if len(found):
+        found = found.sort_values("collinearity", ascending=False, kind="stable")
         worded = (
-            f"{' × '.join(results.labels[k] for k in results.members[each] if k != NONE)} "
-            f"on {results.labels[results.owner[each]]}"
-            for each in found[np.argsort(-index[found], kind="stable")]
+            f"{' × '.join(results.labels[k] for k in pair if k != NONE)} on {results.labels[target]}"
+            for target, *pair in found[["target", "regulator", "partner"]].to_numpy()
         )
         yield Caution(
             "Collinear components",

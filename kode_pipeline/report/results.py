@@ -10,7 +10,6 @@ import xarray as xr
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
 from kode_pipeline.dynamics.field import VectorField
-from kode_pipeline.kernels.components import NONE
 from kode_pipeline.network import tables
 from kode_pipeline.network.export import visible
 from kode_pipeline.reading.samples import Record
@@ -60,11 +59,6 @@ class Results:
         self.states = np.c_[smoothed["fit"].values, data["input_value"].values, depots]
         """(sample, regulator) the smoothed variables, the inputs and the depots."""
         self.means = np.nanmean(self.states, axis=0)
-        self.owner, slot = np.nonzero(model["member"].values[..., 0] != NONE)
-        self.members, self.collinearity = (
-            model[name].values[self.owner, slot] for name in ("member", "collinearity")
-        )
-        """The components of `components.tsv`; `owner` is the target of each."""
 
     def depot_levels(self, experiment: np.ndarray, time: np.ndarray) -> np.ndarray:
         """(point, depot) in the experiments with these numbers."""
@@ -115,6 +109,13 @@ class Results:
             effect=np.where(edges["selected"], words, "not selected"),
             rank=np.arange(1, len(edges) + 1),
         )
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        """The table of components, with regulators by number and -1 for no partner."""
+        table, regulators = tables.components(self.model), pd.Index(names(self.model, "regulator"))
+        sides = ("target", "regulator", "partner")
+        return table.assign(**{side: regulators.get_indexer(table[side]) for side in sides})
 
     @cached_property
     def selected(self) -> pd.DataFrame:

@@ -43,6 +43,8 @@ class Effects:
         self._ends = np.column_stack([results.field.lower, results.field.upper])
         self._dots = evenly(len(results.states), MOST_DOTS)
         self.components = equation.components()
+        own = results.components[results.components["target"] == equation.target]
+        self._collinearity = {(e.regulator, e.partner): e.collinearity for e in own.itertuples()}
 
     def figures(self, most: int | None = None) -> list[Figure]:
         """The `most` largest components: curves on a common scale, then heat maps."""
@@ -79,10 +81,8 @@ class Effects:
         return axis(channel, self._results.short[regulator], ends, self._transform(regulator))
 
     def _remark(self, first: int, second: int) -> str:
-        results = self._results
-        this = (results.owner == self._target) & (results.members == (first, second)).all(axis=1)
-        index = results.collinearity[this]
-        return f"collinear with others (index {index[0]:.3g})" if any(index > COLLINEAR) else ""
+        index = self._collinearity.get((first, second), 0)
+        return f"collinear with others (index {index:.3g})" if index > COLLINEAR else ""
 
     def _curve(self, regulator: int, x: np.ndarray, lines: np.ndarray, ends: np.ndarray) -> Figure:
         target = self._target
