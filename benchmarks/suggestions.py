@@ -76,17 +76,18 @@ def _rows(case: str, seed: int, added: int, settings: Mapping[str, Any]) -> list
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    added, systems = bench.pick(full=(_ADDED, SYSTEMS), quick=(1, ["genes"]))
+    added = bench.pick(full=_ADDED, quick=1)
+    systems = bench.pick(full=["genes"], quick=["genes"], thorough=list(SYSTEMS))
     work = (
         delayed(_rows)(case, seed, added, bench.settings)
         for case in systems
-        for seed in range(bench.seeds(20))
+        for seed in range(bench.seeds(30))
     )
     return pd.DataFrame([row for rows in Parallel(bench.jobs)(work) for row in rows])
 
 
 def tables(rows: pd.DataFrame) -> Tables:
-    rows = pd.concat([rows.assign(system=rows["case"]), rows.assign(system="all")])
+    rows = rows.assign(system=rows["case"])
     suggested, drawn = (rows[rows["method"] == name] for name in ("suggested", "at random"))
     return {
         f"Means over {rows['seed'].nunique()} seeds of each system": scores.table(

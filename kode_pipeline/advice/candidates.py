@@ -145,7 +145,7 @@ def given(candidates: Any) -> list[Candidate]:
     known = ("experiment", "kind", "variable", *ARGUMENTS)
     result = []
     for number, row in enumerate(rows, 1):
-        for key in set(row) - {*known, "score", "disagreement", "edges"}:
+        for key in set(row) - {*known, "score", "edges"}:
             raise InputError(f"A candidate cannot have {key!r}. {suggestion(str(key), known)}")
         parts = {key: row[key] for key in known if not _is_gap(row.get(key))}
         parts |= {

@@ -19,8 +19,8 @@ _LEAST_DRIFT = 0.1
 class Information(NamedTuple):
     """Of one experiment."""
 
-    disagreement: np.ndarray
-    """(target,) the draws' root mean square difference, summed over the samples, in noise sds."""
+    bits: float
+    """What it tells about the equations."""
     settled: np.ndarray
     """(target, slot) the share of the doubt about each of `Doubts.regulator` that it removes."""
 
@@ -71,13 +71,15 @@ def series_signals(
 def information(signals: np.ndarray, weight: np.ndarray, doubts: Doubts) -> Information:
     """From each draw's expected measurements (draw, target, sample), whose errors have sd 1.
 
-    With Y their weighted deviations and K = Y Yᵀ, the best linear guess of an edge from the
-    measurements removes the share zᵀ K (K + I)⁻¹ z of its variance, where z is its pattern.
+    With Y a target's weighted deviations and K = Y Yᵀ, they tell ½ log det(I + K) of its equation.
+    The best linear guess of an edge with the pattern z removes the share zᵀ K (K + I)⁻¹ z of its
+    variance. That share is no good for ranking: it nears 1 too soon, as the draws that have a
+    doubtful edge overstate its effect.
     """
     axes, sizes, _ = np.linalg.svd(_spread(signals, weight).transpose(1, 0, 2), full_matrices=False)
     along = axes.transpose(0, 2, 1) @ doubts.pattern
     settled = np.einsum("ta,tas->ts", sizes**2 / (1 + sizes**2), along**2)
-    return Information(np.linalg.norm(sizes, axis=1), settled)
+    return Information(np.log2(1 + sizes**2).sum() / 2, settled)
 
 
 def _spread(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -54,8 +54,7 @@ def suggest(
     """A row for each candidate, with `like` and `tried` (the number of variables) in `attrs`.
 
     experiment, kind, variable           what to do, in words and as one of `KINDS`
-    score                                the bits that it is expected to tell about the edges
-    disagreement                         between the plausible equations, in sds of the noise
+    score                                the bits that it is expected to tell about the equations
     edges                                the (regulator, target) that it would settle, best first
     start, times, inputs, clamp, doses   for `simulate`; without times, for `steady_state`
     """
@@ -98,11 +97,10 @@ def suggest(
         ranked = sorted(zip(-bits[target, slot], edges, strict=True))
         rows.append(
             {key: getattr(candidate, key) for key in ("experiment", "kind", "variable")}
-            | {"score": bits.sum(), "disagreement": np.linalg.norm(found.disagreement)}
-            | {"edges": [edge for _, edge in ranked]}
+            | {"score": found.bits, "edges": [edge for _, edge in ranked]}
             | {key: getattr(candidate, key) for key in ARGUMENTS}
         )
-    table = pd.DataFrame(rows).sort_values(["score", "disagreement"], ascending=False)
+    table = pd.DataFrame(rows).sort_values("score", ascending=False, kind="stable")
     table.attrs = {"like": usual.experiment, "tried": len(set(tried) - set(field.inputs))}
     return table.reset_index(drop=True)
 

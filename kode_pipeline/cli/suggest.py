@@ -67,10 +67,11 @@ def suggest(
     rows = [["", "experiment", "bits", "would help to settle"]]
     for rank, row in enumerate(table.head(top).itertuples(), 1):
         edges = some((" -> ".join(edge) for edge in row.edges), _EDGES_NAMED)
-        rows.append([f"{rank}.", row.experiment, f"{row.score:.2f}", edges or "no edge"])
+        rows.append([f"{rank}.", row.experiment, f"{row.score:.1f}", edges or "no edge"])
     terminal.say(
         f"The best of {len(table):,} candidates. Each is experiment {table.attrs['like']!r} with "
-        f"one change.\n\n{terminal.table(rows)}\n\nOne bit settles one edge that was a toss-up."
+        f"one change.\n\n{terminal.table(rows)}\n\nMore bits mean that the equations which fit your data "
+        "disagree more on the outcome."
     )
     if variables is None and table.attrs["tried"] < model.sizes["target"]:
         terminal.say(

@@ -52,17 +52,18 @@ def prior(results: Results) -> dict[str, Any] | None:
     }
 
 
-def suggestions(results: Results) -> list[dict[str, Any]] | None:
-    """The best few, of several kinds since no lab can do all. None without plausible equations."""
+def suggestions(results: Results) -> list[dict[str, Any]]:
+    """The best few, of several kinds since no lab can do all. They need plausible equations."""
     if len(results.field.plausible) < 2 or results.edges.empty:
-        return None
+        return []
     table = suggest(results.model, results.data)
-    table = table[table["edges"].map(len) > 0].groupby("kind").head(_OF_ONE_KIND)
+    table = table.groupby("kind").head(_OF_ONE_KIND)
     return [
         {
             "experiment": visible(row.experiment),
             "score": row.score,
-            "edges": visible(some((" → ".join(edge) for edge in row.edges), _EDGES_NAMED)),
+            "edges": visible(some((" → ".join(edge) for edge in row.edges), _EDGES_NAMED))
+            or "none",
         }
         for row in table.head(_SUGGESTIONS).itertuples()
     ]

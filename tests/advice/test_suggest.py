@@ -57,7 +57,7 @@ def test_only_what_parts_the_twins_settles_their_edges():
     table = ranked().set_index("experiment")
     assert table["score"].is_monotonic_decreasing
     for name in ("knock out a", "overexpress b, held at 2"):
-        assert table.loc[name, "score"] == pytest.approx(2, abs=0.05)
+        assert table.loc[name, "score"] > 3
         assert set(table.loc[name, "edges"]) == {("a", "c"), ("b", "c")}
     for name in ("knock out c", "knock out d", "set u to 2"):
         assert table.loc[name, "score"] == pytest.approx(0, abs=1e-9)
@@ -66,8 +66,7 @@ def test_only_what_parts_the_twins_settles_their_edges():
 
 def test_more_noise_makes_an_experiment_worth_less():
     quiet, loud = (ranked(twins(noise), kinds="knockout").iloc[0] for noise in (0.05, 5))
-    assert quiet["disagreement"] == pytest.approx(100 * loud["disagreement"])
-    assert loud["score"] < quiet["score"] / 10
+    assert 4 ** quiet["score"] - 1 == pytest.approx(100**2 * (4 ** loud["score"] - 1))
 
 
 def test_every_suggestion_can_be_run_and_ranked_again():
@@ -113,12 +112,14 @@ def test_a_wrong_request_says_what_is_wrong(options, message):
         suggest(**{"model": twins(), "data": data_of(twins())} | options)
 
 
-def test_the_share_settled_is_that_of_gaussian_conditioning():
+def test_the_information_is_that_of_gaussian_conditioning():
     rng = np.random.default_rng(0)
     weight, has = rng.dirichlet(np.ones(9)), rng.random((9, 3, 3)) < 0.5
     signals = rng.normal(size=(9, 3, 4))
     doubts = Doubts.of(has, weight, np.full((3, 3), np.nan), np.arange(3))
-    found = information(signals, weight, doubts).settled
+    bits, found = information(signals, weight, doubts)
+    spreads = [np.cov(each.T, aweights=weight, bias=True) for each in signals.transpose(1, 0, 2)]
+    assert bits == pytest.approx(np.log2(np.linalg.det(np.eye(4) + spreads)).sum() / 2)
     for target, slot in np.argwhere(doubts.bits > 0):
         edge = has[:, target, doubts.regulator[target, slot]]
         joint = np.cov(np.c_[edge, signals[:, target]].T, aweights=weight, bias=True)

@@ -1,15 +1,22 @@
 """docs/outputs.md is the specification of the files, so it must match what the stages return."""
 
 import re
+import warnings
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from kode_pipeline import KodeWarning
+from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.network import tables
-from kode_pipeline.stages.estimate import estimate
-from kode_pipeline.stages.gram import gram
-from kode_pipeline.stages.kernel_choice import choose_kernel
+from kode_pipeline.settings import resolve
+from kode_pipeline.stages import calling, validate
+from kode_pipeline.stages.data import prepare
+from kode_pipeline.stages.graph import STAGES
 from tests.report import fits
 
 PAGE = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
@@ -27,28 +34,59 @@ def rows(title):
 
 @cache
 def files():
-    fitted = fits.predation()
-    data, smoothed, settings = fitted["data"], fitted["smoothed"], fitted["settings"]
-    features = gram(data, smoothed, settings.gram)
-    additive = settings.gram.model_copy(update={"interactions": "none"})
-    return {
-        **{f"{name}.nc": fitted[name] for name in ("model", "intervals", "invariance")},
-        "stages/data.nc": data,
-        "stages/smooth.nc": smoothed,
-        "stages/gram.nc": features,
-        "stages/estimate/*.nc": estimate(data, smoothed, features, settings.estimate),
-        "stages/kernel_choice.nc": choose_kernel(data, smoothed, additive, settings.estimate),
-    }
+    """Each file's Dataset, from a run that has everything: a prior, near copies, interventions."""
+    data = fits.predation()["data"].copy(deep=True)
+    value = np.c_[data["value"], 2 * data["value"][:, 0]]
+    marks = np.zeros((2, *value.shape), bool)
+    marks[0, -5:, 1] = marks[1, :5, 1] = True
+    data = time_courses(
+        value,
+        data["time"],
+        data["experiment"],
+        ["prey", "predator", "copy"],
+        data["input_value"],
+        ["feed"],
+        "log",
+        knockout=marks[0],
+        perturbed=marks[1],
+        doses={"time": [1], "amount": [1], "experiment": ["low"], "target": ["store"]},
+    )
+    prior = pd.DataFrame({"regulator": ["feed"], "target": ["prey"], "probability": [0.8]})
+    settings = resolve({"data.transform": "log", "joint.chains": 1, "joint.rounds": 3})
+    tables = {"prior.edges": prior}
+    with warnings.catch_warnings(action="ignore", category=KodeWarning):
+        results = calling.fit(prepare(data, settings.data), settings, tables=tables)
+        for name in ("intervals", "invariance", "validate"):
+            results[name] = calling.call(name, results, settings)
+        plain, additive = fits.predation(), resolve({"gram.interactions": "none"})
+        earlier = {"data": plain["data"], "smooth": plain["smoothed"]}
+        results["kernel_choice"] = calling.call("kernel_choice", earlier, additive)
+        with TemporaryDirectory() as folder:
+            (path := Path(folder, "regulators.txt")).write_text("prey\n")
+            listed = resolve({"prior.regulators": str(path)})
+            results["regulators"] = calling.call("regulators", earlier, listed)
+    return {file_of(STAGES[name]): dataset for name, dataset in results.items()}
+
+
+def file_of(stage):
+    first = next(iter(stage.outputs.values())).path
+    return f"stages/{stage.name}/*.nc" if stage.stays_in_shards else first
+
+
+def test_every_stage_is_documented():
+    documented = set(re.findall(r"^### (.*\.nc)$", PAGE, re.MULTILINE))
+    assert documented == {file_of(stage) for name, stage in STAGES.items() if name != "report"}
 
 
 @pytest.mark.parametrize("name", re.findall(r"^### (.*\.nc)$", PAGE, re.MULTILINE))
 def test_variables_dimensions_and_attributes_are_as_documented(name):
     dataset = files()[name]
     assert rows(name) == {key: ", ".join(array.dims) for key, array in dataset.items()}
-    documented = re.findall("`(.*?)`", section(name).split("Attribute")[1])
+    documented = re.findall("`(.*?)`", section(name).partition("Attribute")[2])
     assert set(dataset.attrs) <= {*documented, "format_version"}
 
 
-@pytest.mark.parametrize("table", [tables.edges, tables.components])
-def test_columns_are_as_documented(table):
-    assert list(rows(f"{table.__name__}.tsv")) == list(table(fits.predation()["model"]))
+def test_columns_are_as_documented():
+    assert list(rows("edges.tsv")) == list(tables.edges(files()["model.nc"]))
+    assert list(rows("components.tsv")) == list(tables.components(files()["model.nc"]))
+    assert list(rows("validation.tsv")) == list(validate.table(files()["stages/validate.nc"]))
