@@ -70,8 +70,8 @@ def suggest(
         rows.append([f"{rank}.", row.experiment, f"{row.score:.1f}", edges or "no edge"])
     terminal.say(
         f"The best of {len(table):,} candidates. Each is experiment {table.attrs['like']!r} with "
-        f"one change.\n\n{terminal.table(rows)}\n\nMore bits mean that the equations which fit your data "
-        "disagree more on the outcome."
+        f"one change.\n\n{terminal.table(rows)}\n\n"
+        "More bits mean that the equations which fit your data disagree more on the outcome."
     )
     if variables is None and table.attrs["tried"] < model.sizes["target"]:
         terminal.say(

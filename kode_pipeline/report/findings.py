@@ -90,7 +90,7 @@ def what_was_found(results: Results) -> str:
     verb = "was" if selected == 1 else "were"
     text = f"{count(selected, 'edge')} {verb} selected {rule}, out of {count(total, 'candidate')}."
     if below := int((results.selected["probability"] <= results.model.attrs["threshold"]).sum()):
-        text += f" {below:,} of them {'is' if below == 1 else 'are'} less probable, but the best of a group."
+        text += f" That includes {below:,} less probable, each the best of a group."
     by_regulator = results.selected["regulator"].value_counts(sort=False)
     hubs = by_regulator[by_regulator >= max(4, 2 * selected / len(results.labels))]
     if len(hubs):
@@ -193,7 +193,8 @@ def _collinear(results: Results) -> Iterator[Caution]:
     if len(found):
         found = found.sort_values("collinearity", ascending=False, kind="stable")
         worded = (
-            f"{' × '.join(results.labels[k] for k in pair if k != NONE)} on {results.labels[target]}"
+            " × ".join(results.labels[k] for k in pair if k != NONE)
+            + f" on {results.labels[target]}"
             for target, *pair in found[["target", "regulator", "partner"]].to_numpy()
         )
         yield Caution(
