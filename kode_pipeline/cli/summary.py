@@ -15,7 +15,7 @@ UP_TO_DATE = "Nothing to do: the results are up to date."
 _EFFECTS = {1: "raises", -1: "lowers", 0: "affects"}
 _FILES = {
     "report.html": "the report; open it in a browser",
-    "edges.tsv": "every candidate edge, best first",
+    "edges.tsv": "the candidate edges, best first",
     "validation.tsv": "how well each variable is forecast",
     "model.nc": "the equations, for `kode simulate`, `equations`, `export` and `suggest`",
 }

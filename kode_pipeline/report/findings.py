@@ -79,7 +79,7 @@ def what_was_read(results: Results) -> list[str]:
 
 def what_was_found(results: Results) -> str:
     """A sentence or two, which the best edges follow."""
-    total, selected = len(results.edges), len(results.selected)
+    total, selected = results.candidates, len(results.selected)
     if not total:
         return "No edge is possible: no variable has a candidate regulator other than itself."
     rule = "by the solver’s weights"
@@ -206,7 +206,7 @@ def _collinear(results: Results) -> Iterator[Caution]:
 
 def _doubtful_edges(results: Results) -> Iterator[Caution]:
     probability = results.selected["probability"]
-    if len(results.edges) >= _FEWEST_FOR_DENSE and len(probability) > _DENSE * len(results.edges):
+    if results.candidates >= _FEWEST_FOR_DENSE and len(probability) > _DENSE * results.candidates:
         yield Caution(
             "Dense network",
             "Most candidates were selected. That also happens when the equations lack the right "

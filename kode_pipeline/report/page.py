@@ -14,7 +14,7 @@ import xarray as xr
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.dynamics.text import equations
 from kode_pipeline.errors import KodeWarning
-from kode_pipeline.network import scoring
+from kode_pipeline.network import scoring, tables
 from kode_pipeline.network.export import visible
 from kode_pipeline.reading import describe
 from kode_pipeline.report import doubts, findings, provenance, verdict, wording
@@ -119,7 +119,8 @@ def _network(results: Results, known: Table, packer: Packer) -> dict[str, Any] |
         "figures": [packer.figure(each(results, shown)) for each in figures],
         "table": packer.table({key: column[:_MOST_ROWS] for key, column in table.items()}),
         "drawn": packer.table({"rank": network.drawn_edges(results)["rank"].to_numpy()}),
-        "candidates": len(edges),
+        "candidates": results.candidates,
+        "per_target": tables.PER_TARGET if tables.is_cut(results.model) else None,
         "listed": min(len(edges), _MOST_ROWS),
         "selected": len(results.selected),
         "shown": shown,

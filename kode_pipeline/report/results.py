@@ -111,6 +111,11 @@ class Results:
         )
 
     @cached_property
+    def candidates(self) -> int:
+        """The number of possible edges, which `edges` may not all list."""
+        return int(self.model["score"].count())
+
+    @cached_property
     def components(self) -> pd.DataFrame:
         """The table of components, with regulators by number and -1 for no partner."""
         table, regulators = tables.components(self.model), pd.Index(names(self.model, "regulator"))
