@@ -11,7 +11,8 @@ from kode_pipeline.kernels.components import NONE
 # The draws are compared at up to this many of the data's states, and as many near to them.
 _POINTS, _NEARNESS = 160, 0.3
 # A term goes if that moves the rate by less than this share of the variance between the draws.
-_TOLERANCE, _MOST_TERMS = 0.03, 12
+# Without sparse draws, which mean data good enough for the joint fit, the second share holds.
+_TOLERANCE, _ROUGH_TOLERANCE, _MOST_TERMS = 0.03, 0.3, 12
 # Against a term that no sparse draw has, one that all of them have counts this many times.
 _POPULAR = 4.0
 
@@ -48,6 +49,7 @@ def consensus(
     popularity = np.r_[votes @ (pool.intercept != 0), votes @ (pool.decay != 0), terms.coefficient]
     popularity += pool.weight @ ~sparse
 
+    tolerance = _TOLERANCE if sparse.any() else _ROUGH_TOLERANCE
     result = np.zeros(len(popularity))
     for j in range(count):
         own = np.flatnonzero(terms.target == j)
@@ -59,7 +61,7 @@ def consensus(
         parents = np.setdiff1d(terms.regulator[own], [j, NONE])
         carries = np.pad((terms.regulator[own, :, None] == parents).any(axis=1), ((2, 0), (0, 0)))
         places = np.r_[j, count + j, 2 * count + own]
-        price = _TOLERANCE * np.sum(variance[j] / spread**2) / popularity[places]
+        price = tolerance * np.sum(variance[j] / spread**2) / popularity[places]
         result[places] = _fewest(columns, mean[j] / spread, price, carries)
     best = replace(terms.with_parameters(result), source=np.array([BEST]))
     return best.where(best.coefficient != 0)

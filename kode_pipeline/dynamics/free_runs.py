@@ -41,6 +41,12 @@ def _some(experiments: Sequence[Experiment], most: int) -> list[Experiment]:
     return [usable[at] for at in places.round().astype(int)]
 
 
+def _most_moved(states: Sequence[Experiment], sd: np.ndarray, most: int) -> list[Experiment]:
+    """Most knockouts change little, and so cannot tell good equations from bad."""
+    moves = [np.nansum(((each.measured[1] - each.state[0]) / sd) ** 2) for each in states]
+    return [states[at] for at in np.argsort(moves, kind="stable")[::-1][:most]]
+
+
 def at_rest(data: xr.Dataset, model: xr.Dataset, field: VectorField) -> list[Experiment]:
     """The data's steady states, as runs from the model's unperturbed state."""
     if not interventions.steady(data).any():
@@ -91,8 +97,9 @@ class FreeRuns:
     ) -> "FreeRuns":
         """Through some of the time courses and steady states: fewer, the more `terms` there are."""
         most = int(np.clip(_WORK // (terms + 1), _FEWEST_STRETCHES, _MOST_STRETCHES))
-        parts = stretches(courses, most) + _some(at_rest(data, model, field), most)
-        return cls(field, Bounds.of(model), parts, spread(data))
+        sd = spread(data)
+        parts = stretches(courses, most) + _most_moved(at_rest(data, model, field), sd, most)
+        return cls(field, Bounds.of(model), parts, sd)
 
     def paths(self, equations: Equations) -> np.ndarray:
         """(draw, row, regulator)"""

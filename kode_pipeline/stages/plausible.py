@@ -1,6 +1,7 @@
 """The end of the select stage: the plausible equations, and how far to trust their forecasts."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.dynamics.free_runs import FreeRuns
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.kernels.components import NONE
-from kode_pipeline.kernels.stored import feature_maps
+from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.network.diagnostics import sizes_and_collinearity
 from kode_pipeline.network.layout import EdgeLayout
 from kode_pipeline.parallel import map_targets
@@ -55,7 +56,8 @@ def with_plausible(
     reproduced (target)                     whether free runs follow the measurements
     """
     field = VectorField(model)
-    drawn = _regression_draws(model, Problems(data, smoothed, gram), gram, estimates, seed, n_jobs)
+    problems = Problems(data, smoothed, gram)
+    drawn = _regression_draws(model, problems, field.maps, estimates, seed, n_jobs)
     pool = Equations.join([field.equations, *drawn, *([_thinned(joint)] if joint else [])])
     from_joint = np.arange(len(pool)) > sum(map(len, drawn))
     courses = experiments(data, field, smoothed["fit"].values)
@@ -121,7 +123,7 @@ def _components(field: VectorField, model: xr.Dataset, states: np.ndarray) -> di
 def _regression_draws(
     model: xr.Dataset,
     problems: Problems,
-    gram: xr.Dataset,
+    maps: Sequence[FeatureMap],
     estimates: xr.Dataset,
     seed: int,
     n_jobs: int | None,
@@ -155,7 +157,6 @@ def _regression_draws(
         ]
 
     by_source = zip(*map_targets(draws, range(len(problems)), n_jobs), strict=True)
-    maps = feature_maps(gram)
     return [
         posterior.together(targets, maps, features.rank, source)
         for targets, source in zip(by_source, ("refit", "search"), strict=True)
