@@ -9,7 +9,8 @@ from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.kernels.components import NONE
 
 # The draws are compared at up to this many of the data's states, and as many near to them.
-_POINTS, _NEARNESS = 160, 0.3
+# Thousands of equations get fewer, to keep the rates to about `_MOST_VALUES` numbers.
+_MOST_POINTS, _FEWEST_POINTS, _MOST_VALUES, _NEARNESS = 160, 24, 2_000_000, 0.3
 # A term goes if that moves the rate by less than this share of the variance between the draws.
 # Without sparse draws, which mean data good enough for the joint fit, the second share holds.
 _TOLERANCE, _ROUGH_TOLERANCE, _MOST_TERMS = 0.03, 0.3, 12
@@ -29,7 +30,7 @@ def consensus(
     `states` is (regulator, point). The terms are taken from the draws, for choice from those that
     are `sparse` (draw,). Every edge in `selected` (edge, 2) keeps a term.
     """
-    pool, points = field.equations, _points(states, rng)
+    pool, points = field.equations, _points(states, field.equations.decay.size, rng)
     rates = field.at(points)
     mean = pool.weight @ rates
     variance = pool.weight @ (rates - mean[:, None]) ** 2
@@ -51,8 +52,7 @@ def consensus(
 
     tolerance = _TOLERANCE if sparse.any() else _ROUGH_TOLERANCE
     result = np.zeros(len(popularity))
-    for j in range(count):
-        own = np.flatnonzero(terms.target == j)
+    for j, own in enumerate(terms.by_target()):
         # Where the draws differ, their mean says less.
         spread = np.sqrt(variance[j] + 0.3 * variance[j].mean() + 1e-12 * np.mean(mean[j] ** 2))
         if not spread.all():
@@ -67,11 +67,12 @@ def consensus(
     return best.where(best.coefficient != 0)
 
 
-def _points(states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _points(states: np.ndarray, equations: int, rng: np.random.Generator) -> np.ndarray:
     """Some of the states, with each regulator's extremes, and each moved towards another."""
-    even = np.linspace(0, states.shape[1] - 1, _POINTS).astype(int)
+    count = int(np.clip(_MOST_VALUES // (4 * equations), _FEWEST_POINTS, _MOST_POINTS))
+    even = np.linspace(0, states.shape[1] - 1, count).astype(int)
     extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
-    near = states[:, np.r_[even, np.setdiff1d(extremes, even)[:_POINTS]]]
+    near = states[:, np.r_[even, np.setdiff1d(extremes, even)[:count]]]
     pull = _NEARNESS * rng.random(near.shape) ** 2
     return np.c_[near, near + pull * (rng.permutation(near, axis=1) - near)]
 

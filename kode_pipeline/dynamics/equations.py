@@ -176,6 +176,12 @@ class Equations:
         whole = Equations(intercept, self.decay, self.source, self.weight, *terms)
         return whole.where(~constant & (sums != 0))
 
+    def by_target(self) -> list[np.ndarray]:
+        """The numbers of each target's terms."""
+        order = np.argsort(self.target, kind="stable")
+        firsts = np.searchsorted(self.target[order], np.arange(1, self.decay.shape[1]))
+        return np.split(order, firsts)
+
     def edges(self, regulators: int, columns: np.ndarray | None = None) -> np.ndarray:
         """(draw, target, regulator) whether a term has the regulator; or only some `columns`."""
         columns = np.arange(regulators) if columns is None else columns

@@ -15,7 +15,7 @@ from kode_pipeline.dynamics.experiments import experiments
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.dynamics.free_runs import FreeRuns
 from kode_pipeline.errors import KodeWarning, listing
-from kode_pipeline.kernels.components import NONE
+from kode_pipeline.kernels.components import NONE, main_effects
 from kode_pipeline.kernels.features import FeatureMap
 from kode_pipeline.network.diagnostics import sizes_and_collinearity
 from kode_pipeline.network.layout import EdgeLayout
@@ -141,6 +141,13 @@ def _regression_draws(
         real = members[target, :, 0] != NONE
         refit = [posterior.Support(members[target, real], weights[target, real])]
         supports, known = supports_of(estimates, target), found["weight"][target]
+        search_noise = found["noise"][target]
+        if len(series.steady) and target not in members[target]:
+            # The refit found that the target's own terms only explain its steady states away.
+            supports, search_noise = (
+                [_without(target, each) for each in supports],
+                refit_noise[target],
+            )
         usual = np.nanmedian(known) if np.isfinite(known).any() else gap**-2
         log_posterior = found["support_log_posterior"][target, : len(supports)]
         # A solver need not say how probable its own choice is.
@@ -153,7 +160,7 @@ def _regression_draws(
         ]
         return [
             posterior.draw(Regression(series, Noise(*noise)), features, forms, count, rng)
-            for forms, noise in ((refit, refit_noise[target]), (searched, found["noise"][target]))
+            for forms, noise in ((refit, refit_noise[target]), (searched, search_noise))
         ]
 
     by_source = zip(*map_targets(draws, range(len(problems)), n_jobs), strict=True)
@@ -161,6 +168,13 @@ def _regression_draws(
         posterior.together(targets, maps, features.rank, source)
         for targets, source in zip(by_source, ("refit", "search"), strict=True)
     ]
+
+
+def _without(target: int, support: np.ndarray) -> np.ndarray:
+    """The support with main effects in place of the pairs that contain the target."""
+    own = (support == target).any(axis=1)
+    partners = main_effects(np.setdiff1d(support[own], [target, NONE]))
+    return np.unique(np.r_[support[~own], partners], axis=0)
 
 
 def _warn_of_misses(variables: np.ndarray) -> None:

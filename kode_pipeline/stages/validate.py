@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +24,10 @@ from kode_pipeline.stages import calling
 _EVERY, _END = 3, 0.3
 # A fit needs this many steps or steady states.
 _FEWEST_ROWS = 5
-# A forecast that errs by more than this many sds, beyond the noise, is poor.
-_POOR = 0.7
-_COLUMNS = ["error", "hold_error", "mean_error", "better_than_trivial", "flagged"]
+# A variable is flagged if its error beyond the noise exceeds the first, in sds, or the geometric
+# mean of that and its disagreement the second: one or two forecasts may well be lucky.
+_POOR, _DOUBTFUL = 0.7, 0.31
+_COLUMNS = ["error", "hold_error", "mean_error", "disagreement", "better_than_trivial", "flagged"]
 
 
 class Split(NamedTuple):
@@ -50,7 +52,8 @@ def validate(
 
     error, hold_error, mean_error (variable)   the root mean square error, in sds of all data, of
                                                the forecast, of holding the start, and of the mean
-    better_than_trivial (variable)             whether the first is the least
+    disagreement (variable)                    the spread of the model's draws from new starts
+    better_than_trivial (variable)             whether the forecast's error is the least
     flagged (variable)                         whether to distrust the variable's forecasts
 
     The attribute `left_out` says what was; `note` says why, if nothing could be.
@@ -65,9 +68,11 @@ def validate(
         except InputError as error:
             attrs["note"] = f"Forecasts were not validated. Without {split.words}: {error}"
     error, hold, mean = errors
-    excess = error**2 - (smoothed["noise"].values / spread(data)) ** 2
-    flagged = (excess > _POOR**2) | ~np.asarray(model.get("reproduced", True), bool)
-    columns = error, hold, mean, error < np.minimum(hold, mean), flagged
+    excess = np.sqrt(np.maximum(error**2 - (smoothed["noise"].values / spread(data)) ** 2, 0))
+    differ = _disagreement(data, smoothed, model, settings.seed)
+    flagged = (excess > _POOR) | (excess * differ > _DOUBTFUL**2)
+    flagged |= ~np.asarray(model.get("reproduced", True), bool)
+    columns = error, hold, mean, differ, error < np.minimum(hold, mean), flagged
     return xr.Dataset(
         {name: ("variable", column) for name, column in zip(_COLUMNS, columns, strict=True)},
         coords={"variable": data["variable"].values},
@@ -125,6 +130,28 @@ def _can_be_fitted(data: xr.Dataset, samples: np.ndarray) -> bool:
     dosed = [set(interventions.doses(each)["target"]) for each in (data, rest)]
     filled = (dosed[0] - dosed[1]).isdisjoint(interventions.depots(data))
     return bool(rows >= _FEWEST_ROWS and (part == whole).all() and filled)
+
+
+def _disagreement(
+    data: xr.Dataset, smoothed: xr.Dataset, model: xr.Dataset, seed: int
+) -> np.ndarray:
+    """(variable,) in sds, when each variable starts as in another of the data's experiments."""
+    field, rng = VectorField(model), np.random.default_rng(seed)
+    draws, courses = field.plausible, experiments(data, field, smoothed["fit"].values)
+    if len(draws) == 1:
+        return np.full(len(field.variables), np.nan)
+    runs = FreeRuns.through(data, model, field, courses, len(draws.coefficient))
+    starts = np.array([each.scenario.start for each in courses or runs.parts])
+    mixed = np.take_along_axis(
+        starts, rng.integers(len(starts), size=(len(runs.parts), starts.shape[1])), 0
+    )
+    parts = [
+        replace(each, scenario=replace(each.scenario, start=start))
+        for each, start in zip(runs.parts, mixed, strict=True)
+    ]
+    paths = FreeRuns(field, runs.bounds, parts, runs.sd).paths(draws)[..., : len(runs.sd)]
+    between = np.nan_to_num(middle_and_spread(paths, draws.weight)[1] / runs.sd, nan=1)
+    return np.sqrt(np.mean(between**2, axis=0))
 
 
 def _errors(
