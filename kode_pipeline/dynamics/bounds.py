@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-MARGIN = 0.1
+MARGIN = 0.2
 """How far beyond the data a variable may go, as a share of their range."""
 # A sudden stop would stall an integrator. At zero, small values must be left as they are.
 _BRAKING_DISTANCE, _BRAKING_AT_ZERO = 1e-3, 1e-6

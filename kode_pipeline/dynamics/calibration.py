@@ -31,11 +31,11 @@ def weights(runs: FreeRuns, paths: np.ndarray, joint: np.ndarray) -> np.ndarray:
 def band(runs: FreeRuns, paths: np.ndarray, weight: np.ndarray, noise: np.ndarray) -> Band:
     """The band whose common part follows the free runs' errors beyond the noise."""
     median, _ = middle_and_spread(paths, weight)
-    excess = np.nan_to_num(runs.error(median) ** 2 - (noise / runs.sd) ** 2, nan=1)
-    sd = runs.sd * np.sqrt(_COMMON * np.maximum(excess, 0) + _NARROWEST**2)
+    excess = np.nan_to_num(runs.excess(median, noise), nan=1)
+    sd = runs.sd * np.sqrt(_COMMON * excess**2 + _NARROWEST**2)
     return Band(sd, np.full(len(sd), _OPENING * np.median(runs.elapsed)), noise)
 
 
 def reproduced(runs: FreeRuns, path: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """(variable,) whether a path (row, regulator) follows the measurements."""
-    return ~(runs.error(path) ** 2 - (noise / runs.sd) ** 2 > _MISSED)
+    return ~(runs.excess(path, noise) ** 2 > _MISSED)

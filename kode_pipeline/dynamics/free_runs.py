@@ -112,6 +112,10 @@ class FreeRuns:
         errors = (paths[..., : len(self.sd)] - self.measured) / self.sd
         return np.where(self.seen, np.fmin(errors**2, _WORST**2), 0)
 
+    def excess(self, paths: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """(..., variable) the part of `error` that the `noise` sd does not explain."""
+        return np.sqrt(np.maximum(self.error(paths) ** 2 - (noise / self.sd) ** 2, 0))
+
     def error(self, paths: np.ndarray) -> np.ndarray:
         """(..., variable) the root mean square error in sds; NaN if nothing was measured."""
         count = self.seen.sum(axis=0)

@@ -19,9 +19,8 @@ _RELUCTANCE = 10.0
 _ROUNDS, _DAMPINGS, _LEAST_GAIN = 3, (0, 15, 150), 0.03
 # Beyond this many parameters times variables, the sensitivities cost more than the rest of a fit.
 _MOST_SENSITIVITIES = 10_000
-# A variable whose free runs err by this many sds is drawn towards its mean. The candidates are
-# the share of its rate that is kept, and the pull per typical gap.
-_LOST, _PULLS = 0.8, ((1, 0), (1, 0.03), (1, 0.1), (1, 0.3), (0.6, 0.1), (0.3, 0.3))
+# Ways to draw a variable to its mean: the share of its rate that is kept, and the pull per gap.
+_PULLS = ((1, 0), (1, 0.03), (1, 0.1), (1, 0.3), (0.6, 0.1), (0.3, 0.3))
 
 
 def polished(
@@ -62,11 +61,10 @@ def polished(
 
 
 def safe_pull(
-    equations: Equations, runs: FreeRuns, path: np.ndarray, mean: np.ndarray
+    equations: Equations, runs: FreeRuns, lost: np.ndarray, mean: np.ndarray
 ) -> np.ndarray:
-    """(2, variable) for `pulled`: none, unless the `path` is little better than the `mean`."""
+    """(2, variable) for `pulled`: what best helps the free runs of the `lost` variables."""
     pulls = np.array(_PULLS) / [1, runs.gap]
-    lost = runs.error(path) > _LOST
     chosen = np.zeros(len(lost), int)
     if lost.any():
         tried = [

@@ -55,7 +55,7 @@ def with_plausible(
     zero_level (target)                     where a knockout holds a variable on the log scale
     reproduced (target)                     whether free runs follow the measurements
     """
-    field = VectorField(model)
+    field, noise = VectorField(model), smoothed["noise"].values
     problems = Problems(data, smoothed, gram)
     drawn = _regression_draws(model, problems, field.maps, estimates, seed, n_jobs)
     pool = Equations.join([field.equations, *drawn, *([_thinned(joint)] if joint else [])])
@@ -76,18 +76,19 @@ def with_plausible(
         best, paths[0] = polish.polished(best, runs, states)
         pool = Equations.join([best, pool.take(np.arange(1, len(pool)))])
         mean = states[: len(field.variables)].mean(axis=1)
-        pull = polish.safe_pull(best, runs, paths[0], mean)
+        reproduced = calibration.reproduced(runs, paths[0], noise)
+        pull = polish.safe_pull(best, runs, ~reproduced, mean)
         if pull[1].any():
             pool = polish.pulled(pool, pull, mean)
             paths = runs.paths(pool)
         model = model.assign(_components(field.using(pool.take([0])), model, states))
+    else:
+        reproduced = calibration.reproduced(runs, paths[0], noise)
 
     # Where no experiment lacks a variable, only the equations can tell whether it would arise.
     sourceless = domain.without_source(field.using(pool.take([0])), states)
     model["stays_absent"] |= model["never_negative"] & ~model["arises"] & sourceless
-    noise = smoothed["noise"].values
     band = calibration.band(runs, paths, pool.weight, noise)
-    reproduced = calibration.reproduced(runs, paths[0], noise)
     _warn_of_misses(np.array(field.variables)[~reproduced])
     return model.assign(pool.stored() | band.stored() | {"reproduced": ("target", reproduced)})
 
