@@ -5,7 +5,7 @@ the few regulators that most resemble its slope.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -75,13 +75,13 @@ def fit_uptake(
         slow = point[0] < point[1]
         return evidence(leader, np.array(point[:1]), point)[0][0] - _PRICE_OF_SLOW_UPTAKE * slow
 
+    def neighbours(stride: float, point: Point) -> list[Point]:
+        return [tuple(each) for each in np.clip(point + stride * _DIRECTIONS, low, high)]
+
     def peak(region: np.ndarray) -> Point:
         row, column = np.unravel_index(np.where(region, table, -np.inf).argmax(), table.shape)
-        best = uptakes[column], decays[row], 0.0
-        for stride in _STRIDES:
-            steps = stride * _DIRECTIONS
-            best = climb(objective, best, lambda x, s=steps: map(tuple, np.clip(x + s, low, high)))
-        return best
+        moves = (partial(neighbours, stride) for stride in _STRIDES)
+        return climb(objective, (uptakes[column], decays[row], 0.0), *moves)
 
     fast = uptakes > decays[:, None]
     return float(np.exp(max(peak(fast), peak(~fast), key=objective)[0]))

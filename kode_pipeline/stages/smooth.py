@@ -46,8 +46,8 @@ def smooth(
         mean, count = timeline.average(values)
         moved = np.logical_or.reduceat(interventions.overridden(data), timeline.first_sample)
         known = np.where(np.isnan(noise), replicate_sd(timeline, values), noise)
-        parts = (each[timeline.steady] for each in (mean, count, moved))
-        path[timeline.steady], found = steady_states(*parts, known)
+        steady = timeline.steady
+        path[steady], found = steady_states(mean[steady], count[steady], moved[steady], known)
         at_rest = np.isinf(timeline.time[knot])
         path[at_rest], noise = path[knot[at_rest]], np.where(np.isnan(noise), found, noise)
     if "knockout" in data:
