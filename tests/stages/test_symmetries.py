@@ -8,6 +8,11 @@ from kode_pipeline import KernelODE
 from tests.stages.tables import SIGNS, VARIABLES, courses, edges, signs
 
 
+def search(table, kernel="matern52"):
+    """Without the joint fit, whose chains are random. Zero means nothing to this kernel."""
+    return KernelODE(kernel=kernel, settings={"joint.enabled": False}).fit(table)
+
+
 def with_holes(table):
     """Uneven times, experiments of unequal length, a few replicates and missing values."""
     rng = np.random.default_rng(1)
@@ -36,7 +41,7 @@ def original(request):
     # The noise leaves some edges in doubt; a certain one could not show a change.
     table = courses(noise=0.15)
     table = with_holes(table) if request.param == "irregular" else table
-    fit = KernelODE().fit(table)
+    fit = search(table)
     assert SIGNS.items() <= signs(fit).items()
     assert fit.edges_["probability"].between(0.01, 0.99).any()
     return table, fit
@@ -45,7 +50,7 @@ def original(request):
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_network_stays_the_same(original, change):
     table, fit = original
-    changed = KernelODE().fit(CHANGES[change](table))
+    changed = search(CHANGES[change](table))
     assert signs(changed) == signs(fit)
     assert_allclose(edges(changed)["probability"], edges(fit)["probability"], atol=1e-3)
     assert_allclose(edges(changed)["score"], edges(fit)["score"], rtol=1e-3, atol=0.01)
@@ -53,7 +58,13 @@ def test_the_network_stays_the_same(original, change):
 
 def test_turning_a_variable_over_turns_only_the_signs_of_its_edges(original):
     table, fit = original
-    turned = KernelODE().fit(table.assign(c=-table["c"]))
+    turned = search(table.assign(c=-table["c"]))
     expected = {edge: -sign if "c" in edge else sign for edge, sign in signs(fit).items()}
     assert signs(turned) == expected
     assert_allclose(edges(turned)["probability"], edges(fit)["probability"], atol=1e-3)
+
+
+def test_units_do_not_matter_to_the_kinetic_kernel():
+    table = courses(noise=0.15)
+    one, two = (search(each, "kinetic") for each in (table, CHANGES["units"](table)))
+    assert_allclose(edges(two)["probability"], edges(one)["probability"], atol=0.01)
