@@ -7,6 +7,8 @@ from pydantic import PositiveFloat
 
 # Noise takes a concentration a little below zero. Beyond this share of its top, zero is no floor.
 _BELOW_ZERO = 0.2
+# Seen from zero, the shapes would all be straight over a range that lies this many ranges away.
+_FAR_FROM_ZERO = 3.0
 # A variable that is mostly absent saturates no sooner than at this share of its sd.
 _LEAST_LEVEL = 0.3
 
@@ -20,7 +22,7 @@ class Kinetic:
     variable's mean."""
     floor: float | None = None
     """Where saturation and the switch start from. By default 0, or the least value of a variable
-    that is clearly negative at times."""
+    that is clearly negative at times, or always far from 0."""
 
     # Rate laws multiply like shapes, or mass action by a saturation or a switch.
     products = ((0, 0), (1, 1), (0, 1), (1, 0), (0, 2), (2, 0))
@@ -29,8 +31,10 @@ class Kinetic:
         """The options for a regulator with the values `x`, to few digits so that they read well."""
         floor = self.floor
         if floor is None:
-            floor = 0.0 if is_amount(x) else _rounded(x.min())
-        level = self.level or _rounded(max(x.mean() - floor, _LEAST_LEVEL * x.std())) or 1.0
+            near_zero = is_amount(x) and x.min() <= _FAR_FROM_ZERO * np.ptp(x)
+            floor = 0.0 if near_zero else _rounded(x.min(), np.ptp(x))
+        typical = max(x.mean() - floor, _LEAST_LEVEL * x.std())
+        level = self.level or _rounded(typical, typical) or 1.0
         return {"level": level, "floor": floor}
 
     @property
@@ -73,5 +77,6 @@ def is_amount(x: np.ndarray) -> np.ndarray:
     return np.nanmin(x, axis=0) >= -_BELOW_ZERO * np.nanmax(x, axis=0)
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
+def _rounded(value: float, scale: float) -> float:
+    """To the third digit of `scale`."""
+    return round(float(value), 2 - int(np.floor(np.log10(scale or 1))))

@@ -9,7 +9,10 @@ _TRUST = 2.0
 _RESOLVED = (1e-4, 0.999)
 # A logistic regression on the two fits' log odds, and on the log of the edge's share of its
 # target's slopes. docs/method.md says what it was fitted to.
-_JOINT, _SEARCH, _SHARE, _OFFSET = 0.45, 0.4, 0.78, 1.5
+_JOINT, _SEARCH, _SHARE, _OFFSET = 0.45, 0.4, 0.78, 1.8
+# In one experiment any smooth curve is a function of any other, so there the joint fit's doubt
+# about an edge counts against it.
+_DOUBT = -4.5
 _LEAST_SHARE = 0.01
 # Log odds for an edge whose reverse exists, and for one that a path through a third variable
 # would explain.
@@ -49,11 +52,14 @@ def joint_weight(errors: np.ndarray) -> float:
     return float(1 / (1 + (np.median(errors) * choice) ** 6))
 
 
-def pooled(search: np.ndarray, probability: np.ndarray, share: np.ndarray) -> np.ndarray:
+def pooled(
+    search: np.ndarray, probability: np.ndarray, share: np.ndarray, experiments: int
+) -> np.ndarray:
     """Log odds from the search's log odds and the joint fit's `probability` and `share`."""
     joint = compressed(resolved_log_odds(probability))
     size = np.log(share + _LEAST_SHARE)
-    return _JOINT * joint + _SEARCH * compressed(search) + _SHARE * size + _OFFSET
+    doubt = _DOUBT * (1 - probability) / experiments
+    return _JOINT * joint + _SEARCH * compressed(search) + _SHARE * size + doubt + _OFFSET
 
 
 def in_context(log_odds: np.ndarray) -> np.ndarray:

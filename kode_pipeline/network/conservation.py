@@ -21,7 +21,7 @@ def constant_sums(values: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
     `values` is (sample, variable), and `noise` (variable,) the sd of a measurement.
     """
     values = values[np.isfinite(values).all(axis=1)]
-    if len(values) < 2 + _SPARE_SAMPLES:
+    if len(values) < 2 + _SPARE_SAMPLES or values.shape[1] < 2:
         return []
     centred, found = values - values.mean(axis=0), list[np.ndarray]()
     spread = centred.std(axis=0)

@@ -21,6 +21,7 @@ class Opinion(NamedTuple):
     """What the joint fit says of the edges. The arrays are (target, regulator)."""
 
     weight: float
+    experiments: int
     probability: np.ndarray
     share: np.ndarray
     """Each regulator's part of the sizes of its target's slopes."""
@@ -28,11 +29,12 @@ class Opinion(NamedTuple):
     """(draw, target, regulator) the edges of each draw."""
 
     @classmethod
-    def of(cls, joint: xr.Dataset) -> "Opinion":
+    def of(cls, joint: xr.Dataset, smoothed: xr.Dataset) -> "Opinion":
         """From the chains of the joint stage."""
         probability, size = (joint[name].values.mean(0) for name in ("probability", "magnitude"))
         share = size / np.maximum(size.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        return cls(say(joint), probability, share, drawn_equations(joint).edges(size.shape[1]))
+        drawn = drawn_equations(joint).edges(size.shape[1])
+        return cls(say(joint), smoothed.sizes["series"], probability, share, drawn)
 
 
 def choose_edges(
@@ -48,9 +50,10 @@ def choose_edges(
     is_input, together = gram["is_input"].values[columns], measured_together(smoothed, columns)
     given = np.full((1, 1), np.nan) if prior is None else prior["probability"].values[:, columns]
     score, search = search_log_odds(estimates, is_input, together, settings.hubs, given)
-    log_odds, opinion = search, Opinion.of(joint) if ran(joint) else None
+    log_odds, opinion = search, Opinion.of(joint, smoothed) if ran(joint) else None
     if opinion:
-        both = blend.in_context(blend.pooled(search, opinion.probability, opinion.share))
+        both = blend.pooled(search, opinion.probability, opinion.share, opinion.experiments)
+        both = blend.in_context(both)
         log_odds = np.where(together, search + opinion.weight * (both - search), search)
     if prior is not None:
         settled = ~np.isnan(given) & (np.isin(given, (0, 1)) | ~together)
@@ -119,7 +122,8 @@ def _grouped(
     log_odds = blend.compressed(blend.resolved_log_odds(_any_in_supports(estimates, number)))
     if opinion:
         acts = by_group(np.logical_or, opinion.drawn & other, groups).mean(axis=0)
-        both = blend.pooled(log_odds, acts, by_group(np.add, opinion.share * other, groups))
+        share = by_group(np.add, opinion.share * other, groups)
+        both = blend.pooled(log_odds, acts, share, opinion.experiments)
         log_odds += opinion.weight * (both - log_odds)
     # That one acts is at least as probable as each, and at most as probable as all together.
     least, most = by_group(np.maximum, each, groups), by_group(np.add, each, groups)

@@ -69,8 +69,9 @@ def joint(
         return result
     problems = Problems(data, smoothed, gram, seed, prior)
     each = [problems[target] for target in range(len(problems))]
+    is_depot = np.isfinite(gram["uptake"].values)
     shortlisted = [
-        _shortlisted(problem.components, problem.target, log_odds)
+        _shortlisted(problem.components, problem.target, log_odds, is_depot)
         for problem, log_odds in zip(each, estimates["log_odds"].values, strict=True)
     ]
     ranks = int(gram.attrs["rank"]), int(gram.attrs["pair_rank"])
@@ -146,10 +147,12 @@ def _speed(smoothed: xr.Dataset) -> np.ndarray:
     return np.sqrt(np.nanmean(interventions.without_steady(smoothed)["slope"].values ** 2, axis=0))
 
 
-def _shortlisted(components: np.ndarray, target: int, log_odds: np.ndarray) -> np.ndarray:
-    """All main effects, and the pairs among the target and the regulators that the search liked."""
+def _shortlisted(
+    components: np.ndarray, target: int, log_odds: np.ndarray, is_depot: np.ndarray
+) -> np.ndarray:
+    """All main effects, and the pairs among the target and the search's best regulators but depots."""
     ranked = np.argsort(-np.nan_to_num(log_odds, nan=-np.inf), kind="stable")
-    best = ranked[ranked != target][:_SHORTLIST]
+    best = ranked[(ranked != target) & ~is_depot[ranked]][:_SHORTLIST]
     return components[within(components, best, target, len(log_odds)) | (components[:, 1] == NONE)]
 
 

@@ -129,3 +129,14 @@ def test_of_three_noisy_copies_of_a_regulator_one_is_selected(joint):
     assert sorted(group["regulator"]) == names[:3]
     assert group["group_probability"].min() > 0.8
     assert group["selected"].iloc[0]
+
+
+def test_one_series_of_unrelated_relaxations_gives_few_edges_and_no_sure_one():
+    probabilities, time = [], np.arange(12.0)
+    for rng in map(np.random.default_rng, range(4)):
+        goal, start, rate = rng.uniform([[0.5], [0], [0.1]], [[2], [3], [0.5]], (3, 4))
+        value = goal + (start - goal) * np.exp(-np.outer(time, rate))
+        value += 0.05 * value.std(axis=0) * rng.normal(size=value.shape)
+        data = time_courses(value, time, ["one"] * 12, list("ABCD"))
+        probabilities += KernelODE(settings=QUICK).fit(data).edges_["probability"].tolist()
+    assert max(probabilities) < 0.9 and np.mean(np.array(probabilities) > 0.5) < 0.15

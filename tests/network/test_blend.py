@@ -15,7 +15,7 @@ def test_the_joint_fit_loses_its_say_in_noise_but_later_among_few_variables():
 
 def test_two_sure_fits_give_a_sure_edge_and_a_tiny_effect_does_not():
     large, tiny, absent = blend.pooled(
-        np.array([5.0, 5.0, -4.0]), np.array([1, 1, 0.01]), np.array([0.3, 0.005, 0])
+        np.array([5.0, 5.0, -4.0]), np.array([1, 1, 0.01]), np.array([0.3, 0.002, 0]), 5
     )
     assert large > np.log(9) > tiny and absent < -np.log(49)
 
