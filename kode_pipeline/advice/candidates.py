@@ -73,7 +73,8 @@ def usual_experiment(
             ),
         )
     )
-    scenario, doses = usual.scenario, {}
+    scenario = usual.scenario
+    doses: dict[str, dict[float, float]] = {}
     inputs = {
         regulators[k]: (times.tolist(), values.tolist()) if np.ptp(values) else float(values[0])
         for k, (times, values, _) in scenario.courses.items()
@@ -151,7 +152,8 @@ def given(candidates: Any) -> list[Candidate]:
         parts |= {
             key: by_name(parts.get(key), f"the {key}") for key in ("start", "inputs", "clamp")
         }
-        result.append(Candidate(**{"experiment": f"candidate {number}"} | parts))
+        parts.setdefault("experiment", f"candidate {number}")
+        result.append(Candidate(**parts))
     return result
 
 

@@ -41,7 +41,7 @@ class Doubts(NamedTuple):
     ) -> "Doubts":
         """From `has` (draw, target, column), the probabilities and each column's regulator."""
         split = has.any(axis=0) & ~has.all(axis=0)
-        split &= np.arange(len(split))[:, None] != columns
+        split &= np.arange(has.shape[1])[:, None] != columns
         regulator = np.argsort(~split, axis=1, kind="stable")[:, : split.sum(axis=1).max()]
         rows = np.arange(len(split))[:, None]
         has, chance = has[:, rows, regulator].astype(float), probability[rows, regulator]

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
 from kode_pipeline.network.export import unguarded
 from kode_pipeline.reading.side_files import read_side_table, side_grid
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 _PAIR = ["regulator", "target"]
 _HEADINGS = {

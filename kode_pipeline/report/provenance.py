@@ -9,6 +9,7 @@ from kode_pipeline.network.export import visible
 from kode_pipeline.report.results import Results
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.version import __version__
+from kode_pipeline.stages.graph import STAGES
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
 
@@ -16,8 +17,9 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
 def setting_rows(settings: Settings) -> list[tuple[str, str, bool]]:
     """Each key, its value, and whether that differs from the preset's."""
     usual, values = _flat(resolve({"preset": settings.preset})), _flat(settings)
-    if settings.report.truth:
-        values["report.truth"] = PurePath(settings.report.truth).name
+    for key in (key for stage in STAGES.values() for key in stage.files):
+        if isinstance(values.get(key), str):
+            values[key] = PurePath(values[key]).name or "a table"
     # How the work was split is no part of the result.
     del values["estimate.shards"]
     return [(key, _worded(value), value != usual[key]) for key, value in values.items()]

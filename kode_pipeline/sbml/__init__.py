@@ -84,7 +84,7 @@ def _first_values(field: VectorField, data: xr.Dataset | None) -> dict[str, floa
     if data is None:
         return values
     moments = [data["experiment"].values, data["time"].values]
-    for table in (data[key].to_pandas() for key in ("value", "input_value")):
+    for table in (pd.DataFrame(data[key].to_pandas()) for key in ("value", "input_value")):
         if table.size:
             values |= table.groupby(moments, sort=False).mean().bfill().iloc[0].dropna().to_dict()
     return values

@@ -59,7 +59,9 @@ def test_files_are_named_without_their_folder_and_set_aside_columns_are_flagged(
     table.to_csv(tmp_path / "counts.csv", index=False)
     (tmp_path / "truth.csv").write_text("prey,predator\n")
     fitted = fits.fit(read(tmp_path / "counts.csv"))
-    fitted["settings"] = resolve({"report.truth": str(tmp_path / "truth.csv")})
+    fitted["settings"] = resolve(
+        dict.fromkeys(["report.truth", "prior.edges"], str(tmp_path / "truth.csv"))
+    )
     page = written(fitted, tmp_path)
     assert tmp_path.name not in page
     assert "counts.csv" in prose(page) and "report.truth truth.csv" in prose(page)

@@ -49,7 +49,7 @@ class Effects:
     def figures(self, most: int | None = None) -> list[Figure]:
         """The `most` largest components: curves on a common scale, then heat maps."""
         alone = [each[0] for each in self.components if len(each) == 1]
-        grids = {k: np.linspace(*self._ends[k], _CURVE_POINTS) for k in alone}
+        grids = {k: np.linspace(self._ends[k, 0], self._ends[k, 1], _CURVE_POINTS) for k in alone}
         curves = {k: self._with_band(self._equation.effect({k: x})) for k, x in grids.items()}
         size = {k: np.nan_to_num(np.ptp(lines[0])) for k, lines in curves.items()}
         chosen = sorted(self.components, key=lambda each: -min(size[k] for k in each))[:most]
