@@ -8,8 +8,8 @@ from typing import Any
 from kode_pipeline.network.export import visible
 from kode_pipeline.report.results import Results
 from kode_pipeline.settings import Settings, resolve
-from kode_pipeline.version import __version__
 from kode_pipeline.stages.graph import STAGES
+from kode_pipeline.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray")
 

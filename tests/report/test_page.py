@@ -45,7 +45,8 @@ import sys, pathlib
 from kode_pipeline.data import storage
 from kode_pipeline import report, settings
 stages = {path.stem: storage.open_dataset(path) for path in pathlib.Path().glob("*.nc")}
-report.write_report("other.html", **stages, settings=settings.resolve({"estimate.shards": 3}))
+chosen = settings.resolve({"estimate.shards": 3, "joint.enabled": False})
+report.write_report("other.html", **stages, settings=chosen)
 assert not {"altair", "vl_convert", "sklearn"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
@@ -76,12 +77,20 @@ def test_a_missing_truth_is_an_input_error_and_leaves_no_file(tmp_path):
 
 
 def test_a_sound_fit_raises_no_caution():
-    assert cautions(fits.with_model(fits.predation("log"), collinearity=1.0, probability=1.0)) == {}
+    assert (
+        cautions(
+            fits.with_model(fits.predation("log"), component_collinearity=1.0, probability=1.0)
+        )
+        == {}
+    )
 
 
 def test_each_caution_names_what_it_is_about():
     sound = fits.predation()
-    assert "on prey" in cautions(fits.with_model(sound, collinearity=9.0))["Collinear components"]
+    assert (
+        "on prey"
+        in cautions(fits.with_model(sound, component_collinearity=9.0))["Collinear components"]
+    )
     assert "3 of 3" in cautions(fits.diverging(sound))["The simulation runs away"]
     assert "prey" in cautions(fits.nothing_selected(sound))["Not reproduced"]
     assert "below 0.8" in cautions(fits.with_model(sound, probability=0.6))["Doubtful edges"]
