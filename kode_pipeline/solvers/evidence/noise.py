@@ -50,6 +50,8 @@ class NoiseModels:
             ends = [-fastest_growth, options.most_decay / gap]
         self._ends = np.arcsinh(self._span * np.array(ends))
         self._spread, self._rate_spread = spread, series.slope.std()
+        # Steady states have no slope and are shrunk, so they understate how large effects are.
+        self._scale = options.scale * (1 + len(series.steady) / len(series.experiment))
         # Where the smoother interpolates, its noise estimate is near zero and sets no scale.
         guess = 0.2 * self._spread * series.leverage
         self._sigma = max(series.noise_sd, guess, np.finfo(float).tiny)
@@ -75,7 +77,7 @@ class NoiseModels:
             regression = Regression(self._series, noise, self._errors._replace(correlated=lasting))
             # F has to supply the slope and to make up for the decay.
             upkeep = max(abs(noise.decay), 0.01 / self._span) * self._spread
-            scale = self._options.scale * np.hypot(self._rate_spread, upkeep) / self._sigma
+            scale = self._scale * np.hypot(self._rate_spread, upkeep) / self._sigma
             log_prior = -_PRICE_OF_LASTING * point.lasting
             self._built[point] = Likelihood(regression, scale, log_prior, self._floor)
         return self._built[point]
