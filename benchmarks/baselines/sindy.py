@@ -50,7 +50,8 @@ def fit(
     polynomials = pysindy.PolynomialLibrary(degree)
     library, penalty = polynomials, ridge * len(samples)
     if form == "weak":
-        grid = times[0]
+        # Rounded times can leave a window with one sample, on which PySINDy fails.
+        grid = np.linspace(times[0][0], times[0][-1], len(times[0]))
         half_width = (window - 1) / 2 * (grid[1] - grid[0])
         library = pysindy.WeakPDELibrary(
             polynomials, spatiotemporal_grid=grid, K=3 * len(grid), H_xt=half_width
