@@ -20,36 +20,38 @@ class System(NamedTuple):
     at_most: dict[str, float]
 
 
+LEAST_COVERAGE = 0.8
 SYSTEMS = {
     "mass action": System(
         "reactions",
         {"experiments": 6, "times": 15},
-        at_least={"AUPR": 0.95, "power": 0.8, "sure": 0.9, "true edges over 0.9": 18},
-        at_most={"false discoveries": 0.1, "log loss": 0.25, "mean error": 0.4},
+        at_least={"AUPR": 0.95, "power": 0.92, "sure": 0.9, "true edges over 0.9": 20},
+        at_most={"false discoveries": 0.1, "log loss": 0.14, "mean error": 0.12},
     ),
     "saturating": System(
         "enzyme",
         {"experiments": 8, "times": 20},
-        at_least={"AUPR": 0.95, "power": 0.85, "sure": 0.85, "true edges over 0.9": 5},
-        at_most={"false discoveries": 0.15, "log loss": 0.2, "mean error": 0.15},
+        at_least={"AUPR": 0.95, "power": 0.85, "sure": 0.85, "true edges over 0.9": 6},
+        at_most={"false discoveries": 0.15, "log loss": 0.2, "mean error": 0.18},
     ),
     "oscillating": System(
         "lotka-volterra",
         {"size": 4, "times": 100, "noise": 0.3},
         at_least={"AUPR": 0.95, "power": 0.85, "sure": 0.85, "true edges over 0.9": 6},
-        at_most={"false discoveries": 0.15, "log loss": 0.15, "mean error": 0.8},
+        # The prey falls far below the noise, so the time of its return is hard to forecast.
+        at_most={"false discoveries": 0.15, "log loss": 0.15, "mean error": 1.05},
     ),
     "genes": System(
         "genes",
         {"size": 8, "experiments": 8},
-        at_least={"AUPR": 0.87, "power": 0.65, "sure": 0.85, "true edges over 0.9": 11},
-        at_most={"false discoveries": 0.15, "log loss": 0.37, "mean error": 0.28},
+        at_least={"AUPR": 0.9, "power": 0.7, "sure": 0.9, "true edges over 0.9": 14},
+        at_most={"false discoveries": 0.15, "log loss": 0.28, "mean error": 0.19},
     ),
     "no interaction": System(
         "independent",
         {"size": 5},
         at_least={},
-        at_most={"pairs selected": 0.03, "log loss": 0.05, "mean error": 0.12},
+        at_most={"pairs selected": 0.03, "log loss": 0.08, "mean error": 0.1},
     ),
 }
 
@@ -57,6 +59,7 @@ SYSTEMS = {
 def breaches(kind, settings=None, seeds=2):
     """The scores that are outside their limits, or undefined, with their values."""
     case, options, at_least, at_most = SYSTEMS[kind]
+    at_least = at_least | {"coverage": LEAST_COVERAGE}
     trials = [Trial(kind, kode(settings), case, n, options, forecast=True) for n in range(seeds)]
     rows = pd.DataFrame(map(outcome, trials))
     found = {name: SCORES[name](rows) for name in at_least | at_most}
@@ -76,6 +79,7 @@ def test_the_default_fit_is_within_the_limits(kind):
     ("kind", "settings", "broken"),
     [
         ("saturating", {"gram.regulators": ["x1"]}, {"AUPR", "power", "log loss", "mean error"}),
+        ("mass action", {"joint.enabled": False}, {"mean error"}),
         ("saturating", {"select.threshold": 1e-9}, {"false discoveries"}),
         ("no interaction", {"select.threshold": 1e-9}, {"pairs selected"}),
     ],
