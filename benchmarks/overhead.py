@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from benchmarks.harness.commands import cost
 from benchmarks.harness.tables import markdown
-from benchmarks.workflow import _cost as cost
 
 _ROOT = Path(__file__).resolve().parent.parent
 _WORK = """

@@ -48,11 +48,11 @@ def _cpu_seconds(job: Callable[[], object], repeats: int) -> float:
 
 
 def run(quick: bool) -> pd.DataFrame:
-    """A row for each form of file. A quick run uses 10 MB."""
+    """A row for each form of file. A quick run uses 1 MB."""
     rows, repeats = [], 1 if quick else 3
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
-        for form, table, options in _tables(0.2 if quick else 1):
+        for form, table, options in _tables(0.02 if quick else 1):
             table.to_csv(path, index=False, **options)
             theirs = _cpu_seconds(partial(pd.read_csv, path, **options), repeats)
             ours = _cpu_seconds(partial(read, path), repeats)

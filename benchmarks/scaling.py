@@ -23,7 +23,9 @@ _HEADINGS = {
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    factors = bench.pick(full=[10], quick=[], thorough=[10, 100])
+    if bench.quick:
+        return bench.run([Trial("default", kode(), "genes", options=_BASE | {"size": 3})])
+    factors = [10, 100] if bench.thorough else [10]
     changes = [{}, *({name: each * base} for name, base in _BASE.items() for each in factors)]
     return bench.run(
         [Trial("default", kode(), "genes", options=_BASE | each, alone=True) for each in changes]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import Tables, mean_and_error
-from benchmarks.harness.trials import DEFAULT, PRESETS, Method, Trial, kode
+from benchmarks.harness.trials import DEFAULT, Method, Trial, kode
 
 TWO_CORES, SINDY, FOREST = "default, two cores", "PySINDy, quadratic", "forest"
 # A threshold that drops most terms in the first round. Lower ones take longer and rank no better.
@@ -23,7 +23,7 @@ def measure(bench: Bench) -> pd.DataFrame:
     case = bench.pick(full="dream3-100/Ecoli1", quick="dream3-10/Ecoli1")
     ours = DEFAULT | {TWO_CORES: kode(n_jobs=2)}
     others = {
-        "paper": PRESETS["paper"],
+        "paper": kode(preset="paper"),
         SINDY: Method(_QUADRATIC, "sindy"),
         FOREST: Method({"trees": bench.pick(full=1000, quick=10), "stride": _STRIDE}, "forest"),
     }

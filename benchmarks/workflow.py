@@ -6,10 +6,7 @@ memory is that of the largest process. The gene networks have 46 experiments of 
 `gram.interactions=self`.
 """
 
-import os
-import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,6 +14,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from benchmarks.cases import public_data
+from benchmarks.harness.commands import cost as _cost
 from benchmarks.harness.tables import markdown
 from kode_pipeline.network import export, scoring
 
@@ -86,31 +84,6 @@ def _thousand_genes(scratch: Path) -> Iterator[Row]:
 def _rows(name: str, cost: dict[str, float], most_mb: float) -> Iterator[Row]:
     for measure, value in cost.items():
         yield name, measure, value, most_mb if measure == "peak MB" else None
-
-
-# Linux hands a process's peak memory on to its children, so a small one stands between us.
-_METER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-megabyte = 2**20 if sys.platform == "darwin" else 2**10
-print(used.ru_utime + used.ru_stime, used.ru_maxrss / megabyte)
-"""
-
-
-def _cost(command: list[str], folder: Path) -> dict[str, float]:
-    started = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", _METER, *command],
-        cwd=folder,
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
-    cpu, peak = map(float, done.stdout.split())
-    return {"wall s": time.perf_counter() - started, "CPU s": cpu, "peak MB": peak}
 
 
 if __name__ == "__main__":

@@ -36,13 +36,6 @@ def summary(rows: pd.DataFrame, by: Sequence[str], measures: Mapping[str, str]) 
     return rows.groupby(list(by), sort=False).agg(n=("seed", "size"), **cells).reset_index()
 
 
-def spread(rows: pd.DataFrame, down: str, across: str, measure: str) -> pd.DataFrame:
-    """One measure's means, with the values of `down` as rows and those of `across` as columns."""
-    cells = summary(rows, [down, across], {measure: "cell"})
-    table = cells.pivot(index=down, columns=across, values="cell")
-    return table.loc[rows[down].unique(), rows[across].unique()].reset_index()
-
-
 def markdown(table: pd.DataFrame) -> str:
     """A pipe table, with a named index as its first columns."""
     if any(table.index.names):

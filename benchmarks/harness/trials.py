@@ -45,14 +45,7 @@ def kode(settings: Mapping[str, Any] | None = None, **arguments: Any) -> Method:
     return Method(arguments | ({"settings": settings} if settings else {}))
 
 
-def known_form(terms: list[str]) -> dict[str, Method]:
-    """The adaptive lasso on given terms in x and their products, under its label."""
-    settings = {"gram.basis": terms, "gram.pair_rank": len(terms)}
-    return {"known form": kode(settings, solver="adaptive-lasso")}
-
-
 DEFAULT = {"default": kode()}
-PRESETS = DEFAULT | {name: kode(preset=name) for name in ("paper", "additive", "linear")}
 
 
 @dataclass(frozen=True)
