@@ -14,6 +14,7 @@ from kode_pipeline.regression.supports import Support, as_members, as_support
 
 POOL = 32
 """The most components from which candidates are formed, unless the user says otherwise."""
+_MOST_TRIED = 100
 
 
 def comparisons(
@@ -21,7 +22,7 @@ def comparisons(
 ) -> dict[int, tuple[Support, Support]]:
     """The selected support with and without each of its regulators, and each promising other."""
     mains = replace(problem, components=problem.components[problem.components[:, 1] == NONE])
-    others = [first for first, _ in _promising(mains, regression, residual)[:POOL]]
+    others = [first for first, _ in _promising(mains, regression, residual)[:_MOST_TRIED]]
     result = {k: (as_support([*selected, (k, NONE)]), selected) for k in others}
     for k in set(chain.from_iterable(selected)):
         result[k] = selected, tuple(component for component in selected if k not in component)
