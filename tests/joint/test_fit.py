@@ -140,3 +140,13 @@ def test_one_series_of_unrelated_relaxations_gives_few_edges_and_no_sure_one():
         data = time_courses(value, time, ["one"] * 12, list("ABCD"))
         probabilities += KernelODE(settings=QUICK).fit(data).edges_["probability"].tolist()
     assert max(probabilities) < 0.9 and np.mean(np.array(probabilities) > 0.5) < 0.15
+
+
+def test_units_and_the_order_of_variables_move_probabilities_only_a_little():
+    data = binding()
+    value, inputs = data["value"].values[:, ::-1] * [1e-9, 1e6, 3], data["input_value"] * 1e-4
+    other = time_courses(value, data["time"] * 3600, data["experiment"], list("CBA"), inputs, ["u"])
+    first, second = (KernelODE(settings=QUICK).fit(each) for each in (data, other))
+    assert selected(first) == selected(second) == EDGES
+    both = first.edges_.merge(second.edges_, on=["regulator", "target"])
+    assert (both["probability_x"] - both["probability_y"]).abs().max() < 0.15
