@@ -23,9 +23,10 @@ ROUGH, FINE = 1e-3, 1e-7
 """Tolerances of a step, in units of a variable's range: for bands, and for a path to print."""
 # A path ends once it is this many times as far from the data's middle as their range or its start.
 _DIVERGED = 1e3
-# Finishing a path alone costs about this many steps side by side; that is weighed this often.
-_STEPS_ALONE, _REVIEW = 60, 40
-# LSODA is stuck if this many steps cover less than `_PROGRESS` of a piece.
+# In steps side by side, finishing a path alone costs about this: at all, for each piece, and for
+# each range that it travels. That is weighed against going on every `_REVIEW` steps.
+_ALONE, _PER_PIECE, _PER_RANGE, _REVIEW = 60, 5, 10, 40
+# A path is stuck if this many steps cover less than `_PROGRESS` of its time.
 _PATIENCE, _PROGRESS = 10_000, 0.01
 
 
@@ -142,7 +143,7 @@ class Paths:
     def _side_by_side(self, most_steps: int | None) -> None:
         """Bogacki-Shampine steps, until every path is finished or is better finished alone."""
         length = np.broadcast_to(self._duration / 100, self.time.shape)
-        active, reviewed = self.running, self.time.copy()
+        active, reviewed, before = self.running, self.time.copy(), self.state.copy()
         leaving = self._rates(self._field, self.state)
         for step in count(1) if most_steps is None else range(1, most_steps + 1):
             if not active.any():
@@ -162,8 +163,15 @@ class Paths:
             self.failed |= self.escaped.any(axis=0)
             active = active & self.running & (taken > 0)
             if most_steps is None and step % _REVIEW == 0:
-                active &= self._worth_keeping(active, self.time - reviewed)
-                reviewed = self.time.copy()
+                left = self._pieces.end[self._last_piece] - self.time
+                rounds = np.where(active, left / (self.time - reviewed), 0)
+                travel = (np.abs(self.state - before) / self._span).max(axis=0)
+                active &= self._worth_keeping(_REVIEW * rounds, np.nan_to_num(travel * rounds))
+                # Early steps may be short, so only a path that has had its time can be endless.
+                self.failed |= (
+                    active & (_REVIEW * rounds > _PATIENCE / _PROGRESS) & (step >= _PATIENCE)
+                )
+                reviewed, before = self.time.copy(), self.state.copy()
 
     def _step(self, end: np.ndarray, leaving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Try a step to `end`. Returns its error over the tolerance, and the rates from there on.
@@ -211,12 +219,12 @@ class Paths:
         self.time, self.state, self._filled = time, np.where(good, after, state), reached
         return excess, np.where(good, arriving, leaving)
 
-    def _worth_keeping(self, active: np.ndarray, progress: np.ndarray) -> np.ndarray:
-        """(draw, scenario) all but the slowest paths, for as many as are cheaper alone."""
-        left = self._pieces.end[self._last_piece] - self.time
-        needed = np.where(active, _REVIEW * left / progress, 0)
-        # Alone, a path pays for every piece anew.
-        alone = _STEPS_ALONE + 5 * (self._last_piece - self._piece)
+    def _worth_keeping(self, needed: np.ndarray, travel: np.ndarray) -> np.ndarray:
+        """(draw, scenario) all but the slowest paths, for as many as are cheaper alone.
+
+        Each is expected to need so many more steps, and to travel so many ranges.
+        """
+        alone = _ALONE + _PER_PIECE * (self._last_piece - self._piece) + _PER_RANGE * travel
         order = np.argsort(-needed, axis=None)
         ranked = np.r_[needed.ravel()[order], 0]
         return needed <= ranked[np.argmin(ranked + np.r_[0, np.cumsum(alone.ravel()[order])])]

@@ -59,7 +59,7 @@ def forecast(
         )
         warnings.warn(message, KodeWarning, stacklevel=3)
     plausible = request.field.plausible
-    paths = request.solve(request.field.using(plausible), ROUGH / 10)
+    paths = request.solve(request.field.using(plausible), ROUGH)
     ends = Band.of(model).around(
         paths, plausible.weight, request.scenario, request.bounds, level, noise
     )
