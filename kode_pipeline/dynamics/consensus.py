@@ -14,8 +14,9 @@ _MOST_POINTS, _FEWEST_POINTS, _MOST_VALUES, _NEARNESS = 160, 24, 2_000_000, 0.3
 # A term goes if that moves the rate by less than this share of the variance between the draws.
 # Without sparse draws, which mean data good enough for the joint fit, the second share holds.
 _TOLERANCE, _ROUGH_TOLERANCE, _MOST_TERMS = 0.03, 0.3, 12
-# However well the draws agree, a term that the sparse ones lack must matter this share of the sd.
-_NEGLIGIBLE = 0.02
+# However well the draws agree, a term must matter by this share of the rate's sd: the first if no
+# sparse draw has it, and the second if all have.
+_NEGLIGIBLE = (0.02, 0.003)
 # Against a term that no sparse draw has, one that all of them have counts this many times.
 _POPULAR = 4.0
 
@@ -50,7 +51,7 @@ def consensus(
     ).collected()
     values = field.using(terms).terms(points[:, None])
     popularity = np.r_[votes @ (pool.intercept != 0), votes @ (pool.decay != 0), terms.coefficient]
-    lacking = 1 - popularity / (votes.sum() or 1)
+    negligible = np.interp(popularity / (votes.sum() or 1), [0, 1], _NEGLIGIBLE)
     popularity += pool.weight @ ~sparse
 
     tolerance = _TOLERANCE if sparse.any() else _ROUGH_TOLERANCE
@@ -65,7 +66,7 @@ def consensus(
         carries = np.pad((terms.regulator[own, :, None] == parents).any(axis=1), ((2, 0), (0, 0)))
         places = np.r_[j, count + j, 2 * count + own]
         price = tolerance * np.sum(variance[j] / spread**2) / popularity[places]
-        price += lacking[places] ** 2 * _NEGLIGIBLE**2 * mean[j].var() * np.sum(spread**-2)
+        price += negligible[places] ** 2 * mean[j].var() * np.sum(spread**-2)
         result[places] = _fewest(columns, mean[j] / spread, price, carries)
     best = replace(terms.with_parameters(result), source=np.array([BEST]))
     return best.where(best.coefficient != 0)

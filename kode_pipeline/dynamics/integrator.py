@@ -28,6 +28,8 @@ _DIVERGED = 1e3
 _ALONE, _PER_PIECE, _PER_RANGE, _REVIEW = 60, 5, 10, 40
 # A path is stuck if this many steps cover less than `_PROGRESS` of its time.
 _PATIENCE, _PROGRESS = 10_000, 0.01
+# One path of many is given up sooner, as the others can speak for it.
+_PROGRESS_AMONG_MANY = 0.5
 
 
 def solve(
@@ -276,6 +278,7 @@ class Paths:
         due, done, milestone = self._due.imag[rows] - begin, 0, 0.0
         low = np.where(given[:, 0], -np.inf, np.minimum(self._floor.ravel(), first))
         high = np.where(given[:, 0], np.inf, np.maximum(self._ceiling.ravel(), first))
+        least = _PROGRESS if self.time.size == 1 else _PROGRESS_AMONG_MANY
         for step in count(1):
             solver.step()
             self.time[draw, scenario], self.state[own] = begin + solver.t, solver.y
@@ -287,7 +290,7 @@ class Paths:
             if solver.status == "finished":
                 break
             if step % _PATIENCE == 0:
-                if solver.t - milestone < _PROGRESS * (end - begin):
+                if solver.t - milestone < least * (end - begin):
                     return False
                 milestone = solver.t
         self.time[draw, scenario], self.state[own] = end, np.clip(solver.y, low, high)

@@ -69,7 +69,9 @@ def with_plausible(
     pool = replace(pool, weight=calibration.weights(runs, paths, from_joint))
 
     # Whoever asks for a solver's own estimate gets it as it is.
-    if settings.refit == "evidence" and np.isfinite(model["probability"].values).any():
+    # A lone variable has no edges, and so no probabilities but those of its supports.
+    odds = model["probability"].values, estimates["support_log_posterior"].values
+    if settings.refit == "evidence" and any(np.isfinite(each).any() for each in odds):
         states, rng = runs.bounds.seen(states), np.random.default_rng(seed)
         edges = EdgeLayout(model).pairs(model["selected"].values)
         best = consensus(field.using(pool), from_joint, edges, states, rng)
