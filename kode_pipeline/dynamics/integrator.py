@@ -117,9 +117,9 @@ class Paths:
             if self.time.size > 1 or most_steps:
                 self._side_by_side(most_steps)
             if most_steps is None:
-                for draw in np.flatnonzero(self.running.any(axis=1)):
+                for draw in np.flatnonzero(self.running.any(axis=1)).tolist():
                     field = self._field.using(self._field.equations.take([draw]))
-                    for scenario in np.flatnonzero(self.running[draw]):
+                    for scenario in np.flatnonzero(self.running[draw]).tolist():
                         self._alone(field, draw, scenario)
         self.failed |= self.running
 

@@ -120,7 +120,7 @@ class Request:
         low = (x <= bounds.floor + bounds.floor_brake) & (rates < 0)
         high = (x >= bounds.ceiling - bounds.ceiling_brake) & (rates > 0)
         # A variable that dies out touches zero too. That counts only if it is pushed well below.
-        step = np.diff(times, prepend=times[0])[:, None] if len(times) > 1 else 0
+        step = np.diff(times, prepend=times[0])[:, None] if len(times) > 1 else np.zeros(1)
         pushed = -(np.where(low, rates, 0) * step).sum(axis=0) > _OUTSIDE * bounds.span
         low &= (bounds.floor != 0) | (pushed & (not self._nonnegative))
         held = low | high

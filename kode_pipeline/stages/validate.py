@@ -65,8 +65,8 @@ def validate(
     else:
         try:
             errors, attrs["left_out"] = _errors(data, split, settings, prior, n_jobs), split.words
-        except InputError as error:
-            attrs["note"] = f"Forecasts were not validated. Without {split.words}: {error}"
+        except InputError as fault:
+            attrs["note"] = f"Forecasts were not validated. Without {split.words}: {fault}"
     error, hold, mean = errors
     excess = np.sqrt(np.maximum(error**2 - (smoothed["noise"].values / spread(data)) ** 2, 0))
     differ = _disagreement(data, smoothed, model, settings.seed)
