@@ -130,7 +130,7 @@ class Request:
         when, first = np.argwhere(held)[0]
         names = self.field.variables
         others = [names[k] for k in np.flatnonzero(held.any(axis=0)) if k != first]
-        value = to_user_scale(x[when, first], self.field.transform)
+        value = float(to_user_scale(x[when, first], self.field.transform))
         value = 0 if low[when, first] and bounds.floor[first] == 0 else value
         return (
             f"{_from(times[when])} a bound holds {names[first]!r} at {value:.3g}, where the "
