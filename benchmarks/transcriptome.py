@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from benchmarks.workflow import _cost as cost
+from benchmarks.harness.commands import cost
 from kode_pipeline.network.export import read_table
 
 _CONDITIONS, _TIMES, _STEPS = 3, 12, 20

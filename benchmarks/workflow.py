@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from benchmarks.cases import public_data
-from benchmarks.harness.commands import cost as _cost
+from benchmarks.harness.commands import cost
 from benchmarks.harness.tables import markdown
 from kode_pipeline.network import export, scoring
 
@@ -49,7 +49,7 @@ def _overheads(scratch: Path, repeats: int) -> Iterator[Row]:
             "rerun with nothing to do": demo,
         }
         trials.append(
-            {name: _cost(command, scratch)["wall s"] for name, command in commands.items()}
+            {name: cost(command, scratch)["wall s"] for name, command in commands.items()}
         )
     seconds = pd.DataFrame(trials).median()
     yield "empty workflow", "wall s", seconds["empty workflow"], None
@@ -61,8 +61,8 @@ def _overheads(scratch: Path, repeats: int) -> Iterator[Row]:
 def _hundred_genes(scratch: Path) -> Iterator[Row]:
     data = next(public_data().rglob("InSilicoSize100-Ecoli1-trajectories.tsv"))
     for preset, most_mb in (("default", 1000), ("paper", 2000)):
-        cost = _cost([*_KODE, "run", str(data), "-o", preset, "--preset", preset, *_CORES], scratch)
-        yield from _rows(f"DREAM3, 100 genes, {preset} preset", cost, most_mb)
+        taken = cost([*_KODE, "run", str(data), "-o", preset, "--preset", preset, *_CORES], scratch)
+        yield from _rows(f"DREAM3, 100 genes, {preset} preset", taken, most_mb)
 
 
 def _thousand_genes(scratch: Path) -> Iterator[Row]:
@@ -70,14 +70,14 @@ def _thousand_genes(scratch: Path) -> Iterator[Row]:
     for size in (100, 1000):
         name, data = f"{size:,} simulated genes", f"genes-{size}.tsv"
         shape = ["--size", str(size), "--experiments", "46", "--times", "21"]
-        _cost([*_KODE, "example", "genes", "-o", data, *shape], scratch)
+        cost([*_KODE, "example", "genes", "-o", data, *shape], scratch)
         options = ["-o", f"genes-{size}", "--set", "gram.interactions=self", *_CORES]
-        cost = _cost([*_KODE, "run", data, *options], scratch)
-        yield from _rows(name, cost, 4000)
+        taken = cost([*_KODE, "run", data, *options], scratch)
+        yield from _rows(name, taken, 4000)
         edges = export.read_table(scratch / f"genes-{size}" / "edges.tsv")
         truth = scoring.read_truth(scratch / f"genes-{size}-truth.tsv")
         yield name, "AUROC", scoring.score(edges, truth)["auroc"], None
-        cpu[size] = cost["CPU s"]
+        cpu[size] = taken["CPU s"]
     yield name, "times the CPU of 100", cpu[1000] / cpu[100], 150
 
 

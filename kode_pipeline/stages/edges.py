@@ -49,7 +49,9 @@ def choose_edges(
     columns = EdgeLayout(gram).columns
     is_input, together = gram["is_input"].values[columns], measured_together(smoothed, columns)
     given = np.full((1, 1), np.nan) if prior is None else prior["probability"].values[:, columns]
-    score, search = search_log_odds(estimates, is_input, together, settings.hubs, given)
+    # Targets that outnumber the samples repeat each other, and so would their false regulators.
+    hubs = settings.hubs * min(smoothed.sizes["sample"] / smoothed.sizes["variable"], 1)
+    score, search = search_log_odds(estimates, is_input, together, hubs, given)
     log_odds, opinion = search, Opinion.of(joint, smoothed) if ran(joint) else None
     if opinion:
         both = blend.pooled(search, opinion.probability, opinion.share, opinion.experiments)
@@ -78,9 +80,16 @@ def choose_edges(
 
 
 def search_log_odds(
-    estimates: xr.Dataset, is_input: np.ndarray, together: np.ndarray, hubs: bool, given: np.ndarray
+    estimates: xr.Dataset,
+    is_input: np.ndarray,
+    together: np.ndarray,
+    hubs: float,
+    given: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The solver's scores, and its log odds if it has any. `given` is the user's prior."""
+    """The solver's scores, and its log odds if it has any.
+
+    `hubs` is the weight of a target in learning them, and `given` the user's prior.
+    """
     score = estimates["score"].values.copy()
     score[np.arange(len(score))[:, None] == EdgeLayout(estimates).columns] = np.nan
     log_odds = np.where(np.isnan(score), np.nan, estimates["log_odds"].values)
@@ -97,7 +106,9 @@ def search_log_odds(
         own, before, free = log_odds[:, kind], prior[:, kind], learned[:, kind]
         if free.any():
             usual = np.where(free, before, np.median(before[free]))
-            shared = with_hubs(np.where(informed[:, kind], own - before + usual, np.nan), usual)
+            shared = with_hubs(
+                np.where(informed[:, kind], own - before + usual, np.nan), usual, hubs
+            )
             log_odds[:, kind] = np.where(free, shared, own)
     return score, log_odds
 

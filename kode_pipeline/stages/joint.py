@@ -150,7 +150,7 @@ def _speed(smoothed: xr.Dataset) -> np.ndarray:
 def _shortlisted(
     components: np.ndarray, target: int, log_odds: np.ndarray, is_depot: np.ndarray
 ) -> np.ndarray:
-    """All main effects, and the pairs among the target and the search's best regulators but depots."""
+    """All main effects, and pairs among the target and its best regulators that are no depots."""
     ranked = np.argsort(-np.nan_to_num(log_odds, nan=-np.inf), kind="stable")
     best = ranked[(ranked != target) & ~is_depot[ranked]][:_SHORTLIST]
     return components[within(components, best, target, len(log_odds)) | (components[:, 1] == NONE)]

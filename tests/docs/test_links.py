@@ -5,7 +5,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 from tests.conftest import ROOT
-from tests.docs.pages import DOCS, README, anchors, links
+from tests.docs.pages import BENCHMARKS, DOCS, README, anchors, links
 
 
 def dead_links(page):
@@ -20,7 +20,9 @@ def resolves(address, page):
     return target.exists() and (not parts.fragment or unquote(parts.fragment) in anchors(target))
 
 
-@pytest.mark.parametrize("page", [README, *DOCS], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*ROOT.glob("*.md"), *DOCS, *BENCHMARKS], ids=lambda page: page.name
+)
 def test_relative_links_resolve(page):
     assert dead_links(page) == []
 
@@ -33,3 +35,8 @@ def test_missing_files_and_headings_are_noticed(tmp_path):
 
 def test_the_readme_has_a_table_of_all_pages():
     assert {ROOT / address for address in links(README, inside="td")} >= set(DOCS)
+
+
+def test_the_benchmarks_page_has_a_table_of_its_own():
+    listed = links(ROOT / "docs" / "benchmarks.md", inside="td")
+    assert {ROOT / "docs" / address for address in listed} >= set(BENCHMARKS)

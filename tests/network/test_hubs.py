@@ -70,3 +70,14 @@ def test_what_is_no_candidate_stays_so_and_sways_nothing():
     assert_array_equal(np.isnan(found), np.isnan(padded))
     assert_allclose(found[:6, :4], revised(log_factor, 0.2))
     assert np.isnan(revised(padded[6:], 0.2)).all()
+
+
+def test_copies_of_targets_at_a_fraction_of_the_weight_add_little():
+    prior = np.full((12, 30), -3.0)
+    log_odds = prior + np.random.default_rng(0).normal(-0.5, 1.5, prior.shape)
+    once = with_hubs(log_odds, prior)
+    full, shared = (
+        with_hubs(np.tile(log_odds, (40, 1)), np.tile(prior, (40, 1)), weight)[:12]
+        for weight in (1, 1 / 40)
+    )
+    assert np.abs(shared - once).mean() < np.abs(full - once).mean() / 4

@@ -14,7 +14,6 @@ from kode_pipeline.stages import shards
 from kode_pipeline.stages.intervals import intervals
 from tests.uncertainty.fitting import fitted
 
-
 # Unlike the default kernel, this one does not depend on where a variable's zero lies.
 _SHIFTABLE = {"kernel": "matern52"}
 
