@@ -172,7 +172,8 @@ def refuse_if_too_large(size: Size, settings: Settings, flat: int = 0) -> None:
             f"{cost}, and the limit is {limit:g} GB. {advice} On a larger machine, raise "
             "estimate.memory_limit_gb."
         )
-    if unlisted and size.variables + flat >= _TRANSCRIPTOME and seconds > _LONG_SECONDS / 4:
+    transcriptome = flat and size.variables + flat >= _TRANSCRIPTOME
+    if unlisted and transcriptome and seconds > _LONG_SECONDS / 4:
         raise InputError(f"{cost}. {advice}")
     if unlisted and seconds > _LONG_SECONDS:
         warnings.warn(f"{cost}. {advice}", KodeWarning, stacklevel=1)

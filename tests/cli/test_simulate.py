@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from kode_pipeline import load
+from kode_pipeline.network.export import unguarded
 from tests.workflow.harness import NAMES, kode, refused, succeeds, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
@@ -76,7 +77,7 @@ def test_a_level_gives_a_row_for_each_time_and_variable(finished, model):
     band = model.forecast(
         START, [0, 0.2], {"x0": 1}, doses={"β": {0.1: 0.1}}, bounded=False, level=0.8
     )
-    assert list(frame["variable"]) == 2 * VARIABLES
+    assert list(map(unguarded, frame["variable"])) == 2 * VARIABLES
     for end in ("median", "lower", "upper"):
         np.testing.assert_allclose(frame[end], band[end].values.ravel(), rtol=1e-8)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kode_pipeline import InputError, KernelODE, preflight, read
+from kode_pipeline import InputError, KernelODE, KodeWarning, preflight, read
 from kode_pipeline.limits import Size
 from kode_pipeline.settings import resolve
 from kode_pipeline.stages.problems import Problems
@@ -13,7 +13,8 @@ from tests.stages.tables import courses, up_to_gram
 
 @pytest.fixture(scope="module")
 def genome():
-    values = np.random.default_rng(0).random((12, 20_000))
+    """All of its genes change."""
+    values = np.random.default_rng(0).random((12, 20_000)) + np.arange(12)[:, None]
     return read(pd.DataFrame(values).add_prefix("g").assign(time=np.arange(12)))
 
 
@@ -42,7 +43,8 @@ def test_twenty_thousand_genes_are_refused_with_the_memory_and_advice(genome, mo
 
 def test_a_limit_above_the_estimate_lets_them_through(genome, monkeypatch):
     needed = int(re.search(r"about ([\d,]+) GB", refusal(genome, monkeypatch))[1].replace(",", ""))
-    preflight.check(genome, resolve({"estimate.memory_limit_gb": needed + 1}))
+    with pytest.warns(KodeWarning, match="--regulators FILE"):
+        preflight.check(genome, resolve({"estimate.memory_limit_gb": needed + 1}))
     with pytest.raises(InputError, match="GB of memory"):
         preflight.check(genome, resolve({"estimate.memory_limit_gb": needed - 1}))
 
@@ -55,7 +57,8 @@ def test_naming_the_regulators_as_advised_lets_8000_genes_through(genome, monkey
 
 def test_advice_that_was_followed_in_full_is_not_given_again(genome):
     with pytest.raises(InputError, match="--top N") as caught:
-        preflight.check(genome, resolve({"gram": {"regulators": ["g0"], "interactions": "none"}}))
+        narrowest = {"gram": {"regulators": ["g0"], "interactions": "none"}}
+        preflight.check(genome, resolve(narrowest, {"estimate.memory_limit_gb": 0.5}))
     assert not re.search(r"gram\.(regulators|interactions)", str(caught.value))
 
 

@@ -38,7 +38,7 @@ def test_a_plugin_is_found_described_and_built(site):
 def test_an_unknown_name_suggests_the_nearest_of_its_kind():
     with pytest.raises(InputError, match=r"no solver 'coso'. Did you mean 'cosso'"):
         registry.find("solver", "coso")
-    with pytest.raises(InputError, match=r"no kernel 'cosso'. Choose from 'matern32'"):
+    with pytest.raises(InputError, match=r"no kernel 'cosso'. Choose from 'kinetic'"):
         registry.find("kernel", "cosso")
 
 
