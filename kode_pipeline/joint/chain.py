@@ -63,7 +63,7 @@ class Chain:
             noise.of_points(states),
         )
         precision = covariance.precision()
-        miss = np.where(grid.count > 0, grid.value - states, 0)
+        miss = np.where(grid.replicates > 0, grid.value - states, 0)
         miss = np.where(noise.anchored | grid.knocked_out, system.start - states, miss)
         response, ridge = change + covariance.steps_of(miss), 1 / (_SLAB**2 * speed)
 

@@ -22,8 +22,8 @@ class Experiment(NamedTuple):
     """(time,) rising; the last may be inf."""
     value: np.ndarray
     """(time, variable) the mean of the replicates."""
-    count: np.ndarray
-    """(time, variable) the replicates; 0 where nothing was measured."""
+    replicates: np.ndarray
+    """(time, variable) 0 where nothing was measured."""
     guess: np.ndarray
     """(time, variable) a smooth first guess; NaN for a variable that was never measured."""
     inputs: np.ndarray
@@ -49,7 +49,7 @@ class Grid(NamedTuple):
     """
 
     value: np.ndarray
-    count: np.ndarray
+    replicates: np.ndarray
     guess: np.ndarray
     levels: np.ndarray
     """(segment, point, input then depot)"""
@@ -173,13 +173,13 @@ def _cut(lane: Grid, longest: int) -> list[Grid]:
     segments = []
     for first, last in pairwise(ends):
         piece = Grid(*(part[first : last + len(part) - steps] for part in lane))
-        count = piece.count.copy()
+        count = piece.replicates.copy()
         if lane.moves[0]:
             count[0] /= 1 + (first > 0)
             count[-1] /= 1 + (last < steps)
         else:
             count[-1] = 0
-        segments.append(piece._replace(count=count))
+        segments.append(piece._replace(replicates=count))
     return segments
 
 

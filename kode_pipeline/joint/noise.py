@@ -31,7 +31,7 @@ class NoiseModel:
         self.process = (_FIRST_PROCESS * system.speed) ** 2
         self.observation = np.maximum(system.roughness, _LEAST_OBSERVATION) ** 2
         self._by_level = 0.0
-        self._seen = (grid.count > 0) & ~grid.knocked_out
+        self._seen = (grid.replicates > 0) & ~grid.knocked_out
         self.anchored = np.isnan(grid.guess) & grid.opens[..., None]
         """(segment, point, variable) the unmeasured first states, which keep their first guess."""
         share = (grid.length * grid.moves)[..., None] * grid.holds
@@ -62,7 +62,7 @@ class NoiseModel:
         grid = self._system.grid
         variance = self.observation * self._shape(self._size(states), self._by_level)
         unseen = np.where(self.anchored, _UNSEEN_START, _FREE_STATE)
-        variance = np.where(self._seen, variance / np.maximum(grid.count, 0.5), unseen)
+        variance = np.where(self._seen, variance / np.maximum(grid.replicates, 0.5), unseen)
         return np.where(grid.knocked_out, _EXACT, variance)
 
     def update(
@@ -94,7 +94,7 @@ class NoiseModel:
         ratio = _ratio(squares + system.scatter[0] / self.observation, freedom + system.scatter[1])
         self.observation = np.maximum(self.observation * ratio, _LEAST_OBSERVATION**2)
 
-        errors, size = self._seen * system.grid.count * r**2 * back, self._size(states)
+        errors, size = self._seen * system.grid.replicates * r**2 * back, self._size(states)
 
         def loss(by_level: float) -> float:
             shape = self._shape(size, by_level)

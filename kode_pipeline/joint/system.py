@@ -59,7 +59,7 @@ def _changes(experiments: Sequence[Experiment], variable: int) -> tuple[float, f
     """One variable's `speed` and `roughness`."""
     rates, bends = [], [np.array([0.1])]
     for each in experiments:
-        seen = (each.count[:, variable] > 0) & np.isfinite(each.time)
+        seen = (each.replicates[:, variable] > 0) & np.isfinite(each.time)
         values = each.value[seen, variable]
         rates.append(np.diff(values) / np.maximum(np.diff(each.time[seen]), 0.5))
         bends.append(np.abs(np.diff(values, 2)))

@@ -1,5 +1,6 @@
 """A few features of one regulator whose products stand in for its centred kernel."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,12 +54,9 @@ class FeatureMap:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """(len(x), feature). Beyond its range a kernel's features go on in a straight line."""
-        inside = self._inside(x)
-        features = self._evaluate(inside)
-        beyond = np.flatnonzero(np.abs(x - inside) > 0)
-        if len(beyond):
-            features[beyond] += (x - inside)[beyond, None] * self.slope(inside[beyond])
-        return features
+        if hasattr(self.kernel, "expand"):
+            return self._evaluate(x)
+        return evaluator([self], len(self.offset))(x[None])[0]
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         """(len(x), feature) dφ/dx."""
@@ -78,6 +76,28 @@ class FeatureMap:
     def _evaluate(self, x: np.ndarray) -> np.ndarray:
         raw = _raw(self.kernel, x, self.lower, self.upper)
         return raw @ self.projection[: raw.shape[1]] - self.offset
+
+
+def evaluator(maps: Sequence[FeatureMap], rank: int) -> Callable[[np.ndarray], np.ndarray]:
+    """(regulator, point) → (regulator, point, feature), for maps of one kernel without terms."""
+    kernel = maps[0].kernel
+    projection = np.array([each.projection[: len(LANDMARKS), :rank] for each in maps])
+    offset = np.array([each.offset[None, :rank] for each in maps])
+    ends = np.array([(each.lower, each.upper) for each in maps])
+    lower, upper = ends[:, :1], ends[:, 1:]
+    span = np.where(upper > lower, upper - lower, 1)
+    end_slopes = np.array([each.slope(x)[:, :rank] for each, x in zip(maps, ends, strict=True)])
+
+    def features(x: np.ndarray) -> np.ndarray:
+        inside = np.minimum(np.maximum(x, lower), upper)
+        raw = kernel(((inside - lower) / span).ravel(), LANDMARKS)
+        result = raw.reshape(*x.shape, -1) @ projection - offset
+        beyond = x - inside
+        if beyond.any():
+            result += np.stack([np.minimum(beyond, 0), np.maximum(beyond, 0)], -1) @ end_slopes
+        return result
+
+    return features
 
 
 def _raw(kernel: Kernel, x: np.ndarray, lower: float, upper: float) -> np.ndarray:

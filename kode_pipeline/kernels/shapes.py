@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from kode_pipeline.kernels.features import LANDMARKS, FeatureMap
+from kode_pipeline.kernels.features import FeatureMap, evaluator
 from kode_pipeline.plugins.interfaces import family
 
 _Evaluate = Callable[[np.ndarray], np.ndarray]
@@ -77,21 +77,4 @@ def _evaluator(maps: list[FeatureMap], rank: int) -> _Evaluate:
         return lambda x: member.expand_with(x, constants)
     if hasattr(kernel, "expand"):
         return lambda x: kernel.expand(x.ravel()).reshape(*x.shape, -1)
-
-    projection = np.array([each.projection[: len(LANDMARKS), :rank] for each in maps])
-    offset = np.array([each.offset[None, :rank] for each in maps])
-    ends = np.array([(each.lower, each.upper) for each in maps])
-    lower, upper = ends[:, :1], ends[:, 1:]
-    span = np.where(upper > lower, upper - lower, 1)
-    end_slopes = np.array([each.slope(x)[:, :rank] for each, x in zip(maps, ends, strict=True)])
-
-    def features(x: np.ndarray) -> np.ndarray:
-        inside = np.minimum(np.maximum(x, lower), upper)
-        raw = kernel(((inside - lower) / span).ravel(), LANDMARKS)
-        result = raw.reshape(*x.shape, -1) @ projection - offset
-        beyond = x - inside
-        if beyond.any():
-            result += np.stack([np.minimum(beyond, 0), np.maximum(beyond, 0)], -1) @ end_slopes
-        return result
-
-    return features
+    return evaluator(maps, rank)

@@ -20,7 +20,7 @@ def test_cutting_a_long_series_keeps_its_span_and_counts_each_sample_once():
     grid = grid_of(experiment(range(500)), experiment([0, 1, 7, np.inf]), experiment([np.inf]))
     assert grid.length.shape[1] < 50
     assert (grid.length * grid.moves).sum() == pytest.approx(499 + 7)
-    assert grid.count.sum() == 500 + 4 + 1
+    assert grid.replicates.sum() == 500 + 4 + 1
     assert ((grid.length > 0) & (grid.moves == 0)).sum() == 2
 
 
@@ -36,7 +36,7 @@ def test_doses_come_after_the_sample_at_their_time():
     time = np.r_[0, grid.length[0].cumsum()]
     assert time[:-1][grid.jump[0, :, 0] > 0] == pytest.approx([2, 2.5])
     assert grid.jump.sum() == 6 and not grid.length[grid.jump[..., 0] > 0].any()
-    assert grid.count[0, np.isclose(time, 2), 0].tolist() == [1, 0]
+    assert grid.replicates[0, np.isclose(time, 2), 0].tolist() == [1, 0]
     assert grid.levels[0, :, 0] == pytest.approx(np.r_[0, 8 * np.exp(-time[1:] / 2)])
 
 
