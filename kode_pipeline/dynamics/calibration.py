@@ -13,7 +13,7 @@ _JOINT_WEIGHT, _JOINT_ERROR = 1.5, 0.3
 LEAST_ERROR = 0.05
 """Free runs that err by less than this many sds count as about equally good."""
 # This share of the free runs' squared error is common to all draws, and at least so many sds are.
-_COMMON, _NARROWEST = 0.8, 0.02
+_COMMON, _NARROWEST = 0.6, 0.02
 # It builds up within this share of the time that a free run has typically lasted.
 _OPENING = 0.3
 # A variable is not reproduced if free runs miss this share of its variance, beyond the noise.

@@ -16,7 +16,7 @@ _DOUBT = -4.5
 _LEAST_SHARE = 0.01
 # Log odds for an edge whose reverse exists, and for one that a path through a third variable
 # would explain.
-_RECIPROCAL, _SHORTCUT, _NETWORK_OFFSET = 0.75, -1.6, 0.6
+_RECIPROCAL, _SHORTCUT, _NETWORK_OFFSET = 0.75, -1.6, 0.5
 # In a system of `_MANY` variables the joint fit has half the say where its errors are as large as
 # the change over a gap, or, in a series that is sampled densely, as this share of the sd.
 _LEAST_CHANGE, _MANY = 0.22, 10

@@ -26,7 +26,7 @@ _EVERY, _END = 3, 0.3
 _FEWEST_ROWS = 5
 # A variable is flagged if its error beyond the noise exceeds the first, in sds, or the geometric
 # mean of that and its disagreement the second: one or two forecasts may well be lucky.
-_POOR, _DOUBTFUL = 0.7, 0.31
+_POOR, _DOUBTFUL = 0.75, 0.35
 _COLUMNS = ["error", "hold_error", "mean_error", "disagreement", "better_than_trivial", "flagged"]
 
 
