@@ -40,7 +40,7 @@ def h5ad_samples(
         import h5py
     except ImportError:
         raise InputError(
-            f"Reading {title} needs the anndata package: pip install 'kode-pipeline[anndata]'"
+            f"Reading {title} needs the anndata package: pip install anndata"
         ) from None
 
     def measure(_: str, item: Any) -> None:
