@@ -20,6 +20,7 @@ from kode_pipeline.reading.layouts.sheets import Sheet
 from kode_pipeline.reading.layouts.table import NoTimeCourses
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.petab_problem import Problem, table_kind
+from kode_pipeline.reading.sample_files import joined_matrix
 from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.side_files import expanded
 from kode_pipeline.settings.data import DataSettings
@@ -44,6 +45,10 @@ def file_parts(
 ) -> dict[str, Samples]:
     """The samples of each file or sheet, under a name that can serve as an experiment's."""
     files = _data_files(paths)
+    if sheet and (matrix := joined_matrix(list(files), sheet, settings)):
+        samples = grid_samples(Source(matrix, settings, sheet))
+        samples.record.sources = [path.name for path in files]
+        return {"": samples}
     parts = {}
     for path, name in zip(files, _distinct_names(list(files)), strict=True):
         sheets = _read_file(path, settings, sheet, files[path])

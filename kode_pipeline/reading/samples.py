@@ -12,6 +12,8 @@ import xarray as xr
 from kode_pipeline.errors import listing
 
 DROPPED = "dropped on request"
+SIGNAL = "signal"
+"""The variable of a table that does not say what it measures."""
 INTERVENTIONS = ("knockout", "perturbed")
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
 from kode_pipeline.reading.counts import corrected_for_size, most_changing
+from kode_pipeline.reading.derived import derived_variables
 from kode_pipeline.reading.doses import split_doses
 from kode_pipeline.reading.layouts.stacking import in_order
 from kode_pipeline.reading.layouts.vocabulary import is_tally
@@ -105,6 +106,10 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
     tallies = [name for name in samples.names if is_tally(name) and name not in asked]
     record.put_aside(tallies, "a read counter's tally of unassigned reads")
     kept = present - {*settings.drop, *tallies}
+    for reason, names in derived_variables(samples, kept - set(settings.inputs)).items():
+        names = [name for name in names if name not in asked]
+        record.put_aside(names, f"{reason} (--variables keeps them)", warn=True)
+        kept -= set(names)
     inputs = [name for name in dict.fromkeys(samples.inputs + settings.inputs) if name in kept]
     wanted = (set(settings.variables) or kept) & kept - set(inputs)
     variables = [name for name in samples.names if name in wanted]

@@ -60,6 +60,10 @@ def read_names(source: str | os.PathLike[str]) -> list[str]:
         cells = (re.findall(r'"[^"]*"|[^\t,;"]+', line) for line in text.split("\n"))
         lines = [list(filter(None, (trim(cell.strip('"')) for cell in line))) for line in cells]
     lines = [line for line in lines if line and not line[0].startswith("#")]
+    # R and pandas save a list beside the numbers of its rows, which have no heading.
+    numbers = [line[0] for line in lines[1:] if len(line) == len(lines[0]) + 1]
+    if numbers and len(numbers) == len(lines) - 1 and all(map(str.isdigit, numbers)):
+        lines = [line[1:] for line in lines[1:]]
     names = lines[0] if len(lines) == 1 else [line[0] for line in lines]
     # A heading is a word, whereas the genes TF and NAME are written in capitals.
     if len(names) > 1 and known.is_one_of(names[0], _LIST_HEADINGS) and not names[0].isupper():

@@ -33,7 +33,7 @@ RIGHT = {
     "group-taken-as-variable-names.csv": Right(
         (24, 1), 3, {("low dose", 0, "tumour_volume"): [97.6]}
     ),
-    "subject-id-as-variable.csv": Right((40, 2), 5, {("101", 0, "glucose"): [2.132]}, "volunteer"),
+    "subject-id-as-variable.csv": Right((40, 2), 5, {("101", 0, "glucose"): [2.132]}, "weight"),
     "unit-column-breaks-time.csv": Right((7, 3), 1, {(0, 60, "geneA"): [0.897]}),
     "clock-headings-past-midnight.csv": Right(
         (6, 3), 1, {(0, 14, "geneA"): [3.071], (0, 34, "geneA"): [1.192]}, "a new day"

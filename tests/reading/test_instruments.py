@@ -162,3 +162,99 @@ def test_a_switch_between_measurements_from_the_models_value(problem):
     data = read(folder, **suggested(heard(folder)[1], "inputs"))
     assert [at(data, "late", time, "ligand") for time in (3, 3.5, 4)] == [[0], [2], [2]]
     assert at(data, "early", 4, "ligand") == [0]
+
+
+def bmg_rows(side, labels):
+    """Two channels side by side, with a row for each well."""
+    above = [*side, *["OD"] * 5, *["GFP"] * 5]
+    times = [*[""] * (len(side) - 1), "Time [h]", *range(5), *range(5)]
+    rows = [[*labels(well), *PLATE[well], *PLATE[well] * 2] for well in WELLS]
+    return pd.DataFrame([above, times, *rows]).to_csv(header=False, index=False)
+
+
+def content(well):
+    return "Blank B" if well == "C4" else f"Sample X{WELLS.index(well) + 1}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        bmg_rows(["Well", "Content"], lambda well: [well, content(well)]),
+        bmg_rows(["Well Row", "Well Col", "Content"], lambda well: [*well, content(well)]),
+        f"Well,,{','.join(WELLS)}\nContent,Time [h],{','.join(map(content, WELLS))}\n"
+        + pd.concat({"OD": PLATE, "GFP": PLATE * 2}).to_csv(header=False),
+        "".join(
+            f"Label: {name}\nMode,,Top\nStart Time:,10:12:01\n\n"
+            + plate.T[:-1].rename_axis("Time [s]").to_csv()
+            for name, plate in {"OD": PLATE, "GFP": PLATE * 2}.items()
+        ),
+    ],
+    ids=range(4),
+)
+def test_channels_and_blanks_of_bmg_and_tecan(read_text, text):
+    data = read_text(text)
+    assert (list(data["variable"]), experiments(data)) == (["OD", "GFP"], WELLS[:-1])
+    assert at(data, "B2", 3, "GFP") == [2 * PLATE["B2"][3]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLATE.set_axis([f"{hour}h" for hour in range(5)]).to_csv(),
+        PLATE.reset_index().assign(n=1).set_index("n").to_csv()
+        + "\nEnd Time,2021-03-04 13:12:01\n",
+        f"600\n{PLATE.to_csv()}\nBlank 600\n{(PLATE - 1).to_csv()}",
+        ",Temperature(C),1,2,3,4\n"
+        + "".join(
+            f"{hour}:00:00,37"
+            + pd.DataFrame(row.reshape(3, 4))
+            .to_csv(header=False, index=False)
+            .join(",\n")
+            .replace("\n", "\n,,", 2)
+            for hour, row in enumerate(PLATE.to_numpy())
+        ),
+        PLATE.melt(var_name="position", ignore_index=False).to_csv(),
+        PLATE.melt(var_name="Well", value_name="OD", ignore_index=False)
+        .assign(Temperature=37 + np.arange(60) / 100)
+        .to_csv(),
+    ],
+    ids=["unnamed time", "end time", "corrected", "unnamed time of grids", "long", "temperature"],
+)
+def test_what_stands_beside_the_wells(saved, text):
+    data = heard(saved(text))[0]
+    assert (data["value"].shape, experiments(data)) == ((60, 1), WELLS)
+    assert at(data, "B2", 3, data["variable"].item()) == [PLATE["B2"][3]]
+
+
+def test_minutes_until_the_first_hour():
+    plate = PLATE.set_axis(
+        pd.Index(["0:00", "30:00", "1:00:00", "1:30:00", "2:00:00"], name="Time")
+    )
+    assert np.unique(read(plate)["time"]).tolist() == [0, 0.5, 1, 1.5, 2]
+
+
+def test_a_map_that_numbers_its_rows():
+    places = pd.DataFrame({"row": np.repeat([1, 2, 3], 4), "column": [1, 2, 3, 4] * 3})
+    data = read(PLATE, samples=places.assign(iptg=range(12)), inputs=["iptg"])
+    assert at(data, "B2", 0, "iptg") == [5]
+
+
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_any_column_may_say_what_was_observed(delay):
+    events = EVENTS.assign(TIME=EVENTS["TIME"] + delay * (EVENTS["CMT"] == 3))
+    data, warned = heard(events.rename(columns={"CMT": "FLAG"}))
+    assert (list(data["variable"]), len(experiments(data))) == (["DV_2", "DV_3"], 4)
+    assert (len(doses(data)), "--name-column FLAG" in warned) == (4, True)
+
+
+def test_the_headings_of_pmetrics():
+    data = read(EVENTS.rename(columns={"DV": "OUT", "CMT": "OUTEQ", "AMT": "DOSE"}))
+    assert at(data, "1", 0.5, "OUT_3") == [0.067]
+
+
+def test_a_second_measurement_beside_the_concentration():
+    events = EVENTS[EVENTS["CMT"] < 3].drop(columns=["MDV", "CMT"]).rename(columns={"DV": "conc"})
+    events["conc"] = pd.to_numeric(events["conc"], errors="coerce").where(events["EVID"] == 0)
+    data = read(events.assign(effect=100 - events["conc"], logconc=np.log(events["conc"])))
+    assert list(data["variable"]) == ["conc", "effect"]
+    assert at(data, "1", 0.5, "effect") == [100 - 1.845]

@@ -169,3 +169,47 @@ def test_normalising_is_over_all_variables_and_happens_once():
 )
 def test_lists_of_names(saved, content):
     assert read_names(saved(content)) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "form", ["star/{}/Aligned.out.bam", "{}_profile", "LFQ intensity {}", "{}_S01_L001"]
+)
+def test_names_among_other_words(form):
+    assert is_right(read(MATRIX.rename(columns=form.format), samples=SHEET))
+
+
+@pytest.mark.parametrize("first", ["7157", "1007_s_at", "4b5e"])
+def test_a_short_header_above_names_that_start_with_digits(saved, first):
+    names = [first, *map(str, range(670, 675))]
+    data = read(saved(MATRIX.set_axis(names).to_csv(sep="\t", index_label=False)), samples=SHEET)
+    assert (list(data["variable"]), is_right(data)) == (names, True)
+
+
+def test_gct_and_a_row_of_library_sizes(saved):
+    matrix = pd.concat([MATRIX, MATRIX.sum().to_frame("library size").T * 9])
+    assert is_right(read(saved("#1.2\n7\t24\n" + matrix.to_csv(sep="\t")), samples=SHEET))
+
+
+def test_a_sheet_with_a_row_for_each_lane_or_a_column_for_each_sample(saved):
+    lanes = [SHEET.assign(fastq_1=SHEET["sample"] + f"_L{lane}.fq.gz") for lane in (1, 2)]
+    assert is_right(read(MATRIX, samples=pd.concat(lanes, ignore_index=True)))
+    assert is_right(read(MATRIX, samples=saved(SHEET.T.to_csv(header=False))))
+
+
+def test_a_file_for_each_sample(saved):
+    def files(name, header, **more):
+        tables = {s: pd.DataFrame({**more, "NumReads": MATRIX[s]}) for s in MATRIX}
+        return [saved(t.to_csv(sep="\t", header=header), name.format(s)) for s, t in tables.items()]
+
+    assert is_right(read(files("{}.htseq.txt", False), samples=SHEET))
+    assert is_right(read(files("{}/quant.sf", True, Length=900, TPM=1.5), samples=SHEET))
+    star = files("{}_ReadsPerGene.out.tab", False, unstranded=7)
+    assert "--value-column column3" in refusal(star, samples=SHEET)
+    assert is_right(read(star, samples=SHEET, value_column="column3"))
+
+
+@pytest.mark.parametrize(
+    "text", ['"","x"\n"1","A"\n"2","B"\n', '"x"\n"1" "A"\n"2" "B"\n', ",0\n0,A\n1,B"]
+)
+def test_names_saved_with_the_numbers_of_their_rows(saved, text):
+    assert read_names(saved(text)) == ["A", "B"]

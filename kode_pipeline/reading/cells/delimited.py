@@ -16,6 +16,7 @@ from kode_pipeline.reading.cells.builder import GridBuilder, trim
 from kode_pipeline.reading.cells.decoding import decode
 from kode_pipeline.reading.cells.grid import Grid, Origin
 from kode_pipeline.reading.limits import check_cells
+from kode_pipeline.reading.times.units import likeness
 from kode_pipeline.settings.data import DataSettings
 
 LARGE = 4_000_000
@@ -142,9 +143,12 @@ def _align_row_names(rows: list[list[str]], width: int) -> None:
         return
     names = [row[0] for row in body]
     counted = names == [str(number + 1) for number in range(len(names))]
-    worded = len(set(names)) == len(names) and all(re.match(r"[^\W\d]", name) for name in names)
+    worded = all(re.match(r"[^\W\d]", name) for name in names)
+    # Names such as 7157 or 1007_s_at could be times, on lines that have a cell too many.
+    coded = not likeness(header[0]) and not any(re.fullmatch(r"0|-?\d*[.,]\d+", n) for n in names)
+    named = len(set(names)) == len(names) and (worded or coded)
     last = [row[-1].strip() for row in body]
-    if (counted or worded) and all(last) and any(map(_NUMERIC.fullmatch, last)):
+    if (counted or named) and all(last) and any(map(_NUMERIC.fullmatch, last)):
         header.insert(0, "")
 
 

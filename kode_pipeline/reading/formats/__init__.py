@@ -13,6 +13,7 @@ from kode_pipeline.reading.formats import (
     plate_grids,
     plates,
     rows,
+    series,
     side_by_side,
     steady,
     wide,
@@ -20,7 +21,19 @@ from kode_pipeline.reading.formats import (
 from kode_pipeline.reading.formats.readings import Source, choose
 from kode_pipeline.reading.samples import Samples
 
-FORMATS = (matrix, plate_grids, plates, petab, events, side_by_side, steady, rows, long, wide)
+FORMATS = (
+    matrix,
+    plate_grids,
+    plates,
+    petab,
+    events,
+    side_by_side,
+    steady,
+    series,
+    rows,
+    long,
+    wide,
+)
 """The most distinctive come first, since the first that is certain is taken."""
 
 

@@ -13,22 +13,22 @@ from kode_pipeline.reading.formats.long import read_long
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.formats.wide import read_wide
 from kode_pipeline.reading.layouts import vocabulary as known
-from kode_pipeline.reading.layouts.explaining import Measured, hidden_experiments
-from kode_pipeline.reading.layouts.labels import Labels, required_labels
+from kode_pipeline.reading.layouts.explaining import Measured, Verdict, hidden_experiments, judge
+from kode_pipeline.reading.layouts.labels import Labels, cross, required_labels
 from kode_pipeline.reading.layouts.series import Grouping
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.layouts.timing import Timed, find_times
-from kode_pipeline.reading.samples import Record, Samples
+from kode_pipeline.reading.samples import Record, Samples, flag
 
 _ROLES = {
     "subject": "id subject subj subjid subjectid usubjid patient animal",
     "amount": "amt amount dose",
-    "value": "dv y obs observation conc concentration cp value lidv lndv",
+    "value": "dv y obs observation conc concentration cp value lidv lndv out",
     "event": "evid",
     "missing": "mdv",
-    "observed": "dvid ytype obsid observationid",
+    "observed": "dvid ytype obsid observationid outeq analyte",
     "compartment": "cmt compartment",
-    "route": "adm admid",
+    "route": "adm admid input",
     "censored": "cens censored censoring blq bql bloq",
     "rate": "rate",
     "duration": "tinf dur duration",
@@ -41,6 +41,8 @@ _ROLES = {
 """The headings of each role, the most telling first."""
 _DOSING = ("event", "amount", "rate", "duration", "additional", "interval", "steady")
 _RESETS = (3, 4)
+_MOST_OBSERVED = 12
+_COVARIATE = "a covariate (if it is a stimulus, name it with --inputs)"
 
 
 def recognise(source: Source) -> Reading | None:
@@ -131,10 +133,16 @@ def _read(source: Source, roles: dict[str, int]) -> Samples:
     observed &= ~_censored(table, roles, observed)
     if not observed.any():
         raise InputError(f"{table.title} has doses or other events, but no observation.")
+    roles = _with_hidden_variables(table, columns, roles, times.values, observed, dosed)
     experiment = _experiments(table, roles, times.values, event, observed)
     experiment = experiment._replace(texts=np.where(experiment.texts == "", "1", experiment.texts))
     others = [column for column in columns if column not in roles.values()]
     others = [column for column in others if table.names[column] not in settings.experiment]
+    if further := _further_measurements(table, others, roles, dosed):
+        inputs = [column for column in others if table.names[column] in settings.inputs]
+        table.set_aside([at for at in others if at not in further + inputs], _COVARIATE)
+        others = [roles.pop("value"), *further, *inputs]
+        observed |= ~dosed & (event == 0) & (table.body.kinds[:, others[0]] <= MISSING)
     samples, measured_in = _observations(Timed(table, times, others), roles, observed, experiment)
     doses = pd.DataFrame(
         {role: _numbers(table, roles, role) for role in _DOSING}
@@ -145,6 +153,61 @@ def _read(source: Source, roles: dict[str, int]) -> Samples:
         }
     )[dosed]
     return with_dosing(samples, doses, measured_in, settings.inputs)
+
+
+def _with_hidden_variables(
+    table: Table,
+    columns: list[int],
+    roles: dict[str, int],
+    time: np.ndarray,
+    observed: np.ndarray,
+    dosed: np.ndarray,
+) -> dict[str, int]:
+    """The roles, with a column such as FLAG as DVID if it tells apart what shares one dose."""
+    if "observed" in roles or not {"subject", "value"} <= roles.keys() or not dosed.any():
+        return roles
+    subject = table.body.labels(roles["subject"])[0]
+    compartment = pd.factorize(_texts(table, roles, "compartment"))[0]
+    rows = Grouping.of(time[observed], pd.factorize(cross(subject, compartment)[observed])[0])
+    values = _numbers(table, roles, "value")[observed, None]
+    for column in columns:
+        name, codes = table.names[column], table.body.labels(column)[0]
+        claimed = column in roles.values() or name in (
+            *table.settings.experiment,
+            table.settings.replicate,
+        )
+        claimed |= name in table.settings.inputs
+        if claimed or known.may_be_label(name) or known.is_one_of(name, known.REPLICATE):
+            continue
+        kinds, worded = pd.factorize(codes[observed])[0], not table.is_measured(column)
+        if not 0 < kinds.max() < min(_MOST_OBSERVED, len(kinds) / 4) or np.ptp(codes[dosed]):
+            continue
+        if judge(rows, kinds, values, worded) is not Verdict.NOTHING:
+            table.record.warn(
+                f"{table.title}: {name!r} is read as saying what was observed, which "
+                f"{flag('name_column', name)} confirms. If it numbers replicates, use "
+                f"{flag('replicate', name)}."
+            )
+            return roles | {"observed": column}
+    return roles
+
+
+def _further_measurements(
+    table: Table, columns: list[int], roles: dict[str, int], dosed: np.ndarray
+) -> list[int]:
+    """Columns beside one such as `conc` that, unlike covariates, are empty at every dose."""
+    if "value" not in roles or "observed" in roles or table.settings.value_column:
+        return []
+    if _key(table.names[roles["value"]]).endswith("dv") or roles.keys() & {"missing", "censored"}:
+        return []
+    return [
+        column
+        for column in columns
+        if dosed.any() and (table.body.kinds[dosed, column] <= MISSING).all()
+        if table.is_measured(column) and table.names[column] not in table.settings.inputs
+        if not _key(table.names[column]).startswith(("ln", "log", "tad", "lloq", "loq", "limit"))
+        if len(table.body.labels(column)[1]) > table.number_counts[column] / 2 > 0
+    ]
 
 
 def _observations(
@@ -163,7 +226,7 @@ def _observations(
         return replace(samples, record=record), {name: name for name in samples.names}
     inputs = [column for column in others if table.names[column] in table.settings.inputs]
     covariates = [column for column in others if column not in inputs]
-    table.set_aside(covariates, "a covariate (if it is a stimulus, name it with --inputs)")
+    table.set_aside(covariates, _COVARIATE)
     variables = _variables(table, roles, observed)
     own = own.with_labels("observed variable", *pd.factorize(variables)).take_rows(observed)
     samples = read_long(own, times.take(observed), [*inputs, width], width + 1, roles["value"])
@@ -219,6 +282,7 @@ def _experiments(
         experiment=Labels(experiment.codes[observed], experiment.texts),
     )
     others = [at for at in range(table.body.width) if at not in roles.values() and at not in chosen]
+    others = [at for at in others if table.names[at] != table.settings.replicate]
     others = [roles["occasion"], *others] if "occasion" in roles else others
     measured = Measured([], _numbers(table, roles, "value")[observed, None], kinds)
     # Covariates are no stimuli here, so the check's advice on --inputs would mislead.

@@ -8,8 +8,9 @@ import pandas as pd
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts import wells
 from kode_pipeline.reading.layouts.explaining import Measured
-from kode_pipeline.reading.layouts.grouping import group_rows
+from kode_pipeline.reading.layouts.grouping import group_rows, is_whole
 from kode_pipeline.reading.layouts.labels import (
     Labels,
     column_labels,
@@ -24,7 +25,10 @@ from kode_pipeline.reading.samples import Samples, flag
 from kode_pipeline.reading.times.column import Times
 from kode_pipeline.reading.times.units import words
 
-_NAMELESS = frozenset({"value", "val", "y", "measurement", "reading", "result"})
+_NAMELESS = frozenset(
+    {"value", "val", "y", "measurement", "reading", "result", "measuredvalue", "data"}
+    | {"wert", "messwert", "valeur", "valor"}
+)
 """Headings of values that do not say what was measured."""
 _SERIES = frozenset({"series", "timeseries", "trace", "curve"})
 _VAGUE = _SERIES | {"id", "line", "group", "dataset", "trajectory", "cell", "population"}
@@ -107,7 +111,9 @@ def _certainty(table: Table, name: int, value: int, announced: bool) -> Certaint
     if known.may_be_label(table.names[name]):
         tie = known.is_one_of(table.names[name], _SERIES) and known.is_one_of(heading, _NAMELESS)
         return Certainty.PLAIN if tie else Certainty.POSSIBLE
-    if known.is_one_of(heading, known.VALUE) or not table.headings[value]:
+    if wells.fill_a_plate(labels):
+        return Certainty.POSSIBLE
+    if known.is_one_of(heading, _NAMELESS) or not table.headings[value]:
         return Certainty.CERTAIN
     return Certainty.LIKELY if known.VALUE & set(words(heading)) else Certainty.PLAIN
 
@@ -121,7 +127,7 @@ def _name_candidates(table: Table, columns: list[int]) -> tuple[list[int], bool]
         column
         for column in columns
         if known.is_one_of(table.names[column], known.VARIABLE)
-        and (valued or not table.is_measured(column))
+        and (valued or not table.is_measured(column) or _are_codes(table, column))
         and _repeats(table, column, fewest=1 if valued else 2)
     ]
     if announced:
@@ -138,6 +144,13 @@ def _name_candidates(table: Table, columns: list[int]) -> tuple[list[int], bool]
         and column_labels(table, column) is not None
         and _repeats(table, column, fewest=2)
     ], False
+
+
+def _are_codes(table: Table, column: int) -> bool:
+    """Whether whole numbers come equally often, as genes' numbers do and counts do not."""
+    counts = np.unique(table.body.numbers[:, column], return_counts=True)[1]
+    valued = any(known.is_one_of(name, known.VALUE) for name in table.names)
+    return bool(valued and counts.min() == counts.max() > 3) and is_whole(table, column)
 
 
 def _repeats(table: Table, column: int, fewest: int) -> bool:
@@ -170,6 +183,7 @@ def _value_candidates(table: Table, columns: list[int]) -> list[int]:
     ] or numeric
     exact = [column for column in numeric if table.names[column].casefold() == "value"]
     named = [column for column in numeric if known.is_one_of(table.names[column], known.VALUE)]
+    named = [column for column in named if table.names[column].casefold() != "n"] or named
     sure = any(known.is_one_of(name, known.VARIABLE) for name in table.names)
     return exact or (named if sure or table.settings.name_column else []) or numeric
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError
-from kode_pipeline.reading.cells.grid import NUMBER, TEXT, Grid
+from kode_pipeline.reading.cells.grid import EMPTY, NUMBER, TEXT, Grid
 from kode_pipeline.reading.formats import long, rows
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.designs import described_samples, gives_times
@@ -52,6 +52,7 @@ def _header(grid: Grid, sheet: Sheet) -> tuple[int, Match]:
     """The row that holds most of the sheet's names, above the first that is mostly numbers."""
     top = grid.take_rows(slice(_TOP))
     numeric = (top.kinds == NUMBER).sum(axis=1) > np.maximum((top.kinds == TEXT).sum(axis=1), 1)
+    numeric &= (top.kinds != EMPTY).sum(axis=1) > top.width / 2  # GCT gives the size first
     last = int(np.argmax(numeric)) if numeric.any() else min(top.height - 1, 5)
     matches = [sheet.match(top.row_texts(row)) for row in range(last + 1)]
     if numeric[last] and matches[last].size < 0.8 * (top.kinds[last] == NUMBER).sum():

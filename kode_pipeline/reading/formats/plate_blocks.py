@@ -17,12 +17,12 @@ from kode_pipeline.reading.layouts.stacking import past_midnight
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.layouts.timing import Timed
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import DROPPED, Record, Samples
+from kode_pipeline.reading.samples import DROPPED, SIGNAL, Record, Samples
 from kode_pipeline.reading.times.column import Times
 from kode_pipeline.reading.times.units import SECONDS
 from kode_pipeline.settings.data import DataSettings
 
-SIGNAL = "signal"
+_CORRECTED = re.compile(r"blank[ -]", re.IGNORECASE)
 _PLATE = re.compile(r"plate[ _:#]*\w{1,3}", re.IGNORECASE)
 
 
@@ -39,6 +39,10 @@ class Block(NamedTuple):
 def read_blocks(blocks: list[Block], source: Source, record: Record) -> Samples:
     """Put the blocks side by side as a wide table, which any plate map then joins."""
     title, settings = source.grid.origin.title, source.settings
+    corrected = [block.title for block in blocks if _CORRECTED.match(block.title)]
+    if len(corrected) < len(blocks) and not set(corrected) & set(settings.variables):
+        record.put_aside(corrected, "another channel less its blank (see --variables)", warn=True)
+        blocks = [block for block in blocks if block.title not in corrected]
     record.time_unit = unit = blocks[0].times.unit
     channels: dict[str, list[pd.Series]] = {}
     seen: Counter[tuple[str, str]] = Counter()

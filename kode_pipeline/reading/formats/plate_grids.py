@@ -40,7 +40,9 @@ def recognise(source: Source) -> Reading | None:
     record = Record()
     table = table_under(grid.take_rows(slice(headers[0], None)), 0, record, source.settings)
     side = range(channels[0][0])
-    time = next((at for at in side if is_time_name(table.headings[at], source.settings)), None)
+    named = [at for at in side if is_time_name(table.headings[at], source.settings)]
+    clocks = [at for at in side if not table.headings[at] and is_plain_time(table.body.text(0, at))]
+    time = next(iter(named + clocks), None)
     table = table.take_rows((table.body.kinds[:, channels[0]] == NUMBER).any(axis=1))
     table = table.take_rows(~np.isin(table.body.rows, grid.rows[headers]))
     table, letters = _lettered(table, channels[0][0])

@@ -18,7 +18,7 @@ from kode_pipeline.reading.layouts.marks import Marks, find_marks, intervention_
 from kode_pipeline.reading.layouts.series import Grouping
 from kode_pipeline.reading.layouts.stacking import series_numbers
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
-from kode_pipeline.reading.layouts.timing import is_total
+from kode_pipeline.reading.layouts.timing import is_total, summary_rows
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.reading.samples import Samples, flag
 from kode_pipeline.reading.times.column import Times, text_times
@@ -27,10 +27,22 @@ from kode_pipeline.reading.times.units import unit_in
 
 def recognise(source: Source) -> Reading | None:
     """The header holds times, with the names of the variables down the side."""
+    table, meaning = source.table, "each row is a variable"
     if not source.has_times_in_header:
-        return None
-    meaning = "each row is a variable"
-    return Reading(Certainty.PLAIN, lambda: read_rows(source.table), meaning, "--layout rows")
+        if not source.allows("rows") or not _has_numbers_on_both_sides(table):
+            return None
+        return Reading(Certainty.POSSIBLE, lambda: read_rows(table), meaning, "--layout rows")
+    return Reading(Certainty.PLAIN, lambda: read_rows(table), meaning, "--layout rows")
+
+
+def _has_numbers_on_both_sides(table: Table) -> bool:
+    """Whether the label of the time could mean the headings, and the first column hold codes."""
+    across = pd.to_numeric(np.array(table.headings[1:], object), errors="coerce")
+    down = table.body.numbers[:, 0]
+    codes = (down > 0).all() and len(np.unique(down)) == len(down) and is_whole(table, 0)
+    return bool(
+        codes and len(across) > 3 and (np.diff(across) > 0).all() and not table.body.flipped
+    )
 
 
 def read_rows(table: Table) -> Samples:
@@ -96,7 +108,7 @@ def variable_rows(table: Table, timed: list[int]) -> Table:
     if is_total(table, last := np.flatnonzero(keep)[-1]):
         keep[last] = False
         table.record.warn(f"{table.title}: left out {body.line(last)}, as a total, not a variable.")
-    return table.take_rows(keep)
+    return table.take_rows(keep & ~summary_rows(table, keep))
 
 
 def looks_like_a_sample(table: Table, column: int) -> bool:
@@ -126,6 +138,7 @@ def name_column(table: Table, side: list[int], timed: list[int]) -> int:
             or known.is_label(name)
             or known.is_one_of(name, known.VARIABLE)
         )
+        free &= unique or not known.is_one_of(name, known.INDEPENDENT)
         return free, unique, known.is_one_of(name, known.VARIABLE), worded, column < timed[0]
 
     return max(side, key=merit) if len(side) > 1 else side[0]

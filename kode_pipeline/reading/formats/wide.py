@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,19 @@ from kode_pipeline.reading.layouts.labels import Labels
 from kode_pipeline.reading.layouts.leftovers import measured_columns, without_unnamed
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
 from kode_pipeline.reading.layouts.timing import Timed
-from kode_pipeline.reading.layouts.vocabulary import is_condition, is_replicate_tag
+from kode_pipeline.reading.layouts.vocabulary import (
+    REPLICATE,
+    is_condition,
+    is_one_of,
+    is_replicate_tag,
+)
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import Samples, flag
+from kode_pipeline.reading.samples import SIGNAL, Samples, flag
 
 _MARKED = re.compile(
     r"(.+?)[ _.:-]*[ _.:(\[-](?:(?:bio|tech)?rep(?:l|licate)?[ _.]?\w\d?|r\d\d?)[)\]]?", re.I
 )
+_BARE = re.compile(r"(?:bio|tech)?rep(?:l|licate|eat)?[ _.]?\d\d?", re.I)
 _NUMBERED = re.compile(r"(.+?)[ _.#(-]+(\d\d?)\)?")
 
 
@@ -36,6 +43,7 @@ def recognise(source: Source) -> Reading | None:
     if source.has_times_in_header:
         return None
     table, _, columns = timed = source.timed
+    columns = [at for at in columns if not is_one_of(table.names[at], REPLICATE)]
     worded = [table.names[column] for column in columns if not table.is_measured(column)]
     meaning, option = "each column of numbers is a variable", "--layout wide"
     if len(worded) == 1 == len(columns) - 1:
@@ -43,8 +51,8 @@ def recognise(source: Source) -> Reading | None:
     return Reading(Certainty.PLAIN, lambda: read_wide(timed), meaning, option)
 
 
-def read_wide(timed: Timed) -> Samples:
-    """The samples of a wide table."""
+def read_wide(timed: Timed, series: Mapping[str, tuple[str, str]] | None = None) -> Samples:
+    """The samples of a wide table. `series` gives the variable and experiment of each heading."""
     table, times, columns = timed
     table.record.layout = "variables in rows, with a row of times" if table.body.flipped else "wide"
     numeric = [column for column in columns if table.number_counts[column]]
@@ -54,8 +62,9 @@ def read_wide(timed: Timed) -> Samples:
         table, times, columns, Measured.of(known, table.body.numbers, numeric)
     )
     columns = measured_columns(table, columns)
-    meanings = _under_spanning_headings(table, columns)
-    if meanings is None:
+    if series:
+        meanings = [_Column(*series.get(table.names[at], (table.names[at], ""))) for at in columns]
+    elif not (meanings := _under_spanning_headings(table, columns)):
         columns = without_unnamed(table, columns)
         meanings = [_Column(name) for name in _variable_names(table, columns)]
     if not columns:
@@ -92,13 +101,16 @@ def _blocks(meanings: list[_Column], names: list[str]) -> list[tuple[str, np.nda
     position = {name: at for at, name in enumerate(names)}
     seen: Counter[_Column] = Counter()
     blocks: dict[tuple[str, int], np.ndarray] = defaultdict(lambda: np.full(len(names), -1))
+    named = list(dict.fromkeys(filter(None, (each.experiment for each in meanings))))
     for column, meaning in enumerate(meanings):
-        blocks[meaning.experiment, seen[meaning]][position[meaning.variable]] = column
+        # A column of no experiment, such as an input, holds for them all.
+        for experiment in [meaning.experiment] if meaning.experiment else named or [""]:
+            blocks[experiment, seen[meaning]][position[meaning.variable]] = column
         seen[meaning] += 1
     return [(experiment, sources) for (experiment, _), sources in blocks.items()]
 
 
-def _under_spanning_headings(table: Table, columns: list[int]) -> list[_Column] | None:
+def _under_spanning_headings(table: Table, columns: list[int]) -> list[_Column]:
     """The meanings of columns that share a heading: `A, , , B, , ` or a header of two rows."""
     lower = [table.headings[column] for column in columns]
     upper = [table.groups[column] for column in columns]
@@ -108,7 +120,7 @@ def _under_spanning_headings(table: Table, columns: list[int]) -> list[_Column] 
         if len(sizes) == 1 and len(starts) > 1:
             return [_Column(lower[at]) for at in np.repeat(starts, sizes.pop())]
     if not all(upper) or len(set(lower)) == len(lower) or len(set(upper)) < 2:
-        return None
+        return []
     if all(map(is_replicate_tag, lower)):
         return [_Column(name) for name in upper]
     asked = set(table.settings.variables)
@@ -131,6 +143,10 @@ def _variable_names(table: Table, columns: list[int]) -> list[str]:
     choice, inputs = table.settings.numbered_columns, table.settings.inputs
     if choice == "distinct":
         return names
+    bare = [name for name in names if name not in inputs]
+    if len(bare) > 1 and all(map(_BARE.fullmatch, bare)):
+        table.record.note(f"{listing(bare)} are replicates of one variable.")
+        names = [SIGNAL if name in bare else name for name in names]
     marked, numbered = _stems(names, _MARKED), _stems(names, _NUMBERED)
     if choice == "replicates":
         return _stems(marked, _NUMBERED)

@@ -142,7 +142,7 @@ def judge(rows: Grouping, labels: np.ndarray, values: np.ndarray, worded: bool) 
     if runs and not worded:
         return Verdict.NOTHING
     left = _scatter_left(rows, labels, values)
-    if left < _EXPLAINED and (pooled.any() or not cycles):
+    if left < _EXPLAINED and (pooled.any() or not cycles or in_blocks(rows, labels)):
         return Verdict.EXPERIMENTS
     return Verdict.PERHAPS if left < (_LESSENED if worded else _EXPLAINED) else Verdict.NOTHING
 

@@ -8,7 +8,12 @@ import numpy as np
 
 from kode_pipeline.reading.cells.grid import NUMBER as NUMBER_KIND
 from kode_pipeline.reading.cells.grid import TEXT, Grid
-from kode_pipeline.reading.layouts.vocabulary import VARIABLE, is_one_of, is_replicate_tag
+from kode_pipeline.reading.layouts.vocabulary import (
+    INDEPENDENT,
+    VARIABLE,
+    is_one_of,
+    is_replicate_tag,
+)
 from kode_pipeline.reading.times.column import is_plain_time
 from kode_pipeline.reading.times.durations import HALF_DAY, NUMBER, PREFIX, UNIT
 from kode_pipeline.settings.data import DataSettings
@@ -68,7 +73,16 @@ def has_time_headings(top: Grid, row: int, settings: DataSettings) -> bool:
     side = [at for at in np.flatnonzero(~timed) if below[at] == TEXT]
     if any(is_plain_time(top.text(row + 1, at)) for at in side[:1]):
         return False
-    announced = any(is_one_of(texts[at], VARIABLE) for at in np.flatnonzero(~timed))
+    # Subjects or codes down the side are each on one row.
+    announced = any(
+        is_one_of(texts[at], VARIABLE)
+        or (
+            is_one_of(texts[at], INDEPENDENT | {"id"})
+            and not settings.time_step
+            and len(top.labels(at)[1]) >= top.height - row
+        )
+        for at in np.flatnonzero(~timed).tolist()
+    )
     numbers = top.numbers[row, timed]
     if np.isnan(numbers).any():
         plain = sum(map(is_plain_time, texts)) >= 3

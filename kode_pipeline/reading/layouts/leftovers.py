@@ -1,12 +1,14 @@
 """Columns that are no variables: dropped ones, saved indexes, labels, notes and error bars."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from kode_pipeline.errors import InputError
 from kode_pipeline.reading.cells.grid import NUMBER
 from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts import wells
 from kode_pipeline.reading.layouts.grouping import is_whole
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.samples import DROPPED, flag
@@ -59,8 +61,26 @@ def measured_columns(table: Table, columns: list[int]) -> list[int]:
     switches = [column for column in labels if _looks_like_a_switch(table, column)]
     table.set_aside(switches, "a label (if it is a stimulus, name it with --inputs)", warn=True)
     table.set_aside(errors, "the error of a measurement")
-    gone = {*texts, *labels, *errors}
+    on_plate = any(name.casefold() == "well" for name in table.names)
+    logged = [at for at in free if on_plate and wells.is_housekeeping(table.names[at])]
+    table.set_aside(logged, "the plate reader's own record (see --inputs, --variables)", warn=True)
+    means = _means_of_replicates(table, free)
+    table.set_aside(means, "the mean of the replicates beside it")
+    gone = {*texts, *labels, *errors, *logged, *means}
     return [column for column in columns if column not in gone]
+
+
+def _means_of_replicates(table: Table, columns: list[int]) -> list[int]:
+    """Columns such as `A_mean` beside `A_rep1` and `A_rep2`, or `mean` beside `rep1`, `rep2`."""
+    parts = {at: words(table.names[at]) for at in columns if table.number_counts[at]}
+    means = [at for at, each in parts.items() if each and known.is_mean(each[-1])]
+
+    def replicates(stem: list[str]) -> int:
+        tags = ["".join(each[len(stem) :]) for each in parts.values() if each[: len(stem)] == stem]
+        numbered = table.settings.numbered_columns == "replicates"
+        return sum(known.is_replicate_tag(tag) and (numbered or "rep" in tag) for tag in tags)
+
+    return [column for column in means if replicates(parts[column][:-1]) > 1]
 
 
 def _looks_like_a_switch(table: Table, column: int) -> bool:
@@ -71,11 +91,15 @@ def _looks_like_a_switch(table: Table, column: int) -> bool:
 def _error_bars(table: Table, columns: list[int]) -> list[int]:
     """Columns such as `A_sd` beside `A` or `A_mean`, or a bare `SD`. `Se` alone is selenium."""
     spreads = {at: rest for at in columns if (rest := known.spread_of(table.names[at])) is not None}
-    if not spreads:
+    bounds = {at: rest for at in columns if (rest := known.bound_of(table.names[at]))}
+    if not spreads and not bounds:
         return []
     plain = {"mean", "avg", "average"}
     stems = [[word for word in words(name) if word not in plain] for name in table.names]
-    return [
+    # `lake_upper` and `leaf_N` are measurements, unless they come with other statistics.
+    described = Counter(map(tuple, [*spreads.values(), *bounds.values()]))
+    limits = [at for at, rest in bounds.items() if described[tuple(rest)] > 1 and rest in stems]
+    return limits + [
         column
         for column, rest in spreads.items()
         if (

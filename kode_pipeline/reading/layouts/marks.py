@@ -18,7 +18,16 @@ _HEADINGS = {
     "knockout": frozenset({"knockout", "knockedout"}),
     "perturbed": frozenset({"perturbed"}),
 }
-_NONE = MISSING_SPELLINGS | {"", "wt", "wildtype", "wild type", "wild-type", "control"}
+_LOOSE_HEADINGS = {
+    "knockout": frozenset({"ko", "kogene", "deletion", "deleted"}),
+    "perturbed": frozenset(
+        {"knockdown", "kd", "sirna", "shrna", "overexpression", "overexpressed"}
+    ),
+}
+"""Headings that mark interventions only if all their cells name variables."""
+_NONE = MISSING_SPELLINGS | {"", "wt", "wildtype", "wild type", "wild-type", "control", "ctrl"}
+_NONE |= {"mock", "scramble", "scrambled", "non-targeting", "ntc", "empty vector", "untreated"}
+_AFFIX = re.compile(r"^(δ|∆|delta[ _-]|si|sh) ?|[ _-]?(δ|∆)$|[ _-](ko|kd|oe)$")
 _ALLELES = re.compile(r"\s*([^()]+?)\s*\(?([+-])/([+-])\)?\s*[;,+]?")
 _UNTOUCHED = "wt"
 
@@ -44,9 +53,9 @@ class Marks(NamedTuple):
         return Labels(*pd.factorize(np.array(texts, object)))
 
 
-def intervention_kind(heading: str) -> str:
+def intervention_kind(heading: str, headings: dict[str, frozenset[str]] = _HEADINGS) -> str:
     """`knockout` or `perturbed` if a column of this heading may list such variables."""
-    return next((kind for kind, words in _HEADINGS.items() if known.is_one_of(heading, words)), "")
+    return next((kind for kind, words in headings.items() if known.is_one_of(heading, words)), "")
 
 
 def find_marks(table: Table, columns: list[int], variables: Collection[str]) -> Marks:
@@ -56,7 +65,10 @@ def find_marks(table: Table, columns: list[int], variables: Collection[str]) -> 
     for column in columns:
         if table.names[column] in (*table.settings.inputs, *table.settings.variables):
             continue
-        if kind := intervention_kind(table.names[column]):
+        loosely = table.text_counts[column] and intervention_kind(
+            table.names[column], _LOOSE_HEADINGS
+        )
+        if kind := intervention_kind(table.names[column]) or loosely:
             found = _listed(table, column, kind, names - {table.names[column]})
         else:
             found = _genotypes(table, column, names) if table.text_counts[column] else {}
@@ -70,14 +82,30 @@ def find_marks(table: Table, columns: list[int], variables: Collection[str]) -> 
 
 def _listed(table: Table, column: int, kind: str, names: set[str]) -> dict[str, np.ndarray]:
     codes, texts = table.body.labels(column)
-    lists = [_split(text, names) for text in texts]
+    spelt = pd.Series({name: fold(name) for name in names}).drop_duplicates(keep=False)
+    alike = dict(zip(spelt, spelt.index, strict=True))
+
+    def meant(name: str) -> str:
+        """The variable in `LEXA`, `ΔlexA` or `lexA-KO`."""
+        return (
+            name
+            if name in names
+            else alike.get(fold(name)) or alike.get(_AFFIX.sub("", fold(name)), name)
+        )
+
+    lists = [tuple(map(meant, _split(text, names))) for text in texts]
+    lists = [
+        tuple(n for n in each if n in names or _AFFIX.sub("", fold(n)) not in _NONE - {""})
+        for each in lists
+    ]
     listed = {name for each in lists for name in each}
-    if listed and not listed & names:
-        if alike := {fold(name) for name in names} & {fold(name) for name in listed}:
-            table.record.warn(
-                f"{table.title}: the column {table.names[column]!r} names no variable, so it marks "
-                f"no intervention. If {listing(sorted(alike))} are variables, spell them alike."
-            )
+    if (listed or np.count_nonzero(texts) > 1) and not listed & names:
+        return {}
+    if not intervention_kind(table.names[column]) and (unknown := sorted(listed - names)):
+        table.record.warn(
+            f"{table.title}: {listing(unknown)} in {table.names[column]!r} are no variables, so "
+            "the column marks no intervention. For that, empty these cells."
+        )
         return {}
     _refuse_unknown(table, column, codes, lists, names)
     return {kind: as_marks(lists)[codes]}

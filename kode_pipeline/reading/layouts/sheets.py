@@ -15,17 +15,18 @@ from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.cells.grid import Grid
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts import wells
-from kode_pipeline.reading.layouts.header import plain_table, trimmed
+from kode_pipeline.reading.layouts.header import is_time_name, plain_table, trimmed
 from kode_pipeline.reading.layouts.labels import Labels, column_labels
 from kode_pipeline.reading.layouts.marks import intervention_kind
 from kode_pipeline.reading.layouts.series import spans
 from kode_pipeline.reading.layouts.stacking import in_order
 from kode_pipeline.reading.layouts.table import Table
-from kode_pipeline.reading.layouts.timing import Timed
+from kode_pipeline.reading.layouts.timing import Timed, has_time_column
 from kode_pipeline.reading.samples import Record, flag
 from kode_pipeline.settings.data import DataSettings
 
 _KEY = frozenset({"sample", "well", "library"})
+_LANE = frozenset({"lane", "flowcell"})
 _FILE_ENDING = re.compile(
     r"([._]?aligned\.\w+\.out|[._](sorted|markdup|dedup))*"
     r"(\.(bam|sam|cram|fastq|fq|gz|txt|tsv|counts?|sf|cel|raw|mzml))+$"
@@ -57,7 +58,11 @@ class Sheet:
     def of(cls, grid: Grid, settings: DataSettings) -> "Sheet":
         """The sheet in a grid, which may also be a picture of a plate for each property."""
         grid = _from_pictures(trimmed(grid)) or grid
-        return cls(_with_wells(plain_table(grid, Record(), settings)))
+        table = plain_table(grid, Record(), settings)
+        side = table.body.labels(0)[1]
+        if not has_time_column(table) and any(is_time_name(text, settings) for text in side[:50]):
+            table = plain_table(grid.flip(), Record(), settings)  # a column for each sample
+        return cls(_with_wells(table))
 
     def keys(self) -> list[int]:
         """The columns that may name the rows, the likeliest first."""
@@ -90,18 +95,29 @@ class Sheet:
         )
 
     def accept(self, match: Match, record: Record) -> None:
-        """Use a match, unless a name is listed twice."""
+        """Use a match, unless a name is listed twice, other than once for each lane."""
         listed = self.names(match.key)
         found = {listed[row] for row in match.rows if row >= 0}
-        for name, count in Counter(listed).items():
-            if count > 1 and name in found:
-                row = listed.index(name, listed.index(name) + 1)
+        first: dict[str, int] = {}
+        for row, name in enumerate(listed):
+            earlier = first.setdefault(name, row)
+            if earlier < row and name in found and not self._are_lanes(earlier, row):
                 raise InputError(
                     f"{self.table.place(row, match.key)}: {name!r} has a row already. "
                     "Give each sample one row."
                 )
         record.note(f"{self.table.title} says what each {self.table.names[match.key]!r} is.")
         self.found.update({name: int(name in found) for name in listed if name})
+
+    def _are_lanes(self, *rows: int) -> bool:
+        """Whether two rows differ, and only in the lane and the files of the reads."""
+        cells = zip(self.table.names, *map(self.table.body.row_texts, rows), strict=True)
+        technical = [
+            known.is_one_of(name, _LANE) or _FILE_ENDING.search(first.casefold())
+            for name, first, second in cells
+            if first != second
+        ]
+        return bool(technical) and all(technical)
 
     def warn_of_absent(self, record: Record) -> None:
         """Point out the names that no table had."""
@@ -193,7 +209,23 @@ def _rows_of(names: Sequence[str], listed: list[str]) -> np.ndarray:
         for at, each in enumerate(wanted):
             if rows[at] < 0 and each and counts[each] == 2:
                 rows[at] = alike.get(each, -1)
-    return rows
+    return rows if (rows >= 0).any() else _rows_within(names, exact)
+
+
+def _rows_within(names: Sequence[str], listed: dict[str, int]) -> np.ndarray:
+    """The listed name that each name holds, as `star/S01/out.bam` and `S01_profile` hold S01.
+
+    The longest counts, and then the first. Bare numbers and names that several hold do not.
+    """
+    row_of = {_as_r_writes(name): row for name, row in listed.items() if not name.isdigit()}
+    rows = np.full(len(names), -1)
+    sizes = sorted({name.count(".") + 1 for name in row_of}, reverse=True)
+    for at, name in enumerate(names if len(row_of) == len(listed) else ()):
+        parts = _as_r_writes(name).split(".") if re.search(r"[^\W\d]", name) else []
+        runs = (".".join(parts[i : i + n]) for n in sizes for i in range(len(parts) - n + 1))
+        rows[at] = next((row_of[run] for run in runs if run in row_of), -1)
+    found = rows[rows >= 0]
+    return rows if len(set(found)) == len(found) > 1 else np.full(len(names), -1)
 
 
 def _as_r_writes(name: str) -> str:
@@ -237,5 +269,8 @@ def _with_wells(table: Table) -> Table:
         return table
     parts = [names.index("row"), names.index(across)]
     down, along = (Labels(*table.body.labels(column)) for column in parts)
-    texts = down.texts[down.codes] + along.texts[along.codes]
+    letters = [
+        wells.name(int(t) - 1, 0)[0] if t.isdecimal() and 0 < int(t) < 17 else t for t in down.texts
+    ]
+    texts = np.array(letters, object)[down.codes] + along.texts[along.codes]
     return table.without(parts).with_labels("well", *pd.factorize(texts))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kode_pipeline.errors import InputError
+from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import EMPTY, MISSING, NUMBER, TEXT
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.labels import column_labels
@@ -20,6 +20,7 @@ from kode_pipeline.reading.times.dates import is_date
 from kode_pipeline.reading.times.units import SECONDS, Likeness, is_unit, likeness, unit_in
 
 _SECOND_TIME = "a second time column"
+_STATISTIC = frozenset({"stat", "statistic"})
 
 
 class Timed(NamedTuple):
@@ -49,6 +50,7 @@ def find_times(table: Table, optional: bool = False) -> Timed:
             raise NoTimeCourses(f"{table.title}: {table.record.time_name!r} holds no times.")
     keep = _sample_rows(table, used, times)
     keep[_padding(table, times, np.flatnonzero(keep))] = False
+    keep &= ~summary_rows(table, keep)
     table, times = table.take_rows(keep), times.take(keep)
     _check_row_lengths(table)
     others = [
@@ -83,10 +85,10 @@ def _evenly_spaced(table: Table, step: float) -> Timed:
             f"{table.title} has the time column {clash!r}, so --time-step is not needed. Leave it "
             f"out, or use {flag('drop', *settings.drop, clash)} without --time."
         )
-    table.set_aside(
-        [at for at, kind in candidates.items() if kind > Likeness.PERHAPS], _SECOND_TIME
-    )
-    free = [at for at in range(table.body.width) if candidates.get(at, 0) <= Likeness.PERHAPS]
+    counters = [at for at in candidates if _counts_up(table.body.numbers[:, at])]
+    others = [at for at, kind in candidates.items() if kind > Likeness.PERHAPS or at in counters]
+    table.set_aside(others, _SECOND_TIME)
+    free = [at for at in range(table.body.width) if at not in others]
     remark = (table.body.kinds == TEXT).any(axis=1) & ~(table.body.kinds == NUMBER).any(axis=1)
     remark &= ~(table.body.kinds == MISSING).any(axis=1)
     measured = table.number_counts > table.text_counts
@@ -96,9 +98,18 @@ def _evenly_spaced(table: Table, step: float) -> Timed:
         table = table.take_rows(np.arange(table.body.height - 1))
     columns = without_clutter(table, free)
     steps = step_numbers(table, columns)
+    for counted in table.body.numbers[:, counters[:1]].T:
+        if (np.diff(counted) < 0).any() and np.isfinite(counted).all():
+            steps = counted - counted.min()  # it shows where a series starts again
     table.record.note(f"The rows of each experiment are {step:g} apart in time.")
     _check_row_lengths(table)
     return Timed(table, Times(steps * step), columns)
+
+
+def _counts_up(values: np.ndarray) -> bool:
+    """Whether numbers count from 0 or 1, as those of frames do, perhaps several times over."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(values[0] in (0, 1) and (steps[steps > 0] == 1).all() and np.nanmax(values) > 3)
 
 
 def _in_one_unit(table: Table, used: list[int], times: Times) -> tuple[Times, list[int]]:
@@ -154,7 +165,8 @@ def _likeness(table: Table, column: int) -> Likeness:
         return kind
     rows = np.flatnonzero(table.body.kinds[:, column] == TEXT)[:9]
     texts = [table.body.text(row, column) for row in rows]
-    plain = sum(is_date(text) or (":" in text and is_plain_time(text)) for text in texts)
+    clocked = [text for text in texts if ":" in text or not table.headings[column]]
+    plain = sum(is_date(text) or (text in clocked and is_plain_time(text)) for text in texts)
     if plain > len(texts) / 2 and table.text_counts[column] > table.number_counts[column]:
         return Likeness.DATE
     return Likeness.PERHAPS if _unit_below(table, column) else kind
@@ -209,7 +221,7 @@ def _merit(kind: Likeness, times: Times, count: int) -> tuple[bool, int, bool]:
 
 
 def _keeps_step(table: Table, column: int, times: Times) -> bool:
-    """Whether a column with a name such as Age advances in proportion to the time."""
+    """Whether a column with a name such as Age advances with the time, or counts the times."""
     values = table.body.numbers[:, column]
     both = np.isfinite(values) & np.isfinite(times.values)
     with np.errstate(all="ignore"):
@@ -217,7 +229,8 @@ def _keeps_step(table: Table, column: int, times: Times) -> bool:
         ratios = paces[steps > 0] / steps[steps > 0]
         if len(ratios) < 3 or not (typical := np.median(ratios)) > 0:
             return False
-        return bool((np.abs(ratios / typical - 1) < 0.02).mean() > 0.8)
+        counts = (paces[steps > 0] == 1).mean() > 0.8
+        return bool(counts or (np.abs(ratios / typical - 1) < 0.02).mean() > 0.8)
 
 
 def _fill_replicate_times(table: Table, column: int, times: Times) -> Times:
@@ -246,13 +259,15 @@ def _sample_rows(table: Table, used: list[int], times: Times) -> np.ndarray:
     if keep.sum() > 1 and is_total(table, last):
         keep[last] = False
         last -= 1
-    skipped = []
+    skipped, footer = [], False
     for row in np.flatnonzero(~keep).tolist():
         texts = [body.text(row, at) for at in np.flatnonzero(body.kinds[row] == TEXT)]
         numbers = (body.kinds[row] == NUMBER).sum()
+        summary = footer or any(map(known.is_summary, texts))
+        footer = summary and row > last
         if any(fold(text.lstrip("# ")) == fold(table.names[column]) for text in texts):
             _check_repeated_header(table, row)
-        elif numbers and (any(map(known.is_summary, texts)) or _is_below_table(table, row, last)):
+        elif numbers and (summary or _is_below_table(table, row, last)):
             skipped.append(body.line(row))
         elif numbers and not is_unit(body.text(row, column)):
             raise (InputError if keep.any() else NoTimeCourses)(_no_time(table, row, used))
@@ -273,6 +288,33 @@ def is_total(table: Table, row: int) -> bool:
         and (body.codes[:, at] == body.codes[row, at]).sum() == 1
         for at in np.flatnonzero(body.kinds[row] == TEXT)
     )
+
+
+def summary_rows(table: Table, among: np.ndarray) -> np.ndarray:
+    """The rows that a column of labels calls the mean or the spread of others.
+
+    SD is also a diet and a medium, so it counts only beside a mean. Means alone are the data.
+    """
+    found = np.zeros(table.body.height, bool)
+    for column in np.flatnonzero(table.text_counts).tolist():
+        name = table.names[column]
+        if not (known.may_be_label(name) or known.is_one_of(name, known.REPLICATE | _STATISTIC)):
+            continue
+        codes, texts = table.body.labels(column)
+        used = texts[np.unique(codes[among])]
+        means = list(filter(known.is_mean, used))
+        if not means or {"low", "high"} & set(map(fold, used)):
+            continue
+        derived = [t for t in used if known.is_summary(t) or fold(t) in ("n", "se", "cv", "cv%")]
+        if len(derived) == len(used):
+            derived.remove(means[0])
+        if derived:
+            found |= np.isin(texts, derived)[codes]
+            table.record.warn(
+                f"{table.title}: left out the rows whose {name!r} is {listing(derived)}, as "
+                "statistics, not samples. If they are samples, give them another label."
+            )
+    return found
 
 
 def _is_below_table(table: Table, row: int, last: int) -> bool:

@@ -8,6 +8,7 @@ from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.labels import column_labels, cross, occurrences
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
 from kode_pipeline.reading.samples import flag
+from kode_pipeline.reading.times.durations import parse_duration
 from kode_pipeline.reading.times.units import Likeness
 
 
@@ -22,6 +23,10 @@ def unnamed_time(table: Table, candidates: dict[int, Likeness]) -> int:
     rising = [column for column in numeric[:50] if _mostly_rises(table, column)]
     if likely := [column for column in rising + numeric[:1] if column in candidates]:
         return likely[0]
+    for column in candidates:  # visits such as Week 2
+        spelt = [parse_duration(text) for text in table.body.labels(column)[1]]
+        if np.mean([bool(each and each.unit) for each in spelt]) > 0.6:
+            return column
     first = (rising or numeric)[0]
     headless = not any(table.headings)
     if headless and len(numeric) == 2 and table.body.width == 3:

@@ -16,6 +16,7 @@ LABEL = frozenset(
     | {"site", "plot", "station", "location", "individual", "participant", "donor", "cohort"}
     | {"reactor", "bioreactor", "flask", "tank", "vessel", "cage", "block", "session", "cellline"}
     | {"arm", "regimen", "treatmentgroup", "treatmentarm", "studyarm", "dosegroup", "trt"}
+    | {"volunteer", "subj", "usubj", "eartag", "barcode"}
 )
 """Names of labels, which name the experiment if they tell parallel series apart."""
 
@@ -24,6 +25,13 @@ LABEL_OR_COUNT = frozenset(
     | {"pond", "mesocosm", "microcosm", "chemostat", "unit", "medium", "diet", "country", "region"}
 )
 """Names of labels that a measured variable may have too."""
+
+INDEPENDENT = frozenset(
+    {"subject", "subj", "patient", "participant", "volunteer", "donor", "individual", "animal"}
+    | {"mouse", "rat", "experiment", "exp", "run", "trial", "flask", "culture"}
+    | {"condition", "treatment", "arm", "dose"}
+)
+"""Names of things that do not act on each other, as sites, cells and strains may."""
 
 REPLICATE = frozenset(
     {"replicate", "rep", "repl", "repeat", "replica", "replication", "repetition"}
@@ -35,6 +43,7 @@ VARIABLE = frozenset(
     | {"feature", "parameter", "marker", "probe", "target", "transcript", "cytokine", "key"}
     | {"substance", "measure", "readout", "channel", "state", "celltype", "molecule"}
     | {"what", "quantity", "metric", "measurand", "item", "assay", "biomarker", "organism"}
+    | {"nutrient", "hormone", "lipid", "peptide", "chemical", "reporter", "phylum", "pathway"}
 )
 VALUE = frozenset(
     {"value", "val", "measurement", "measured", "measuredvalue", "result", "reading", "dv"}
@@ -68,8 +77,10 @@ _CONDITION = re.compile(
 _TALLY = re.compile(
     r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|UNMAPPED|UNINTEGRATED|UNGROUPED"
+    r"|(?i:lib(rary)?[ _.]?size|size[ _.]?factor|total[ _.]reads|(read|sequencing)[ _.]depth)"
 )
 _SPREAD = {"sd", "std", "stdev", "stddev", "sem", "se", "stderr", "err", "error", "sigma"}
+_BOUND = re.compile(r"(.+?) ((ci |95 )*(lower|upper|lwr|upr|ci)( ci| 95| bound| low| high)*|n|cv)")
 _REPLICATE_TAG = re.compile(r"(?:(?:bio|tech)?rep(?:l|licate|eat)?|[bt]?r|y|#)?[ _.]?\d{1,2}", re.I)
 
 
@@ -124,6 +135,17 @@ def is_summary(text: str) -> bool:
 def is_replicate_tag(text: str) -> bool:
     """Whether a text only counts replicates, as `2`, `R2` and `rep 2` do."""
     return bool(_REPLICATE_TAG.fullmatch(text))
+
+
+def is_mean(text: str) -> bool:
+    """Whether a label is that of an average."""
+    return text.casefold().rstrip(".") in ("mean", "average", "avg", "median", "mittelwert")
+
+
+def bound_of(name: str) -> list[str] | None:
+    """For a name such as `A_lower` or `A N`, the words of what it describes; otherwise None."""
+    found = _BOUND.fullmatch(" ".join(words(name)))
+    return found[1].split() if found else None
 
 
 def spread_of(name: str) -> list[str] | None:

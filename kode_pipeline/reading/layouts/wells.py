@@ -1,12 +1,15 @@
 """The names of a plate's wells."""
 
 import re
+from collections.abc import Collection
 
 _WELL = r"(?:[Ww]ell[ _]?)?([A-P])(0?[1-9]|1\d|2[0-4])"
 _BARE = re.compile(_WELL, re.IGNORECASE | re.ASCII)
 _NUMBERED = re.compile(r"well[ _]?\d{1,4}", re.IGNORECASE)
 _BEFORE, _AFTER = re.compile(rf"{_WELL}[ _:.-]+(.+)"), re.compile(rf"(.+?)[ _:.-]+{_WELL}")
-_BLANK = re.compile(r"(blanks?|blk|empty|background|medi(um|a)[ _]only)[ _.]?\d*", re.IGNORECASE)
+_BLANK = re.compile(
+    r"(blanks?|blk|empty|background|medi(um|a)[ _]only)([ _.]?\d*| B\d*)", re.IGNORECASE
+)
 _HOUSEKEEPING = re.compile(
     r"(T ?[°º�]|temp(\b|erat|_)|cycle|kinetic read|reading\b|(o2|co2) ?[%\[(]).*", re.I
 )
@@ -16,6 +19,14 @@ def position(text: str) -> tuple[int, int] | None:
     """The row and the column, from 0, of a well such as B7 or B07."""
     well = _BARE.fullmatch(text)
     return (ord(well[1].upper()) - ord("A"), int(well[2]) - 1) if well else None
+
+
+def fill_a_plate(texts: Collection[str]) -> bool:
+    """Whether labels are all wells, too many and from too many rows to be genes such as G1."""
+    if not 12 <= len(texts) <= 384:
+        return False
+    places = set(map(position, texts))
+    return None not in places and len({place[0] for place in places if place}) > 1
 
 
 def name(row: int, column: int) -> str:

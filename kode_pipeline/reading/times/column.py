@@ -105,7 +105,23 @@ def text_times(
         else each.amount
         for each in durations
     ]
-    return Times(np.array(values, float), unit, "clock" if clock else "number")
+    time = np.array(values, float)
+    if clock:
+        return Times(_with_minutes_first(time, texts), unit, "clock")
+    if found and all(each.amount > 0 and each.form != "label" for each in found):
+        time[[text.casefold() == "baseline" for text in texts]] = 0
+    return Times(time, unit)
+
+
+def _with_minutes_first(hours: np.ndarray, texts: Sequence[str]) -> np.ndarray:
+    """In `30:00, 45:00, 1:00:00` the hour is only written once there is one."""
+    colons = np.array([text.count(":") for text in texts])
+    short, full = np.flatnonzero(colons == 1), np.flatnonzero(colons == 2)
+    if short.size and full.size and short[-1] < full[0]:
+        last, following = hours[short[-1]], hours[full[0]]
+        if 1 <= following < min(last, 2) and last < 60:
+            return np.where(colons == 1, hours / 60, hours)
+    return hours
 
 
 def _numeric_dates(numbers: np.ndarray, name: str, unit: str) -> Times | None:

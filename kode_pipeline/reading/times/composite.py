@@ -34,6 +34,9 @@ def _calendar(parts: dict[int, Times]) -> tuple[list[int], Times] | None:
     columns = {times.unit: column for column, times in parts.items() if times.form == "number"}
     if not {"months", "d"} <= columns.keys():
         return None
+    days = [at for at, times in parts.items() if (times.unit, times.form) == ("d", "number")]
+    # Days since the start may stand beside the day of the month.
+    columns["d"] = min(days, key=lambda at: (np.abs(parts[at].values - 16) > 15).sum())
     used = [columns[unit] for unit in ("years", "months", "d") if unit in columns]
     *years, month, day = (parts[column].values for column in used)
     leap = ((month == 2) & (day == 29)).any()
