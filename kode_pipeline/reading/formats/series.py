@@ -1,7 +1,6 @@
 """A column or a row for each subject or dose, which looks like one for each variable."""
 
 import re
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -66,7 +65,9 @@ def _in_columns(source: Source) -> Reading | None:
         if not known.is_one_of(table.names[at], known.REPLICATE)
     ]
     # One heading may stand above several columns of replicates.
-    spanning = list(accumulate((table.headings[at] for at in own), lambda left, it: it or left))
+    spanning: list[str] = []
+    for at in own:
+        spanning.append(table.headings[at] or (spanning[-1] if spanning else ""))
     series = {table.names[at]: (SIGNAL, name) for at, name in zip(own, spanning, strict=True)}
     names = list(dict.fromkeys(spanning))
     certainty = _certainty(names)
