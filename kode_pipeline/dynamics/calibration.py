@@ -8,8 +8,8 @@ from kode_pipeline.dynamics.free_runs import FreeRuns
 # A draw whose free runs err twice as much as another's gets 2 ** -_SHARPNESS of its weight.
 _SHARPNESS = 2.0
 # The joint fit has this weight against the regressions where the best free runs are exact, and
-# half of it where they err by so many sds: it is the first to suffer if the form is wrong.
-_JOINT_WEIGHT, _JOINT_ERROR = 1.5, 0.3
+# less with `doubt`: it is the first to suffer if the form is wrong.
+_JOINT_WEIGHT, _DOUBTFUL_ERROR = 1.5, 0.3
 LEAST_ERROR = 0.05
 """Free runs that err by less than this many sds count as about equally good."""
 # This share of the free runs' squared error is common to all draws, and at least so many sds are.
@@ -20,10 +20,15 @@ _OPENING = 0.3
 _MISSED = 0.5
 
 
+def doubt(error: float) -> float:
+    """How much less to rely on the equations' form if free runs err by so many sds: at least 1."""
+    return 1 + (error / _DOUBTFUL_ERROR) ** 2
+
+
 def weights(runs: FreeRuns, paths: np.ndarray, joint: np.ndarray) -> np.ndarray:
     """(draw,) from the paths (draw, row, regulator), and which draws are the `joint` fit's."""
     error = np.sqrt(np.mean(np.nan_to_num(runs.error(paths)) ** 2, axis=1) + LEAST_ERROR**2)
-    share = _JOINT_WEIGHT / (1 + (error.min() / _JOINT_ERROR) ** 2) / max(joint.sum(), 1)
+    share = _JOINT_WEIGHT / doubt(error.min()) / max(joint.sum(), 1)
     shares = np.where(joint, share, 1 / (~joint).sum()) * error**-_SHARPNESS
     return shares / shares.sum()
 

@@ -8,8 +8,8 @@ from kode_pipeline.dynamics.equations import BEST, Equations
 from kode_pipeline.dynamics.field import VectorField
 from kode_pipeline.kernels.components import NONE
 
-# The draws are compared at up to this many of the data's states, and as many near to them.
-# Thousands of equations get fewer, to keep the rates to about `_MOST_VALUES` numbers.
+# The draws are compared at up to this many of the data's states, as many near to them, and as many
+# of a forecast's. Thousands of equations get fewer, to keep the rates to about `_MOST_VALUES`.
 _MOST_POINTS, _FEWEST_POINTS, _MOST_VALUES, _NEARNESS = 160, 24, 2_000_000, 0.3
 # A term goes if that moves the rate by less than this share of the variance between the draws.
 # Without sparse draws, which mean data good enough for the joint fit, the second share holds.
@@ -26,14 +26,17 @@ def consensus(
     sparse: np.ndarray,
     selected: np.ndarray,
     states: np.ndarray,
+    forecast: np.ndarray,
     rng: np.random.Generator,
 ) -> Equations:
-    """The few terms that best match the weighted mean of the field's draws near the `states`.
+    """The few terms that best match the weighted mean of the field's draws.
 
-    `states` is (regulator, point). The terms are taken from the draws, for choice from those that
-    are `sparse` (draw,). Every edge in `selected` (edge, 2) keeps a term.
+    They are compared near the data's `states` and along a `forecast` from new starts, both
+    (regulator, point). The terms are taken from the draws, for choice from those that are `sparse`
+    (draw,). Every edge in `selected` (edge, 2) keeps a term.
     """
-    pool, points = field.equations, _points(states, field.equations.decay.size, rng)
+    pool = field.equations
+    points = _points(states, forecast, pool.decay.size, rng)
     rates = field.at(points)
     mean = pool.weight @ rates
     variance = pool.weight @ (rates - mean[:, None]) ** 2
@@ -72,14 +75,18 @@ def consensus(
     return best.where(best.coefficient != 0)
 
 
-def _points(states: np.ndarray, equations: int, rng: np.random.Generator) -> np.ndarray:
-    """Some of the states, with each regulator's extremes, and each moved towards another."""
-    count = int(np.clip(_MOST_VALUES // (4 * equations), _FEWEST_POINTS, _MOST_POINTS))
+def _points(
+    states: np.ndarray, forecast: np.ndarray, equations: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Some states with each regulator's extremes, each moved towards another, and some forecast."""
+    count = int(np.clip(_MOST_VALUES // (5 * equations), _FEWEST_POINTS, _MOST_POINTS))
     even = np.linspace(0, states.shape[1] - 1, count).astype(int)
     extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
     near = states[:, np.r_[even, np.setdiff1d(extremes, even)[:count]]]
     pull = _NEARNESS * rng.random(near.shape) ** 2
-    return np.c_[near, near + pull * (rng.permutation(near, axis=1) - near)]
+    reached = np.c_[states[:, :1], forecast[:, np.isfinite(forecast).all(axis=0)]]
+    reached = reached[:, np.linspace(0, reached.shape[1] - 1, count).astype(int)]
+    return np.c_[near, near + pull * (rng.permutation(near, axis=1) - near), reached]
 
 
 def _fewest(

@@ -1,6 +1,7 @@
 """Equations left to run through stretches of the data, without seeing them again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -16,8 +17,9 @@ from kode_pipeline.dynamics.steady import time_scale
 
 # A stretch has at most this many times. A path may take this many steps for each.
 _LONGEST, _STEPS_PER_TIME = 40, 4
-# The number of stretches times that of terms is kept near `_WORK`.
-_FEWEST_STRETCHES, _MOST_STRETCHES, _WORK = 2, 12, 100_000
+# The number of stretches times that of terms is kept near `_WORK`. Of short series there may be
+# more than the most, up to `_ROWS` times in all.
+_FEWEST_STRETCHES, _MOST_STRETCHES, _WORK, _ROWS = 2, 12, 100_000, 240
 # A steady state is taken to be reached after this many of the equations' time scales.
 _SETTLING = 10
 # The largest error that counts, in sds. A path that failed has it.
@@ -96,10 +98,35 @@ class FreeRuns:
         terms: int,
     ) -> "FreeRuns":
         """Through some of the time courses and steady states: fewer, the more `terms` there are."""
-        most = int(np.clip(_WORK // (terms + 1), _FEWEST_STRETCHES, _MOST_STRETCHES))
-        sd = spread(data)
-        parts = stretches(courses, most) + _most_moved(at_rest(data, model, field), sd, most)
+        affordable, sd = max(_WORK // (terms + 1), _FEWEST_STRETCHES), spread(data)
+        most = min(affordable, _MOST_STRETCHES)
+        short = _ROWS // max((len(each.measured) for each in courses), default=1)
+        parts = stretches(courses, max(most, min(affordable, len(courses), short)))
+        parts += _most_moved(at_rest(data, model, field), sd, most)
         return cls(field, Bounds.of(model), parts, sd)
+
+    def recombined(self, courses: Sequence[Experiment], rng: np.random.Generator) -> "FreeRuns":
+        """The same stretches from new states: each variable starts as in any of the `courses`.
+
+        A lone course offers the starts of its stretches.
+        """
+        starts = np.array(
+            [each.scenario.start for each in (courses if len(courses) > 1 else self.parts)]
+        )
+        picks = rng.integers(len(starts), size=(len(self.parts), starts.shape[1]))
+        parts = [
+            replace(each, scenario=replace(each.scenario, start=start))
+            for each, start in zip(self.parts, np.take_along_axis(starts, picks, 0), strict=True)
+        ]
+        return FreeRuns(self.field, self.bounds, parts, self.sd)
+
+    def joined(self, other: "FreeRuns", path: np.ndarray) -> "FreeRuns":
+        """With the stretches of `other` too, as if they had measured `path` (row, regulator)."""
+        parts = [
+            replace(each, measured=np.r_[each.measured[:1], path[other.part == at, : len(self.sd)]])
+            for at, each in enumerate(other.parts)
+        ]
+        return FreeRuns(self.field, self.bounds, [*self.parts, *parts], self.sd)
 
     def paths(self, equations: Equations) -> np.ndarray:
         """(draw, row, regulator)"""

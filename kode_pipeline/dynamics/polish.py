@@ -8,38 +8,36 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from kode_pipeline.dynamics.calibration import LEAST_ERROR
+from kode_pipeline.dynamics.calibration import LEAST_ERROR, doubt
 from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.dynamics.free_runs import FreeRuns
 from kode_pipeline.dynamics.steady import time_scale
 
-# Changing a rate by its own size must lower the log of a variable's squared error by this much.
-_RELUCTANCE = 10.0
 # Each round tries its Gauss-Newton step with these dampings, and must gain this for each variable.
-_ROUNDS, _DAMPINGS, _LEAST_GAIN = 3, (0, 15, 150), 0.03
+_ROUNDS, _DAMPINGS, _LEAST_GAIN = 5, (0, 15, 150), 0.01
 # Beyond this many parameters times variables, the sensitivities cost more than the rest of a fit.
 _MOST_SENSITIVITIES = 10_000
 # Ways to draw a variable to its mean: the share of its rate that is kept, and the pull per gap.
 _PULLS = ((1, 0), (1, 0.03), (1, 0.1), (1, 0.3), (0.6, 0.1), (0.3, 0.3))
 
 
-def polished(
-    equations: Equations, runs: FreeRuns, states: np.ndarray
-) -> tuple[Equations, np.ndarray]:
-    """The same terms with other coefficients, and their path (row, regulator).
+def polished(equations: Equations, runs: FreeRuns, states: np.ndarray) -> Equations:
+    """The same terms with other coefficients.
 
     They minimise Σ_j log(mean squared error_j) + reluctance · mean (change of rate_j / rate_j)²,
-    where the mean is over the data's `states` (regulator, sample).
+    where the mean is over the data's `states` (regulator, sample). The reluctance is the `doubt`
+    of the equations as given: a closer fit of the wrong form would not hold elsewhere.
     """
-    count, path = len(runs.sd), runs.paths(equations)[0]
-    if len(equations.parameters) * count > _MOST_SENSITIVITIES:
-        return equations, path
+    if len(equations.parameters) * (count := len(runs.sd)) > _MOST_SENSITIVITIES:
+        return equations
+    path = runs.paths(equations)[0]
     directions, owner = _directions(equations, runs, states)
     first, place = equations, np.zeros(len(owner))
+    reluctance = doubt(np.sqrt(np.mean(np.nan_to_num(runs.error(path)) ** 2)))
 
     def loss(paths: np.ndarray, places: np.ndarray) -> np.ndarray:
         misfit = np.log(np.nan_to_num(runs.error(paths)) ** 2 + LEAST_ERROR**2).sum(axis=-1)
-        return misfit + _RELUCTANCE * (places**2).sum(axis=-1)
+        return misfit + reluctance * (places**2).sum(axis=-1)
 
     for _ in range(_ROUNDS if len(owner) else 0):
         filled = np.where(np.isnan(path), states.mean(axis=1), path)
@@ -49,15 +47,15 @@ def polished(
         design = np.nan_to_num(design, posinf=0, neginf=0).reshape(-1, len(owner))
         miss = np.nan_to_num(runs.measured - filled[:, :count]) * weight
         values, vectors = np.linalg.eigh(design.T @ design)
-        slope = (miss.ravel() @ design - _RELUCTANCE * place) @ vectors
-        places = place + (slope / np.add.outer(_DAMPINGS, np.abs(values) + _RELUCTANCE)) @ vectors.T
+        slope = (miss.ravel() @ design - reluctance * place) @ vectors
+        places = place + (slope / np.add.outer(_DAMPINGS, np.abs(values) + reluctance)) @ vectors.T
         tried = [first.with_parameters(first.parameters + directions @ each) for each in places]
         paths = runs.paths(Equations.join(tried))
         gains = loss(path, place) - loss(paths, places)
         if not gains[best := int(gains.argmax())] > _LEAST_GAIN * count:
             break
         equations, path, place = tried[best], paths[best], places[best]
-    return equations, path
+    return equations
 
 
 def safe_pull(

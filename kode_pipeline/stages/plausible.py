@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from kode_pipeline.dynamics import calibration, domain, polish, posterior
+from kode_pipeline.dynamics.band import middle_and_spread
 from kode_pipeline.dynamics.consensus import consensus
 from kode_pipeline.dynamics.equations import Equations
 from kode_pipeline.dynamics.experiments import experiments
@@ -74,12 +75,17 @@ def with_plausible(
     if settings.refit == "evidence" and any(np.isfinite(each).any() for each in odds):
         states, rng = runs.bounds.seen(states), np.random.default_rng(seed)
         edges = EdgeLayout(model).pairs(model["selected"].values)
-        best = consensus(field.using(pool), from_joint, edges, states, rng)
-        best, paths[0] = polish.polished(best, runs, states)
+        # Left to the data alone, the best equations would stray from the others at a new start.
+        anew = runs.recombined(courses, rng)
+        central, _ = middle_and_spread(anew.paths(pool), pool.weight)
+        best = consensus(field.using(pool), from_joint, edges, states, central.T, rng)
+        thorough = FreeRuns.through(data, model, field, courses, len(best.coefficient))
+        best = polish.polished(best, thorough.joined(anew, central), states)
+        paths[0] = runs.paths(best)[0]
         pool = Equations.join([best, pool.take(np.arange(1, len(pool)))])
         mean = states[: len(field.variables)].mean(axis=1)
-        reproduced = calibration.reproduced(runs, paths[0], noise)
-        pull = polish.safe_pull(best, runs, ~reproduced, mean)
+        reproduced = calibration.reproduced(thorough, thorough.paths(best)[0], noise)
+        pull = polish.safe_pull(best, thorough, ~reproduced, mean)
         if pull[1].any():
             pool = polish.pulled(pool, pull, mean)
             paths = runs.paths(pool)

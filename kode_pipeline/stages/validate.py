@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -141,15 +140,7 @@ def _disagreement(
     if len(draws) == 1:
         return np.full(len(field.variables), np.nan)
     runs = FreeRuns.through(data, model, field, courses, len(draws.coefficient))
-    starts = np.array([each.scenario.start for each in courses or runs.parts])
-    mixed = np.take_along_axis(
-        starts, rng.integers(len(starts), size=(len(runs.parts), starts.shape[1])), 0
-    )
-    parts = [
-        replace(each, scenario=replace(each.scenario, start=start))
-        for each, start in zip(runs.parts, mixed, strict=True)
-    ]
-    paths = FreeRuns(field, runs.bounds, parts, runs.sd).paths(draws)[..., : len(runs.sd)]
+    paths = runs.recombined(courses, rng).paths(draws)[..., : len(runs.sd)]
     between = np.nan_to_num(middle_and_spread(paths, draws.weight)[1] / runs.sd, nan=1)
     return np.sqrt(np.mean(between**2, axis=0))
 
