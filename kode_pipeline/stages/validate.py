@@ -27,6 +27,7 @@ _FEWEST_ROWS = 5
 # mean of that and its disagreement the second: one or two forecasts may well be lucky.
 _POOR, _DOUBTFUL = 0.75, 0.35
 _COLUMNS = ["error", "hold_error", "mean_error", "disagreement", "better_than_trivial", "flagged"]
+_STILL_FLAGGED = " A forecast can beat the trivial ones and still be poor."
 
 
 class Split(NamedTuple):
@@ -96,6 +97,7 @@ def summary(validation: xr.Dataset) -> str:
         f"With {validation.attrs['left_out']} left out, {int(better.sum())} of {len(variables)} "
         "variables are forecast better than trivially."
         + (f" Distrust the forecasts of {listing(flagged)}." if len(flagged) else "")
+        + (_STILL_FLAGGED if (better & validation["flagged"]).any() else "")
     )
 
 

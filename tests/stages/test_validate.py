@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 from kode_pipeline import KernelODE
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.stages import calling
+from kode_pipeline.stages.validate import summary
 from tests.dynamics.helpers import measured
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
@@ -74,3 +76,15 @@ def test_too_few_data_give_a_note_and_no_errors():
     result = model.validate()
     assert result["error"].isna().all() and not result["better_than_trivial"].any()
     assert "too few data" in result.attrs["note"]
+
+
+@pytest.mark.parametrize("better", [True, False])
+def test_the_summary_explains_a_flag_on_a_forecast_that_beats_the_trivial_ones(better):
+    columns = {"better_than_trivial": [True, better], "flagged": [False, True]}
+    validation = xr.Dataset(
+        {name: ("variable", column) for name, column in columns.items()},
+        {"variable": ["a", "b"]},
+        {"left_out": "1 of 3 experiments"},
+    )
+    assert "Distrust the forecasts of 'b'." in summary(validation)
+    assert ("still be poor" in summary(validation)) == better
