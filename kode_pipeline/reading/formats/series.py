@@ -11,6 +11,7 @@ from kode_pipeline.reading.formats.long import read_long
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.formats.wide import read_wide
 from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.header import carried_right
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.samples import DROPPED, SIGNAL, Samples, flag
 from kode_pipeline.reading.times.units import words
@@ -65,9 +66,7 @@ def _in_columns(source: Source) -> Reading | None:
         if not known.is_one_of(table.names[at], known.REPLICATE)
     ]
     # One heading may stand above several columns of replicates.
-    spanning: list[str] = []
-    for at in own:
-        spanning.append(table.headings[at] or (spanning[-1] if spanning else ""))
+    spanning = carried_right([table.headings[at] for at in own])
     series = {table.names[at]: (SIGNAL, name) for at, name in zip(own, spanning, strict=True)}
     names = list(dict.fromkeys(spanning))
     certainty = _certainty(names)

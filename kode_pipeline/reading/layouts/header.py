@@ -197,13 +197,13 @@ def table_under(grid: Grid, row: int, record: Record, settings: DataSettings) ->
     if not body.height:
         raise NoTimeCourses(f"{grid.origin.title} has a header but no rows of data below it.")
     above = row > 0 and grid.rows[row - 1] + 1 == grid.rows[row]
-    groups = _spanning(grid.row_texts(row - 1)) if above else [""] * grid.width
+    groups = carried_right(grid.row_texts(row - 1)) if above else [""] * grid.width
     table = _with_subheadings(Table(headings, groups, body, record, settings))
     used = (table.body.kinds != EMPTY).any(axis=0) | np.array(table.headings, bool)
     return table if used.all() else table.take_columns(np.flatnonzero(used).tolist())
 
 
-def _spanning(cells: list[str]) -> list[str]:
+def carried_right(cells: list[str]) -> list[str]:
     """Each cell of a row that groups columns holds until the next one."""
     spans: list[str] = []
     for cell in cells:
@@ -216,7 +216,7 @@ def _with_subheadings(table: Table) -> Table:
     body, upper = table.body, table.headings
     if body.height < 2 or not any(upper):
         return table
-    lower, groups = body.row_texts(0), _spanning(upper)
+    lower, groups = body.row_texts(0), carried_right(upper)
     shared = [at for at in range(1, body.width) if groups[at] and groups[at] == groups[at - 1]]
     shared = [at for at in shared if (body.kinds[1:, at] == NUMBER).any()]
     if not shared or not all(lower[at] and lower[at] != lower[at - 1] for at in shared):
