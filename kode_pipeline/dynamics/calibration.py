@@ -27,7 +27,7 @@ def doubt(error: float) -> float:
 
 def weights(runs: FreeRuns, paths: np.ndarray, joint: np.ndarray) -> np.ndarray:
     """(draw,) from the paths (draw, row, regulator), and which draws are the `joint` fit's."""
-    error = np.sqrt(np.mean(np.nan_to_num(runs.error(paths)) ** 2, axis=1) + LEAST_ERROR**2)
+    error = np.sqrt(runs.mean_squares(paths).mean(axis=1) + LEAST_ERROR**2)
     share = _JOINT_WEIGHT / doubt(error.min()) / max(joint.sum(), 1)
     shares = np.where(joint, share, 1 / (~joint).sum()) * error**-_SHARPNESS
     return shares / shares.sum()

@@ -139,6 +139,10 @@ class FreeRuns:
         errors = (paths[..., : len(self.sd)] - self.measured) / self.sd
         return np.where(self.seen, np.fmin(errors**2, _WORST**2), 0)
 
+    def mean_squares(self, paths: np.ndarray) -> np.ndarray:
+        """(..., variable) the square of `error`; 0 if nothing was measured."""
+        return np.nan_to_num(self.error(paths)) ** 2
+
     def excess(self, paths: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """(..., variable) the part of `error` that the `noise` sd does not explain."""
         return np.sqrt(np.maximum(self.error(paths) ** 2 - (noise / self.sd) ** 2, 0))

@@ -33,10 +33,10 @@ def polished(equations: Equations, runs: FreeRuns, states: np.ndarray) -> Equati
     path = runs.paths(equations)[0]
     directions, owner = _directions(equations, runs, states)
     first, place = equations, np.zeros(len(owner))
-    reluctance = doubt(np.sqrt(np.mean(np.nan_to_num(runs.error(path)) ** 2)))
+    reluctance = doubt(np.sqrt(runs.mean_squares(path).mean()))
 
     def loss(paths: np.ndarray, places: np.ndarray) -> np.ndarray:
-        misfit = np.log(np.nan_to_num(runs.error(paths)) ** 2 + LEAST_ERROR**2).sum(axis=-1)
+        misfit = np.log(runs.mean_squares(paths) + LEAST_ERROR**2).sum(axis=-1)
         return misfit + reluctance * (places**2).sum(axis=-1)
 
     for _ in range(_ROUNDS if len(owner) else 0):
@@ -68,7 +68,7 @@ def safe_pull(
         tried = [
             pulled(equations, pulls[np.where(lost, at, 0)].T, mean) for at in range(len(pulls))
         ]
-        squares = np.nan_to_num(runs.error(runs.paths(Equations.join(tried)))) ** 2
+        squares = runs.mean_squares(runs.paths(Equations.join(tried)))
         # Each variable's pull also moves the others.
         chosen = lost * (squares * squares.mean(axis=1, keepdims=True)).argmin(axis=0)
     return pulls[chosen].T
