@@ -12,7 +12,7 @@ import xarray as xr
 from benchmarks import suites
 from kode_pipeline import systems
 from kode_pipeline.data.dataset import names, time_courses
-from kode_pipeline.network import scoring
+from kode_pipeline.posterior.network import scoring
 
 SIMULATED: dict[str, dict[str, Any]] = {
     "enzyme": {"name": "enzyme"},

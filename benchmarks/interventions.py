@@ -17,7 +17,7 @@ from benchmarks import cases
 from benchmarks.harness.tables import RANKING, SELECTION
 from kode_pipeline import KernelODE, KodeWarning
 from kode_pipeline.data.dataset import names, time_courses
-from kode_pipeline.network import scoring
+from kode_pipeline.posterior.network import scoring
 
 FAMILIES = ("dream4-10-inputs", "dream4-100-inputs", "dream3-10", "dream3-100")
 

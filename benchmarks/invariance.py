@@ -16,7 +16,7 @@ from benchmarks.decoys import with_decoy
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import RANKING, Tables, summary
 from kode_pipeline import KernelODE, KodeWarning
-from kode_pipeline.network import scoring
+from kode_pipeline.posterior.network import scoring
 
 # Each with its number of seeds.
 _DECOYS = {

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness.commands import cost
-from kode_pipeline.network.export import read_table
+from kode_pipeline.posterior.network.export import read_table
 
 _CONDITIONS, _TIMES, _STEPS = 3, 12, 20
 _FOLLOWING, _VARIATION = 0.15, 0.1

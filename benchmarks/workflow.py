@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks.cases import public_data
 from benchmarks.harness.commands import cost
 from benchmarks.harness.tables import markdown
-from kode_pipeline.network import export, scoring
+from kode_pipeline.posterior.network import export, scoring
 
 _DEMO = Path(__file__).resolve().parent.parent / "examples" / "genes.csv"
 _KODE = [sys.executable, "-m", "kode_pipeline"]

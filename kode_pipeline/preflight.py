@@ -8,8 +8,8 @@ from kode_pipeline.data.dataset import names
 from kode_pipeline.data.interventions import depots
 from kode_pipeline.errors import InputError, KodeWarning, suggestion
 from kode_pipeline.limits import Size, refuse_if_too_large
-from kode_pipeline.network.priors import read_prior
 from kode_pipeline.plugins import registry
+from kode_pipeline.posterior.network.priors import read_prior
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages.data import FLAT

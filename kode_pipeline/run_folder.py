@@ -9,7 +9,7 @@ import xarray as xr
 
 from kode_pipeline.data import storage
 from kode_pipeline.errors import InputError
-from kode_pipeline.network import export
+from kode_pipeline.posterior.network import export
 from kode_pipeline.runner import earlier
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.settings.resolve import changed

@@ -15,13 +15,13 @@ import pandas as pd
 from scipy.linalg import expm
 
 from kode_pipeline.errors import KodeWarning, PluginError
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.kernels.features import FeatureMap
+from kode_pipeline.inference.regression.problem import Problem, Solution, Solver
+from kode_pipeline.inference.solvers.guard import GuardedSolver
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.features import FeatureMap
 from kode_pipeline.plugins import kernel_guard, registry
 from kode_pipeline.plugins.interfaces import Kernel
-from kode_pipeline.regression.problem import Problem, Solution, Solver
 from kode_pipeline.settings import Settings
-from kode_pipeline.solvers.guard import GuardedSolver
 from kode_pipeline.stages.data import prepare
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.problems import Problems

@@ -17,7 +17,7 @@ from benchmarks.harness import bench, forecasts, measures, pages, scores, tables
 from benchmarks.harness.trials import Method, Trial, kode
 from kode_pipeline import InputError
 from kode_pipeline.data.dataset import time_courses
-from kode_pipeline.network import scoring
+from kode_pipeline.posterior.network import scoring
 
 
 @pytest.mark.parametrize("form", ["plain", "weak", "ensemble"])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from kode_pipeline import InputError
 from kode_pipeline.data.dataset import names
-from kode_pipeline.network import scoring
+from kode_pipeline.posterior.network import scoring
 from kode_pipeline.systems import Example
 
 _CUTS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)

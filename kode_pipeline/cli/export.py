@@ -48,7 +48,7 @@ def export(
     given = pairs(start, "--start"), pairs(inputs, "--input"), pairs(clamp, "--clamp")
     model, data = results.model_and_data(folder)
 
-    from kode_pipeline.sbml import write_sbml
+    from kode_pipeline.posterior.sbml import write_sbml
 
     path = write_sbml(model, output or folder / "model.xml", data, *given, bounded=not unbounded)
     terminal.say(f"Wrote the equations as SBML to {path}.")

@@ -30,7 +30,7 @@ def equations(
 ) -> None:
     """Print the learned equations."""
     from kode_pipeline.data import storage
-    from kode_pipeline.dynamics import text
+    from kode_pipeline.model import text
 
     model = storage.open_dataset(result(folder, "model.nc"))
     terminal.say(text.equations(model, digits).rstrip())
@@ -51,7 +51,7 @@ def score(
     """
     import json
 
-    from kode_pipeline.network import export, scoring
+    from kode_pipeline.posterior.network import export, scoring
 
     edges = export.read_table(result(folder, "edges.tsv"))
     found = scoring.score(edges, scoring.read_truth(truth))

@@ -59,7 +59,7 @@ def suggest(
     grid = time_list(times) if times else None
     model, data = results.model_and_data(folder)
 
-    from kode_pipeline import advice
+    from kode_pipeline.posterior import advice
 
     table = advice.suggest(
         model, data, kinds=_listed(kinds), variables=_listed(variables), times=grid, like=like

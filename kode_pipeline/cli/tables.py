@@ -25,7 +25,7 @@ def check_destination(path: Path | None) -> None:
 
 def write(frame: "pd.DataFrame", path: Path | None, header: bool = True) -> None:
     """Write a CSV or a TSV, as the ending asks. Without a path, print a TSV."""
-    from kode_pipeline.network.export import guarded
+    from kode_pipeline.posterior.network.export import guarded
 
     rows = [[guarded(str(name)) for name in frame.columns]] if header else []
     for values in frame.itertuples(index=False):

@@ -11,9 +11,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from kode_pipeline.dynamics import evaluation, text
-from kode_pipeline.dynamics.arguments import by_name
 from kode_pipeline.errors import KodeWarning, listing
+from kode_pipeline.model import text
+from kode_pipeline.posterior.dynamics import evaluation
+from kode_pipeline.posterior.dynamics.arguments import by_name
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
 
@@ -50,7 +51,7 @@ class FittedEquations:
                 or a table of `time`, `target` and `amount`.
             bounded: Keep the path near the data's range. Turn it off for a system that grows.
         """
-        from kode_pipeline.dynamics.simulation import simulate
+        from kode_pipeline.posterior.dynamics.simulation import simulate
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
@@ -74,7 +75,7 @@ class FittedEquations:
         The band holds the true value with the probability `level` or, with `noise`, a new
         measurement. The other arguments are those of `simulate`.
         """
-        from kode_pipeline.dynamics.simulation import forecast
+        from kode_pipeline.posterior.dynamics.simulation import forecast
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
@@ -90,7 +91,7 @@ class FittedEquations:
         `start` and `inputs` default to the unperturbed data. If the system does not settle, a
         warning says so, the result is its mean over a long time and `attrs["settled"]` is false.
         """
-        from kode_pipeline.dynamics.steady import steady_state
+        from kode_pipeline.posterior.dynamics.steady import steady_state
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
@@ -134,7 +135,7 @@ class FittedEquations:
 
         `start` and `inputs` default to the first sample.
         """
-        from kode_pipeline.sbml import write_sbml
+        from kode_pipeline.posterior.sbml import write_sbml
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
@@ -155,7 +156,7 @@ class FittedEquations:
         (knockout, overexpress, start, input) and `variables` restrict the candidates, and
         `candidates` replaces them with your own. `like` names the experiment that each repeats.
         """
-        from kode_pipeline.advice import suggest
+        from kode_pipeline.posterior.advice import suggest
 
         model = self._fitted_model()
         return suggest(

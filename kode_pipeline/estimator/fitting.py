@@ -17,8 +17,8 @@ from kode_pipeline import preflight, run_folder
 from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError
 from kode_pipeline.estimator.equations import FittedEquations
-from kode_pipeline.network import tables
-from kode_pipeline.network.priors import read_prior
+from kode_pipeline.posterior.network import tables
+from kode_pipeline.posterior.network.priors import read_prior
 from kode_pipeline.runner.survey import absolute
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.settings.resolve import changed

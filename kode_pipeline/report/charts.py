@@ -13,8 +13,8 @@ import xarray as xr
 from kode_pipeline.data.dataset import names
 from kode_pipeline.data.interventions import without_steady
 from kode_pipeline.errors import InputError, suggestion
-from kode_pipeline.network import scoring
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network import scoring
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures import network, rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from kode_pipeline.advice import suggest
-from kode_pipeline.network.export import visible
-from kode_pipeline.network.layout import EdgeLayout
+from kode_pipeline.posterior.advice import suggest
+from kode_pipeline.posterior.network.export import visible
+from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.wording import probability_text, some
 

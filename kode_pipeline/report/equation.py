@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.kernels.shapes import Shapes
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.shapes import Shapes
 from kode_pipeline.report.results import Results
 
 # A share of the target's range.

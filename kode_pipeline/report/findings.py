@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.data import interventions
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.network.export import visible
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.results import COLLINEAR, Results
 from kode_pipeline.report.wording import MOST_NAMES, count, some

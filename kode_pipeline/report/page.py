@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from kode_pipeline.data.storage import atomic
-from kode_pipeline.dynamics.text import equations
 from kode_pipeline.errors import KodeWarning
-from kode_pipeline.network import scoring, tables
-from kode_pipeline.network.export import visible
+from kode_pipeline.model.text import equations
+from kode_pipeline.posterior.network import scoring, tables
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.reading import describe
 from kode_pipeline.report import doubts, findings, provenance, verdict, wording
 from kode_pipeline.report.figures import effects, network, rankings

@@ -5,7 +5,7 @@ from importlib.metadata import version
 from pathlib import PurePath
 from typing import Any
 
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.results import Results
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.stages.graph import STAGES

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kode_pipeline.dynamics.band import Band
-from kode_pipeline.dynamics.bounds import Bounds
-from kode_pipeline.dynamics.experiments import experiments
-from kode_pipeline.dynamics.integrator import ROUGH, solve
+from kode_pipeline.model.bounds import Bounds
+from kode_pipeline.model.integrator import ROUGH, solve
+from kode_pipeline.posterior.dynamics.band import Band
+from kode_pipeline.posterior.dynamics.experiments import experiments
 from kode_pipeline.report.results import LEVEL, Results
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels, evenly
 

@@ -9,9 +9,9 @@ import xarray as xr
 
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
-from kode_pipeline.dynamics.field import VectorField
-from kode_pipeline.network import tables
-from kode_pipeline.network.export import visible
+from kode_pipeline.model.field import VectorField
+from kode_pipeline.posterior.network import tables
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.reading.samples import Record
 from kode_pipeline.report.wording import shortened
 

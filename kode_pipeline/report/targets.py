@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures import rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects

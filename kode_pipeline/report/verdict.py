@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.wording import count, decimal, some
 

@@ -106,7 +106,7 @@ def check(data: "xr.Dataset", settings: Settings) -> limits.Size:
     from kode_pipeline import preflight
     from kode_pipeline.data.dataset import names
     from kode_pipeline.data.interventions import depots
-    from kode_pipeline.network import scoring
+    from kode_pipeline.posterior.network import scoring
 
     size = preflight.check(data, settings)
     if settings.report.truth:

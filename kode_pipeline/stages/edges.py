@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit, softmax
 
-from kode_pipeline.network import blend
-from kode_pipeline.network.groups import NO_GROUP, by_group, membership, near_copies
-from kode_pipeline.network.hubs import with_hubs
-from kode_pipeline.network.layout import EdgeLayout
-from kode_pipeline.network.priors import overruled
-from kode_pipeline.regression.problem import CERTAIN
+from kode_pipeline.inference.regression.problem import CERTAIN
+from kode_pipeline.posterior.network import blend
+from kode_pipeline.posterior.network.groups import NO_GROUP, by_group, membership, near_copies
+from kode_pipeline.posterior.network.hubs import with_hubs
+from kode_pipeline.posterior.network.layout import EdgeLayout
+from kode_pipeline.posterior.network.priors import overruled
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.joint import drawn_equations, ran, say

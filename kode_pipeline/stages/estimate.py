@@ -11,14 +11,14 @@ import xarray as xr
 from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.errors import KodeWarning, listing
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.network.layout import EDGE, EdgeLayout
+from kode_pipeline.inference.regression.problem import CERTAIN, Problem, Solution
+from kode_pipeline.inference.regression.rows import Noise
+from kode_pipeline.inference.solvers.guard import create_solver
+from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
-from kode_pipeline.regression.problem import CERTAIN, Problem, Solution
-from kode_pipeline.regression.rows import Noise
+from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
 from kode_pipeline.settings.fitting import EstimateSettings
-from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import by_target, stack
 

@@ -10,13 +10,13 @@ import xarray as xr
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, names, to_user_scale
 from kode_pipeline.errors import InputError, KodeWarning, listing
-from kode_pipeline.kernels.features import FeatureMap
-from kode_pipeline.kernels.stored import built_kernels
-from kode_pipeline.network.conservation import warn_of_constant_sums
-from kode_pipeline.network.layout import candidate_coordinate
+from kode_pipeline.inference.regression.uptake import fit_uptake
+from kode_pipeline.model.kernels.features import FeatureMap
+from kode_pipeline.model.kernels.stored import built_kernels
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms, family
-from kode_pipeline.regression.uptake import fit_uptake
+from kode_pipeline.posterior.network.conservation import warn_of_constant_sums
+from kode_pipeline.posterior.network.layout import candidate_coordinate
 from kode_pipeline.settings.fitting import GramSettings, KernelChoice
 from kode_pipeline.stages.problems import Targets
 from kode_pipeline.stages.smooth import timeline_of

@@ -185,7 +185,7 @@ _ENTRIES = (
             "model": Output("model.nc"),
             "edges": Output("edges.tsv", "stages.outputs:write_edges"),
             "components": Output("components.tsv", "stages.outputs:write_components"),
-            "network": Output("network.graphml", "network.export:write_graphml"),
+            "network": Output("network.graphml", "posterior.network.export:write_graphml"),
         },
         summary="stages.outputs:strongest_edges",
     ),

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.checks.bands.cutoff import normal_cutoff
+from kode_pipeline.checks.bands.equation import Band, Equation
+from kode_pipeline.checks.bands.post_selection import Refits, naive_band
+from kode_pipeline.checks.bands.trajectory import trajectory_band
 from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values, to_user_scale
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.kernels.stored import feature_maps
+from kode_pipeline.inference.regression.rows import Noise
+from kode_pipeline.inference.regression.supports import all_supports, as_support, sampled_family
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.stored import feature_maps
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.regression.rows import Noise
-from kode_pipeline.regression.supports import all_supports, as_support, sampled_family
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
-from kode_pipeline.uncertainty.cutoff import normal_cutoff
-from kode_pipeline.uncertainty.equation import Band, Equation
-from kode_pipeline.uncertainty.post_selection import Refits, naive_band
-from kode_pipeline.uncertainty.trajectory import trajectory_band
 
 _POINT = ("sample", "variable")
 

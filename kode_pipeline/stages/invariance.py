@@ -9,19 +9,24 @@ from itertools import chain
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.checks.invariance.candidates import POOL, comparisons, most_components, screen
+from kode_pipeline.checks.invariance.held_out import HeldOut
+from kode_pipeline.checks.invariance.scores import importance, noninvariance
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import listing
-from kode_pipeline.invariance.candidates import POOL, comparisons, most_components, screen
-from kode_pipeline.invariance.held_out import HeldOut
-from kode_pipeline.invariance.scores import importance, noninvariance
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.network.layout import EDGE, EdgeLayout
+from kode_pipeline.inference.regression.problem import Problem
+from kode_pipeline.inference.regression.rows import Noise
+from kode_pipeline.inference.regression.supports import (
+    Support,
+    all_supports,
+    as_members,
+    as_support,
+)
+from kode_pipeline.inference.solvers.guard import create_solver
+from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.regression.problem import Problem
-from kode_pipeline.regression.rows import Noise
-from kode_pipeline.regression.supports import Support, all_supports, as_members, as_support
+from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
 from kode_pipeline.settings.invariance import InvarianceSettings
-from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import by_target, stack

@@ -8,14 +8,14 @@ import xarray as xr
 
 from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
-from kode_pipeline.dynamics.equations import Equations
-from kode_pipeline.joint.chain import Chain, Draw
-from kode_pipeline.joint.prior import term_prior
-from kode_pipeline.kernels.components import NONE, within
+from kode_pipeline.inference.joint.chain import Chain, Draw
+from kode_pipeline.inference.joint.prior import term_prior
+from kode_pipeline.inference.regression.problem import CERTAIN
 from kode_pipeline.limits import JOINT_WORK
-from kode_pipeline.network.blend import joint_weight, relative_error
+from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.kernels.components import NONE, within
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.regression.problem import CERTAIN
+from kode_pipeline.posterior.network.blend import joint_weight, relative_error
 from kode_pipeline.settings.joint import JointSettings
 from kode_pipeline.stages.joint_system import Scaled, units
 from kode_pipeline.stages.problems import Problems

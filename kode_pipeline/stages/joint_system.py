@@ -9,14 +9,14 @@ import xarray as xr
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values, names
 from kode_pipeline.data.timeline import Timeline
-from kode_pipeline.joint.chain import Draw
-from kode_pipeline.joint.grid import Experiment, Grid, typical_gap
-from kode_pipeline.joint.sampler import EMPTY
-from kode_pipeline.joint.system import System
-from kode_pipeline.joint.terms import Terms
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.kernels.kinetic import is_amount
-from kode_pipeline.kernels.stored import feature_maps
+from kode_pipeline.inference.joint.chain import Draw
+from kode_pipeline.inference.joint.grid import Experiment, Grid, typical_gap
+from kode_pipeline.inference.joint.sampler import EMPTY
+from kode_pipeline.inference.joint.system import System
+from kode_pipeline.inference.joint.terms import Terms
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.kinetic import is_amount
+from kode_pipeline.model.kernels.stored import feature_maps
 from kode_pipeline.stages.smooth import timeline_of
 
 

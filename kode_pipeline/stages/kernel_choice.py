@@ -7,11 +7,11 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, KodeWarning, PluginError
+from kode_pipeline.inference.regression.holdout import Fold, folds, held_out_error
+from kode_pipeline.inference.solvers.guard import create_solver
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
-from kode_pipeline.regression.holdout import Fold, folds, held_out_error
 from kode_pipeline.settings.fitting import EstimateSettings, GramSettings
-from kode_pipeline.solvers.guard import create_solver
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.smooth import timeline_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from kode_pipeline.network import export, tables
+from kode_pipeline.posterior.network import export, tables
 from kode_pipeline.settings import Settings
 from kode_pipeline.settings.resolve import changed
 

@@ -8,20 +8,20 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
-from kode_pipeline.dynamics import calibration, domain, polish, posterior
-from kode_pipeline.dynamics.band import middle_and_spread
-from kode_pipeline.dynamics.consensus import consensus
-from kode_pipeline.dynamics.equations import Equations
-from kode_pipeline.dynamics.experiments import experiments
-from kode_pipeline.dynamics.field import VectorField
-from kode_pipeline.dynamics.free_runs import FreeRuns
 from kode_pipeline.errors import KodeWarning, listing
-from kode_pipeline.kernels.components import NONE, main_effects
-from kode_pipeline.kernels.features import FeatureMap
-from kode_pipeline.network.diagnostics import sizes_and_collinearity
-from kode_pipeline.network.layout import EdgeLayout
+from kode_pipeline.inference.regression.rows import Noise, Regression
+from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.field import VectorField
+from kode_pipeline.model.kernels.components import NONE, main_effects
+from kode_pipeline.model.kernels.features import FeatureMap
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.regression.rows import Noise, Regression
+from kode_pipeline.posterior.dynamics import calibration, domain, polish, posterior
+from kode_pipeline.posterior.dynamics.band import middle_and_spread
+from kode_pipeline.posterior.dynamics.consensus import consensus
+from kode_pipeline.posterior.dynamics.experiments import experiments
+from kode_pipeline.posterior.dynamics.free_runs import FreeRuns
+from kode_pipeline.posterior.network.diagnostics import sizes_and_collinearity
+from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.gram import regulator_values

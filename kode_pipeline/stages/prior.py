@@ -3,7 +3,7 @@
 import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
-from kode_pipeline.network.priors import Source, prior_matrix, read_prior
+from kode_pipeline.posterior.network.priors import Source, prior_matrix, read_prior
 
 
 def prior(gram: xr.Dataset, table: Source) -> xr.Dataset:

@@ -8,9 +8,9 @@ import xarray as xr
 
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values
-from kode_pipeline.kernels.components import NodeFeatures, candidates
-from kode_pipeline.regression.problem import Problem
-from kode_pipeline.regression.rows import Series
+from kode_pipeline.inference.regression.problem import Problem
+from kode_pipeline.inference.regression.rows import Series
+from kode_pipeline.model.kernels.components import NodeFeatures, candidates
 from kode_pipeline.stages.smooth import timeline_of
 
 

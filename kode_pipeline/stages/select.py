@@ -6,13 +6,17 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION
-from kode_pipeline.kernels.components import NONE, main_effects
-from kode_pipeline.kernels.stored import MAP_FIELDS
-from kode_pipeline.network.diagnostics import clear_sign, sign_of_slope, sizes_and_collinearity
-from kode_pipeline.network.layout import EDGE, EdgeLayout
+from kode_pipeline.inference.regression.refit import refit_by_evidence, refit_by_ridge
+from kode_pipeline.inference.regression.rows import Noise, Regression
+from kode_pipeline.model.kernels.components import NONE, main_effects
+from kode_pipeline.model.kernels.stored import MAP_FIELDS
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.regression.refit import refit_by_evidence, refit_by_ridge
-from kode_pipeline.regression.rows import Noise, Regression
+from kode_pipeline.posterior.network.diagnostics import (
+    clear_sign,
+    sign_of_slope,
+    sizes_and_collinearity,
+)
+from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from kode_pipeline.network.layout import EDGE, EdgeLayout
+from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
 
 _SPLIT_ALONG = ("chain", "target", "variable")
 _PADDING = {"i": -1, "f": np.nan, "b": False, "U": "", "O": ""}

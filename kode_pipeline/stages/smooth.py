@@ -6,9 +6,9 @@ import xarray as xr
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values
 from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.inference.smoothing.courses import smooth_courses
+from kode_pipeline.inference.smoothing.steady import replicate_sd, steady_states
 from kode_pipeline.settings.fitting import SmoothSettings
-from kode_pipeline.smoothing.courses import smooth_courses
-from kode_pipeline.smoothing.steady import replicate_sd, steady_states
 
 
 def smooth(

@@ -10,12 +10,12 @@ import xarray as xr
 
 from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values, names
-from kode_pipeline.dynamics.band import middle_and_spread
-from kode_pipeline.dynamics.bounds import Bounds
-from kode_pipeline.dynamics.experiments import experiments
-from kode_pipeline.dynamics.field import VectorField
-from kode_pipeline.dynamics.free_runs import FreeRuns, at_rest, spread
 from kode_pipeline.errors import InputError, KodeWarning, listing
+from kode_pipeline.model.bounds import Bounds
+from kode_pipeline.model.field import VectorField
+from kode_pipeline.posterior.dynamics.band import middle_and_spread
+from kode_pipeline.posterior.dynamics.experiments import experiments
+from kode_pipeline.posterior.dynamics.free_runs import FreeRuns, at_rest, spread
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages import calling
 

@@ -7,7 +7,7 @@ import pytest
 
 from kode_pipeline import __version__, load, read, systems
 from kode_pipeline.cli import terminal
-from kode_pipeline.network import scoring
+from kode_pipeline.posterior.network import scoring
 from kode_pipeline.settings.data import DataSettings
 from tests.workflow.harness import (
     NAMES,
@@ -94,7 +94,7 @@ def test_score_agrees_with_python(finished, tmp_path):
 
 def test_equations_are_those_of_the_model(finished):
     from kode_pipeline.data import storage
-    from kode_pipeline.dynamics.text import equations
+    from kode_pipeline.model.text import equations
 
     expected = equations(storage.open_dataset(finished.results / "model.nc"))
     assert succeeds(kode("equations", finished.results)).stdout.strip() == expected.strip()

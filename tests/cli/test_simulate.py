@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from kode_pipeline import load
-from kode_pipeline.network.export import unguarded
+from kode_pipeline.posterior.network.export import unguarded
 from tests.workflow.harness import NAMES, kode, refused, succeeds, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")

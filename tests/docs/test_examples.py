@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import odeint
 
-from kode_pipeline.network import export, scoring
+from kode_pipeline.posterior.network import export, scoring
 from tests.conftest import ROOT
 from tests.docs.pages import README, code_blocks
 

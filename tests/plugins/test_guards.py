@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from kode_pipeline import PluginError
-from kode_pipeline.kernels.terms import Linear
+from kode_pipeline.inference.solvers.guard import GuardedSolver
+from kode_pipeline.model.kernels.terms import Linear
 from kode_pipeline.plugins import registry
 from kode_pipeline.plugins.interfaces import KnownTerms
 from kode_pipeline.plugins.kernel_guard import guard
 from kode_pipeline.solvers import Noise, Solution
-from kode_pipeline.solvers.guard import GuardedSolver
 
 X = np.array([0.2, 0.505])
 

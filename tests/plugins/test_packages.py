@@ -19,9 +19,9 @@ from sklearn.gaussian_process.kernels import ExpSineSquared, RationalQuadratic
 
 import kode_pipeline
 from kode_pipeline import solvers, systems, testing
+from kode_pipeline.inference.solvers.alternating.blocks import Blocks
+from kode_pipeline.inference.solvers.alternating.group_lasso import GroupLasso
 from kode_pipeline.plugins import registry
-from kode_pipeline.solvers.alternating.blocks import Blocks
-from kode_pipeline.solvers.alternating.group_lasso import GroupLasso
 from tests.plugins.conftest import Site
 
 ROOT = Path(__file__).parents[2]
@@ -97,7 +97,10 @@ def test_mcp_meets_its_optimality_conditions_and_tends_to_the_lasso(create):
 def test_they_use_public_names_only_and_fetch_no_namesake(package):
     project = tomllib.loads((package / "pyproject.toml").read_text())["project"]
     assert not any("kode" in requirement for requirement in project["dependencies"])
-    public = {"kode_pipeline": kode_pipeline.__all__, "kode_pipeline.solvers": solvers.__all__}
+    public = {
+        "kode_pipeline": kode_pipeline.__all__,
+        "kode_pipeline.solvers": solvers.__all__,
+    }
     (source,) = package.glob("*.py")
     imports = [
         (node.module, alias.name)

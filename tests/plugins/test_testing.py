@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from kode_pipeline import KodeWarning, testing
+from kode_pipeline.inference.solvers.cosso import Cosso
 from kode_pipeline.solvers import Solution
-from kode_pipeline.solvers.cosso import Cosso
 
 RNG, CALLS = np.random.default_rng(0), count()
 

@@ -11,8 +11,8 @@ from scipy.integrate import solve_ivp
 
 from kode_pipeline import KernelODE, systems
 from kode_pipeline.data.dataset import time_courses
-from kode_pipeline.dynamics.equations import Equations
-from kode_pipeline.kernels.components import NONE
+from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.report import write_report
 from kode_pipeline.report.results import Results
 from kode_pipeline.stages.smooth import smooth

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from kode_pipeline import InputError, load, read
-from kode_pipeline.advice import suggest
 from kode_pipeline.data.dataset import time_courses
+from kode_pipeline.posterior.advice import suggest
 from kode_pipeline.report import Charts
 from tests.conftest import ROOT
 from tests.report import fits

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kode_pipeline.network.tables import edges
+from kode_pipeline.posterior.network.tables import edges
 from kode_pipeline.settings import resolve
 from tests.report import fits
 from tests.report.fits import HOSTILE

@@ -8,8 +8,8 @@ import pytest
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from kode_pipeline import InputError
-from kode_pipeline.dynamics.evaluation import derivative
-from kode_pipeline.network.tables import edges
+from kode_pipeline.posterior.dynamics.evaluation import derivative
+from kode_pipeline.posterior.network.tables import edges
 from kode_pipeline.report import Charts
 from tests.report import fits
 from tests.report.fits import HOSTILE

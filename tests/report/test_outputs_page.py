@@ -12,7 +12,7 @@ import pytest
 
 from kode_pipeline import KodeWarning
 from kode_pipeline.data.dataset import time_courses
-from kode_pipeline.network import tables
+from kode_pipeline.posterior.network import tables
 from kode_pipeline.settings import resolve
 from kode_pipeline.stages import calling, validate
 from kode_pipeline.stages.data import prepare

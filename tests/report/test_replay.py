@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.dynamics.bounds import Bounds
-from kode_pipeline.dynamics.simulation import forecast, simulate
+from kode_pipeline.model.bounds import Bounds
+from kode_pipeline.posterior.dynamics.simulation import forecast, simulate
 from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.thinning import Panels
 from tests.report import fits

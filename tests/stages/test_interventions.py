@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 
 from kode_pipeline import KodeWarning
 from kode_pipeline.data.dataset import time_courses
-from kode_pipeline.regression.problem import Solution
-from kode_pipeline.regression.refit import refit_by_evidence
-from kode_pipeline.regression.rows import Noise
+from kode_pipeline.inference.regression.problem import Solution
+from kode_pipeline.inference.regression.refit import refit_by_evidence
+from kode_pipeline.inference.regression.rows import Noise
 from kode_pipeline.settings import resolve
 from kode_pipeline.stages import estimate as stage
 from kode_pipeline.stages.gram import gram, regulator_values

@@ -4,8 +4,8 @@ import xarray as xr
 
 from kode_pipeline import InputError, KernelODE, load
 from kode_pipeline.data.timeline import Timeline
-from kode_pipeline.regression.holdout import folds
-from tests.dynamics.helpers import measured
+from kode_pipeline.inference.regression.holdout import folds
+from tests.posterior.dynamics.helpers import measured
 
 
 def chain(effect, experiments=4, length=25):

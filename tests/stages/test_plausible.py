@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from kode_pipeline import KernelODE, KodeWarning
-from kode_pipeline.dynamics.equations import Equations
-from tests.dynamics.helpers import measured
+from kode_pipeline.model.equations import Equations
+from tests.posterior.dynamics.helpers import measured
 
 QUICK = {"joint.chains": 2}
 SEARCH_ALONE = {"joint.enabled": False}

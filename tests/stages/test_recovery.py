@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from kode_pipeline import KernelODE
-from kode_pipeline.network.scoring import score
+from kode_pipeline.posterior.network.scoring import score
 from kode_pipeline.settings.fitting import EstimateSettings
 from kode_pipeline.stages.estimate import estimate, supports_of
 from kode_pipeline.systems import example

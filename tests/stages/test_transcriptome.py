@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.transcriptome import write_files
 from kode_pipeline import InputError, KernelODE, KodeWarning, load
-from kode_pipeline.network import layout, tables
+from kode_pipeline.posterior.network import layout, tables
 from kode_pipeline.settings.data import DataSettings
 from kode_pipeline.stages.data import prepare
 

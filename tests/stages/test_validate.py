@@ -6,7 +6,7 @@ from kode_pipeline import KernelODE
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.stages import calling
 from kode_pipeline.stages.validate import summary
-from tests.dynamics.helpers import measured
+from tests.posterior.dynamics.helpers import measured
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import kode_pipeline
-from kode_pipeline.network import export
+from kode_pipeline.posterior.network import export
 from kode_pipeline.runner import WORKFLOW
 from tests.workflow.harness import (
     NAMES,
@@ -162,7 +162,7 @@ def register_kernels(register):
 """,
     "my_solver.py": """
 from kode_pipeline import hookimpl
-from kode_pipeline.solvers.evidence import Evidence
+from kode_pipeline.inference.solvers.evidence import Evidence
 
 class Mine(Evidence):
     pass

@@ -5,7 +5,7 @@ import xarray as xr
 import yaml
 
 from kode_pipeline import KernelODE, load
-from kode_pipeline.network import export
+from kode_pipeline.posterior.network import export
 from kode_pipeline.settings import resolve
 from tests.workflow.harness import (
     NAMES,

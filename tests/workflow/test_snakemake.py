@@ -11,7 +11,7 @@ import xarray as xr
 from snakemake.exceptions import WorkflowError
 
 from kode_pipeline import load
-from kode_pipeline.network import export, scoring
+from kode_pipeline.posterior.network import export, scoring
 from kode_pipeline.runner.rules import Run
 from tests.conftest import ROOT
 from tests.workflow.harness import (

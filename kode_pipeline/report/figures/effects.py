@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.dynamics.band import middle_and_spread
-from kode_pipeline.kernels.components import NONE
-from kode_pipeline.network.layout import by_regulator
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.posterior.dynamics.band import middle_and_spread
+from kode_pipeline.posterior.network.layout import by_regulator
 from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import (

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kode_pipeline.network import scoring, tables
-from kode_pipeline.network.layout import by_regulator
+from kode_pipeline.posterior.network import scoring, tables
+from kode_pipeline.posterior.network.layout import by_regulator
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import BLUE, GREY, INK, Figure, Spec, number, tips
 from kode_pipeline.report.results import Results

@@ -6,7 +6,7 @@ import numpy as np
 
 from kode_pipeline.data import doses
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.figures.axes import axis, limits, plane
 from kode_pipeline.report.figures.figure import GREY, INK, Figure, Spec, dot_area, tips
 from kode_pipeline.report.results import Results

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures.axes import axis, limits
 from kode_pipeline.report.figures.figure import Figure

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kode_pipeline.data.dataset import to_user_scale
-from kode_pipeline.network.export import visible
+from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.figures.axes import axis, limits
 from kode_pipeline.report.figures.figure import (
     BLUE,

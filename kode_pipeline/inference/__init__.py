@@ -1,0 +1,1 @@
+"""The engines, which turn data into draws of the model."""

@@ -1,0 +1,1 @@
+"""What is assumed: kernels, terms, equations and their text, and their one integrator."""

@@ -1,0 +1,192 @@
+"""Sets of equations as sparse lists of terms, in memory and in a model's Dataset."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import xarray as xr
+
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.features import FeatureMap
+from kode_pipeline.model.kernels.shapes import features_in_shapes, shape_count
+from kode_pipeline.model.kernels.stored import feature_maps
+
+BEST = "best"
+"""The source of the equations that are printed, exported and solved by `simulate`."""
+
+_STORED = {
+    "intercept": ("draw_intercept", "draw", "target"),
+    "decay": ("draw_decay", "draw", "target"),
+    "source": ("draw_source", "draw"),
+    "weight": ("draw_weight", "draw"),
+    "draw": ("term_draw", "term"),
+    "target": ("term_target", "term"),
+    "regulator": ("term_regulator", "term", "side"),
+    "shape": ("term_shape", "term", "side"),
+    "coefficient": ("term_coefficient", "term"),
+}
+_OF_TERMS = ("draw", "target", "regulator", "shape", "coefficient")
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Each *draw* is an equation for every target, on the modelling scale:
+
+        dx_j/dt = intercept_j - decay_j x_j + Σ_term coefficient · s(x_first) · s(x_second)
+
+    where each s is one of the regulator's shapes (`kernels.shapes`), or 1 for the regulator NONE.
+    """
+
+    intercept: np.ndarray
+    """(draw, target)"""
+    decay: np.ndarray
+    """(draw, target)"""
+    source: np.ndarray
+    """(draw,) text: the fit from which each came."""
+    weight: np.ndarray
+    """(draw,) its share in a forecast."""
+    draw: np.ndarray
+    """(term,)"""
+    target: np.ndarray
+    """(term,)"""
+    regulator: np.ndarray
+    """(term, 2) two different ones, or one and then NONE."""
+    shape: np.ndarray
+    """(term, 2) 0 for the regulator NONE."""
+    coefficient: np.ndarray
+    """(term,)"""
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @classmethod
+    def of(cls, model: xr.Dataset, maps: Sequence[FeatureMap] | None = None) -> "Equations":
+        """A model's plausible equations, the best first. One of format 1 has only that."""
+        if "draw_weight" in model:
+            stored = cls(**{name: model[key].values for name, (key, *_) in _STORED.items()})
+            return replace(stored.where(stored.draw != NONE), source=stored.source.astype(str))
+        member = model["member"].values
+        target, slot = np.nonzero(member[..., 0] != NONE)
+        return cls.of_components(
+            maps or feature_maps(model),
+            int(model.attrs["rank"]),
+            model["intercept"].values[None],
+            model["noise"].sel(noise_parameter="decay").values[None],
+            np.column_stack([np.zeros_like(target), target, member[target, slot]]),
+            model["coefficient"].values[target, slot],
+            BEST,
+        )
+
+    @classmethod
+    def of_components(
+        cls,
+        maps: Sequence[FeatureMap],
+        rank: int,
+        intercept: np.ndarray,
+        decay: np.ndarray,
+        places: np.ndarray,
+        coefficients: np.ndarray,
+        source: str,
+    ) -> "Equations":
+        """Equally weighted draws from components of centred features, multiplied out.
+
+        `places` (component, 4) has the draw, the target and the two regulators of each, and
+        `coefficients` (component, column) is in the order of `kernels.components.blocks`.
+        """
+        width = shape_count(maps, rank)
+        # A last feature of 1 lets main effects take the form of pairs, with a spare regulator.
+        sides = np.zeros((len(maps) + 1, rank + 1, width + 1))
+        sides[:-1, :-1] = [features_in_shapes(each, rank, width) for each in maps]
+        sides[:, -1, -1] = 1
+        first, second = places[:, 2:].T
+        tables, is_pair = np.zeros((len(places), rank + 1, rank + 1)), second != NONE
+        tables[~is_pair, :-1, -1] = coefficients[~is_pair, :rank]
+        if is_pair.any():
+            tables[is_pair, :-1, :-1] = coefficients[is_pair, : rank**2].reshape(-1, rank, rank)
+        products = sides[first].transpose(0, 2, 1) @ tables @ sides[second]
+        component, left, right = np.nonzero(products)
+        shape, count = np.column_stack([left, right]), len(intercept)
+        return cls(
+            intercept,
+            decay,
+            np.full(count, source),
+            np.full(count, 1 / count),
+            places[component, 0],
+            places[component, 1],
+            np.where(shape == width, NONE, places[component, 2:]),
+            shape,
+            products[component, left, right],
+        ).collected()
+
+    @classmethod
+    def join(cls, sets: Sequence["Equations"]) -> "Equations":
+        """The draws of several sets in a row, with the weights that they have."""
+        firsts = np.cumsum([0, *map(len, sets)])
+        moved = [replace(each, draw=each.draw + at) for each, at in zip(sets, firsts, strict=False)]
+        return cls(*(np.concatenate([getattr(e, f.name) for e in moved]) for f in fields(cls)))
+
+    def stored(self) -> dict[str, tuple[list[str], np.ndarray]]:
+        """The variables of a model's Dataset."""
+        arrays = {name: getattr(self, name) for name in _STORED}
+        for name in _OF_TERMS:
+            array = arrays[name].astype(float if name == "coefficient" else np.int32)
+            # netCDF takes a dimension of length 0 for an unlimited one.
+            arrays[name] = (
+                array if len(array) else np.full((1, *array.shape[1:]), NONE, array.dtype)
+            )
+        return {key: (dimensions, arrays[name]) for name, (key, *dimensions) in _STORED.items()}
+
+    @property
+    def parameters(self) -> np.ndarray:
+        """The intercepts, the decays and the coefficients in a row."""
+        return np.r_[self.intercept.ravel(), self.decay.ravel(), self.coefficient]
+
+    def with_parameters(self, parameters: np.ndarray) -> "Equations":
+        """The same terms with other `parameters`."""
+        size = 2 * self.decay.size
+        intercept, decay = parameters[:size].reshape(2, *self.decay.shape)
+        return replace(self, intercept=intercept, decay=decay, coefficient=parameters[size:])
+
+    def where(self, kept: np.ndarray) -> "Equations":
+        """With some of the terms."""
+        return replace(self, **{name: getattr(self, name)[kept] for name in _OF_TERMS})
+
+    def take(self, draws: Sequence[int] | np.ndarray) -> "Equations":
+        """Some of the draws, each at most once."""
+        chosen, place = np.asarray(draws, int), np.full(len(self), NONE)
+        place[chosen] = np.arange(len(chosen))
+        own = self.where(place[self.draw] != NONE)
+        kept = {name: getattr(self, name)[chosen] for name in _STORED if name not in _OF_TERMS}
+        return replace(own, draw=place[own.draw], **kept)
+
+    def collected(self) -> "Equations":
+        """The same with like terms added up, and constant ones moved into the intercept."""
+        absent = self.regulator == NONE
+        order = np.argsort(np.where(absent, np.inf, self.regulator), axis=1, kind="stable")
+        regulator = np.take_along_axis(self.regulator, order, axis=1)
+        shape = np.take_along_axis(np.where(absent, 0, self.shape), order, axis=1)
+        keys = np.column_stack([self.draw, self.target, regulator, shape])
+        rank = np.lexsort(keys.T[::-1])
+        firsts = np.flatnonzero(np.diff(keys[rank], axis=0, prepend=NONE).any(axis=1))
+        sums, as_given = np.add.reduceat(self.coefficient[rank], firsts), np.argsort(rank[firsts])
+        keys, sums = keys[rank[firsts[as_given]]], sums[as_given]
+        constant, intercept = keys[:, 2] == NONE, self.intercept.astype(float)
+        intercept[keys[constant, 0], keys[constant, 1]] += sums[constant]
+        terms = keys[:, 0], keys[:, 1], keys[:, 2:4], keys[:, 4:], sums
+        whole = Equations(intercept, self.decay, self.source, self.weight, *terms)
+        return whole.where(~constant & (sums != 0))
+
+    def by_target(self) -> list[np.ndarray]:
+        """The numbers of each target's terms."""
+        order = np.argsort(self.target, kind="stable")
+        firsts = np.searchsorted(self.target[order], np.arange(1, self.decay.shape[1]))
+        return np.split(order, firsts)
+
+    def edges(self, regulators: int, columns: np.ndarray | None = None) -> np.ndarray:
+        """(draw, target, regulator) whether a term has the regulator; or only some `columns`."""
+        columns = np.arange(regulators) if columns is None else columns
+        place = np.full(regulators + 1, NONE)
+        place[columns] = np.arange(len(columns))
+        result = np.zeros((*self.intercept.shape, len(columns) + 1), bool)
+        result[self.draw[:, None], self.target[:, None], place[self.regulator]] = True
+        return result[..., :-1]

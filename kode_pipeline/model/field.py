@@ -1,0 +1,114 @@
+"""The right-hand side of the learned equations, from a model's Dataset alone."""
+
+from copy import copy
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import csr_array
+
+from kode_pipeline.data.dataset import names, to_user_scale
+from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.shapes import Shapes
+from kode_pipeline.model.kernels.stored import feature_maps
+from kode_pipeline.plugins import registry
+
+# Points are evaluated in batches of about this many products, which bounds the memory.
+_BATCH_VALUES = 500_000
+
+
+class VectorField:
+    """The rates of some `Equations` on the modelling scale: at first, of the model's best."""
+
+    def __init__(self, model: xr.Dataset) -> None:
+        self.variables = names(model, "target")
+        self.inputs = names(model, "regulator")[len(self.variables) :]
+        """The regulators that are no variables: inputs, then depots."""
+        self.uptake = np.asarray(model.get("uptake", np.full(model.sizes["regulator"], np.nan)))
+        """(regulator,) the rate at which a depot empties; NaN for all others."""
+        self.transform = str(model.attrs["transform"])
+        self.linear_inputs = model.attrs["input_interpolation"] == "linear"
+        self.lower, self.upper = model["lower"].values, model["upper"].values
+        """(regulator,) the range of the smoothed data."""
+        self.rank = int(model.attrs["rank"])
+        registry.require(model.attrs["plugins"], "kernel")
+        self.maps = feature_maps(model)
+        self.plausible = Equations.of(model, self.maps)
+        """All of the model's equations, the best first."""
+        self._compile(self.plausible.take([0]))
+
+    def using(self, equations: Equations) -> "VectorField":
+        """The field of other equations of the same regulators, such as `plausible`."""
+        other = copy(self)
+        other._compile(equations)
+        return other
+
+    def _compile(self, equations: Equations) -> None:
+        """The rates are a sparse matrix times products of two rows from a table of all shapes."""
+        self.equations = equations
+        count, targets = equations.intercept.shape
+        self._used = np.setdiff1d(equations.regulator, NONE)
+        self._shapes = Shapes([self.maps[k] for k in self._used], self.rank)
+        # The table ends in a spare regulator, whose shapes are 1.
+        place = np.full(len(self.maps) + 1, len(self._used))
+        place[self._used] = np.arange(len(self._used))
+        rows = place[equations.regulator] * self._shapes.width + equations.shape
+        rows = rows * count + equations.draw[:, None]
+        size = (len(self._used) + 1) * self._shapes.width * count
+        products, self._column = np.unique(rows @ [size, 1], return_inverse=True)
+        self._first, self._second = np.divmod(products, size)
+        self._matrix = csr_array(
+            (equations.coefficient, (equations.target * count + equations.draw, self._column)),
+            (targets * count, len(products)),
+        )
+        self._intercept, self._decay = (
+            equations.intercept.T[..., None],
+            equations.decay.T[..., None],
+        )
+
+    def rates(self, values: np.ndarray) -> np.ndarray:
+        """(variable, draw, point) at each draw's own `values` (regulator, draw, point)."""
+        points = values.shape[2]
+        if points > 1 and points * len(self._first) > _BATCH_VALUES:
+            return np.concatenate([self.rates(x) for x in np.array_split(values, 2, 2)], axis=2)
+        rates = self._intercept - self._decay * values[: len(self.variables)]
+        if len(self._first) and points:
+            rates += (self._matrix @ self._products(values)).reshape(rates.shape)
+        return rates
+
+    def terms(self, values: np.ndarray) -> np.ndarray:
+        """(term, point) without their coefficients, at `values` (regulator, draw, point)."""
+        return self._products(values)[self._column]
+
+    def _products(self, values: np.ndarray) -> np.ndarray:
+        _, count, points = values.shape
+        table = np.ones((len(self._used) + 1, self._shapes.width, count * points))
+        self._shapes(values[self._used].reshape(len(self._used), count * points), table)
+        table = table.reshape(-1, points)
+        products = table.take(self._first, axis=0)
+        products *= table.take(self._second, axis=0)
+        return products
+
+    def at(self, values: np.ndarray) -> np.ndarray:
+        """(variable, draw, point) at the same `values` (regulator, point) for all draws."""
+        shape = (len(values), len(self.equations), values.shape[1])
+        return self.rates(np.broadcast_to(values[:, None], shape))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """(variable, point) of the first draw at `values` (regulator, point)."""
+        return self.at(values)[:, 0]
+
+    @property
+    def depots(self) -> list[str]:
+        """The `inputs` that doses fill."""
+        rates = self.uptake[len(self.variables) :]
+        return [name for name, rate in zip(self.inputs, rates, strict=True) if np.isfinite(rate)]
+
+    def user_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """`lower` and `upper` in the user's units. Inputs are never transformed."""
+        count = len(self.variables)
+        lower, upper = (
+            np.r_[to_user_scale(end[:count], self.transform), end[count:]]
+            for end in (self.lower, self.upper)
+        )
+        return lower, upper

@@ -1,0 +1,1 @@
+"""The weighted draws of a fit, and all that is read from them."""
