@@ -81,6 +81,8 @@ def test_graphml_keeps_illegal_names_apart_and_writes_no_nan(tmp_path):
 
 
 def test_exporting_does_not_load_the_charts():
-    program = "import sys, kode_pipeline.posterior.network.export\n"
+    program = (
+        "import sys, kode_pipeline.posterior.network.export\n"
         "sys.exit('kode_pipeline.report' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
