@@ -8,8 +8,11 @@
 The attribute `transform` names the scale on which the variables are modelled. A sample at steady
 state has the time inf, and so comes last in its experiment, which may have no other.
 
-The rest is absent from plain data. Read it through `data.interventions`, which gives defaults.
+The rest is absent from plain data. Read it through `limits` and `data.interventions`, which give
+defaults.
 
+    limit        (sample, variable)  in the user's units where a cell is censored: only known to be
+                                     at or below it. `value` is NaN there, and this is NaN elsewhere
     knockout     (sample, variable)  held at zero, whatever `value` says
     perturbed    (sample, variable)  measured, but its own equation does not hold
     dose_time, dose_amount, dose_experiment, dose_target  (dose)
@@ -23,7 +26,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DOSE_COLUMNS = {"time": float, "amount": float, "experiment": str, "target": str}
 
 Transform = Callable[[np.ndarray], np.ndarray]
@@ -43,14 +46,15 @@ def time_courses(
     inputs: Sequence[str] = (),
     transform: str = "none",
     *,
+    limit: ArrayLike | None = None,
     knockout: ArrayLike | None = None,
     perturbed: ArrayLike | None = None,
     doses: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
 ) -> xr.Dataset:
     """Build the Dataset, sorted by experiment in order of appearance and then by time.
 
-    `knockout` and `perturbed` are shaped like `value`. `doses` has the columns time, amount,
-    experiment and target. Each is left out if it marks nothing.
+    `limit`, `knockout` and `perturbed` are shaped like `value`. `doses` has the columns time,
+    amount, experiment and target. Each is left out if it marks nothing.
     """
     times = np.asarray(time, dtype=float)
     labels = np.asarray(experiment).astype(str)
@@ -69,6 +73,9 @@ def time_courses(
         },
         attrs={"format_version": FORMAT_VERSION, "transform": transform},
     )
+    if limit is not None and np.isfinite(limit).any():
+        data["limit"] = ("sample", "variable"), np.asarray(limit, dtype=float)[order]
+        data["value"] = data["value"].where(data["limit"].isnull())
     for name, marks in (("knockout", knockout), ("perturbed", perturbed)):
         if marks is not None and np.any(marks):
             data[name] = ("sample", "variable"), np.asarray(marks, dtype=bool)[order]
@@ -98,7 +105,17 @@ def modelled_values(data: xr.Dataset) -> np.ndarray:
 
     What a knocked-out variable shows is no measurement, and becomes NaN.
     """
-    values = data["value"].values
+    return _modelled(data, data["value"].values)
+
+
+def limits(data: xr.Dataset) -> np.ndarray:
+    """The detection limit (sample, variable) of each censored cell, on that scale; else NaN."""
+    if "limit" not in data:
+        return np.full(data["value"].shape, np.nan)
+    return _modelled(data, data["limit"].values)
+
+
+def _modelled(data: xr.Dataset, values: np.ndarray) -> np.ndarray:
     if "knockout" in data:
         values = np.where(data["knockout"].values, np.nan, values)
     return to_model_scale(values, data.attrs["transform"])
