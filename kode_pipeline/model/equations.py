@@ -1,7 +1,7 @@
 """Sets of equations as sparse lists of terms, in memory and in a model's Dataset."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import xarray as xr
@@ -21,20 +21,22 @@ _STORED = {
     "weight": ("draw_weight", "draw"),
     "draw": ("term_draw", "term"),
     "target": ("term_target", "term"),
-    "regulator": ("term_regulator", "term", "side"),
-    "shape": ("term_shape", "term", "side"),
+    "regulator": ("term_regulator", "term", "factor"),
+    "shape": ("term_shape", "term", "factor"),
     "coefficient": ("term_coefficient", "term"),
+    "constant": ("term_constant", "term", "factor", "law_constant"),
 }
-_OF_TERMS = ("draw", "target", "regulator", "shape", "coefficient")
+_OF_TERMS = ("draw", "target", "regulator", "shape", "coefficient", "constant")
 
 
 @dataclass(frozen=True)
 class Equations:
     """Each *draw* is an equation for every target, on the modelling scale:
 
-        dx_j/dt = intercept_j - decay_j x_j + Σ_term coefficient · s(x_first) · s(x_second)
+        dx_j/dt = intercept_j - decay_j x_j + Σ_term coefficient · Π_side s(x_regulator)
 
-    where each s is one of the regulator's shapes (`kernels.shapes`), or 1 for the regulator NONE.
+    where each s is one of the regulator's shapes (`kernels.shapes`), a law with its own constants
+    (`laws`), or 1 for the regulator NONE. A set has two sides or three.
     """
 
     intercept: np.ndarray
@@ -50,11 +52,17 @@ class Equations:
     target: np.ndarray
     """(term,)"""
     regulator: np.ndarray
-    """(term, 2) two different ones, or one and then NONE."""
+    """(term, side) padded with NONE. One regulator may stand on several sides."""
     shape: np.ndarray
-    """(term, 2) 0 for the regulator NONE."""
+    """(term, side) the kernel's from 0 up, or a law from -2 down; 0 for the regulator NONE."""
     coefficient: np.ndarray
     """(term,)"""
+    constant: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """(term, side, 2) a law's K and n; 0 for any other shape. May be left out without laws."""
+
+    def __post_init__(self) -> None:
+        if self.constant.ndim == 1:
+            object.__setattr__(self, "constant", np.zeros((*self.shape.shape, 2)))
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -63,7 +71,8 @@ class Equations:
     def of(cls, model: xr.Dataset, maps: Sequence[FeatureMap] | None = None) -> "Equations":
         """A model's plausible equations, the best first. One of format 1 has only that."""
         if "draw_weight" in model:
-            stored = cls(**{name: model[key].values for name, (key, *_) in _STORED.items()})
+            keys = {name: key for name, (key, *_) in _STORED.items() if key in model}
+            stored = cls(**{name: model[key].values for name, key in keys.items()})
             return replace(stored.where(stored.draw != NONE), source=stored.source.astype(str))
         member = model["member"].values
         target, slot = np.nonzero(member[..., 0] != NONE)
@@ -122,14 +131,28 @@ class Equations:
     def join(cls, sets: Sequence["Equations"]) -> "Equations":
         """The draws of several sets in a row, with the weights that they have."""
         firsts = np.cumsum([0, *map(len, sets)])
-        moved = [replace(each, draw=each.draw + at) for each, at in zip(sets, firsts, strict=False)]
+        sides = max(each.regulator.shape[1] for each in sets)
+        moved = [
+            replace(each.widened(sides), draw=each.draw + at)
+            for each, at in zip(sets, firsts, strict=False)
+        ]
         return cls(*(np.concatenate([getattr(e, f.name) for e in moved]) for f in fields(cls)))
+
+    def widened(self, sides: int) -> "Equations":
+        """The same with so many sides, of which the new ones are unused."""
+        more = (0, 0), (0, sides - self.regulator.shape[1])
+        return replace(
+            self,
+            regulator=np.pad(self.regulator, more, constant_values=NONE),
+            shape=np.pad(self.shape, more),
+            constant=np.pad(self.constant, (*more, (0, 0))),
+        )
 
     def stored(self) -> dict[str, tuple[list[str], np.ndarray]]:
         """The variables of a model's Dataset."""
         arrays = {name: getattr(self, name) for name in _STORED}
         for name in _OF_TERMS:
-            array = arrays[name].astype(float if name == "coefficient" else np.int32)
+            array = arrays[name].astype(float if name in ("coefficient", "constant") else np.int32)
             # netCDF takes a dimension of length 0 for an unlimited one.
             arrays[name] = (
                 array if len(array) else np.full((1, *array.shape[1:]), NONE, array.dtype)
@@ -162,19 +185,36 @@ class Equations:
     def collected(self) -> "Equations":
         """The same with like terms added up, and constant ones moved into the intercept."""
         absent = self.regulator == NONE
-        order = np.argsort(np.where(absent, np.inf, self.regulator), axis=1, kind="stable")
-        regulator = np.take_along_axis(self.regulator, order, axis=1)
-        shape = np.take_along_axis(np.where(absent, 0, self.shape), order, axis=1)
-        keys = np.column_stack([self.draw, self.target, regulator, shape])
+        shape = np.where(absent, 0, self.shape)
+        constant = np.where(shape[..., None] < 0, self.constant, 0)
+        last = np.where(absent, np.inf, self.regulator)
+        order = np.lexsort([constant[..., 1], constant[..., 0], -shape, last], axis=1)
+        sides = np.arange(len(order))[:, None], order
+        terms = replace(
+            self, regulator=self.regulator[sides], shape=shape[sides], constant=constant[sides]
+        )
+        keys = np.column_stack([self.draw, terms.kinds()])
         rank = np.lexsort(keys.T[::-1])
         firsts = np.flatnonzero(np.diff(keys[rank], axis=0, prepend=NONE).any(axis=1))
         sums, as_given = np.add.reduceat(self.coefficient[rank], firsts), np.argsort(rank[firsts])
-        keys, sums = keys[rank[firsts[as_given]]], sums[as_given]
-        constant, intercept = keys[:, 2] == NONE, self.intercept.astype(float)
-        intercept[keys[constant, 0], keys[constant, 1]] += sums[constant]
-        terms = keys[:, 0], keys[:, 1], keys[:, 2:4], keys[:, 4:], sums
-        whole = Equations(intercept, self.decay, self.source, self.weight, *terms)
-        return whole.where(~constant & (sums != 0))
+        terms, sums = terms.where(rank[firsts[as_given]]), sums[as_given]
+        plain, intercept = terms.regulator[:, 0] == NONE, self.intercept.astype(float)
+        intercept[terms.draw[plain], terms.target[plain]] += sums[plain]
+        return replace(terms, intercept=intercept, coefficient=sums).where(~plain & (sums != 0))
+
+    def kinds(self) -> np.ndarray:
+        """(term, key) rows that are equal for terms that differ only in draw and coefficient."""
+        constants = self.constant.reshape(len(self.draw), 2 * self.shape.shape[1])
+        laws = [constants] if (self.shape < 0).any() else []
+        return np.column_stack([self.target, self.regulator, self.shape, *laws])
+
+    def members(self) -> np.ndarray:
+        """(term, side) each term's distinct regulators in rising order, padded with NONE."""
+        last = np.iinfo(np.int32).max
+        rising = np.sort(np.where(self.regulator == NONE, last, self.regulator), axis=1)
+        rising[:, 1:][rising[:, 1:] == rising[:, :-1]] = last
+        rising.sort(axis=1)
+        return np.where(rising == last, NONE, rising)
 
     def by_target(self) -> list[np.ndarray]:
         """The numbers of each target's terms."""

@@ -8,9 +8,8 @@ from scipy.sparse import csr_array
 
 from kode_pipeline.data.dataset import names, to_user_scale
 from kode_pipeline.model.equations import Equations
-from kode_pipeline.model.kernels.components import NONE
-from kode_pipeline.model.kernels.shapes import Shapes
 from kode_pipeline.model.kernels.stored import feature_maps
+from kode_pipeline.model.products import Products
 from kode_pipeline.plugins import registry
 
 # Points are evaluated in batches of about this many products, which bounds the memory.
@@ -44,22 +43,14 @@ class VectorField:
         return other
 
     def _compile(self, equations: Equations) -> None:
-        """The rates are a sparse matrix times products of two rows from a table of all shapes."""
+        """The rates are a sparse matrix times the distinct products."""
         self.equations = equations
         count, targets = equations.intercept.shape
-        self._used = np.setdiff1d(equations.regulator, NONE)
-        self._shapes = Shapes([self.maps[k] for k in self._used], self.rank)
-        # The table ends in a spare regulator, whose shapes are 1.
-        place = np.full(len(self.maps) + 1, len(self._used))
-        place[self._used] = np.arange(len(self._used))
-        rows = place[equations.regulator] * self._shapes.width + equations.shape
-        rows = rows * count + equations.draw[:, None]
-        size = (len(self._used) + 1) * self._shapes.width * count
-        products, self._column = np.unique(rows @ [size, 1], return_inverse=True)
-        self._first, self._second = np.divmod(products, size)
+        self._products = Products(equations, self.maps, self.rank)
+        rows = equations.target * count + equations.draw
         self._matrix = csr_array(
-            (equations.coefficient, (equations.target * count + equations.draw, self._column)),
-            (targets * count, len(products)),
+            (equations.coefficient, (rows, self._products.column)),
+            (targets * count, len(self._products)),
         )
         self._intercept, self._decay = (
             equations.intercept.T[..., None],
@@ -69,25 +60,17 @@ class VectorField:
     def rates(self, values: np.ndarray) -> np.ndarray:
         """(variable, draw, point) at each draw's own `values` (regulator, draw, point)."""
         points = values.shape[2]
-        if points > 1 and points * len(self._first) > _BATCH_VALUES:
+        if points > 1 and points * len(self._products) > _BATCH_VALUES:
             return np.concatenate([self.rates(x) for x in np.array_split(values, 2, 2)], axis=2)
         rates = self._intercept - self._decay * values[: len(self.variables)]
-        if len(self._first) and points:
-            rates += (self._matrix @ self._products(values)).reshape(rates.shape)
+        if len(self._products) and points:
+            products = self._products(values[self._products.used])
+            rates += (self._matrix @ products).reshape(rates.shape)
         return rates
 
     def terms(self, values: np.ndarray) -> np.ndarray:
         """(term, point) without their coefficients, at `values` (regulator, draw, point)."""
-        return self._products(values)[self._column]
-
-    def _products(self, values: np.ndarray) -> np.ndarray:
-        _, count, points = values.shape
-        table = np.ones((len(self._used) + 1, self._shapes.width, count * points))
-        self._shapes(values[self._used].reshape(len(self._used), count * points), table)
-        table = table.reshape(-1, points)
-        products = table.take(self._first, axis=0)
-        products *= table.take(self._second, axis=0)
-        return products
+        return self._products(values[self._products.used])[self._products.column]
 
     def at(self, values: np.ndarray) -> np.ndarray:
         """(variable, draw, point) at the same `values` (regulator, point) for all draws."""

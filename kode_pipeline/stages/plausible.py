@@ -108,7 +108,7 @@ def _thinned(draws: Equations) -> Equations:
 def _components(field: VectorField, model: xr.Dataset, states: np.ndarray) -> dict[str, tuple]:
     """The terms of one draw by their regulators, with the refit's θ where it has the same."""
     best, members, weights = field.equations, model["member"].values, model["weight"].values
-    keys, owner = np.unique(np.c_[best.target, best.regulator], axis=0, return_inverse=True)
+    keys, owner = np.unique(np.c_[best.target, best.members()], axis=0, return_inverse=True)
     effects = np.zeros((len(keys), states.shape[1]))
     np.add.at(effects, owner, best.coefficient[:, None] * field.terms(states[:, None]))
     share = np.full(states.shape[1], 1 / states.shape[1])
@@ -116,13 +116,13 @@ def _components(field: VectorField, model: xr.Dataset, states: np.ndarray) -> di
     for target in np.unique(best.target):
         own = np.flatnonzero(keys[:, 0] == target)
         size[own], collinearity[own] = sizes_and_collinearity(effects[own], share)
-        place, slot = np.nonzero((keys[own, None, 1:] == members[target]).all(axis=2))
+        place, slot = np.nonzero((keys[own, None, 1:3] == members[target]).all(axis=2))
         weight[own[place]] = weights[target, slot, 0]
     # netCDF takes a dimension of length 0 for an unlimited one.
-    keys = (keys if len(keys) else np.full((1, 3), NONE)).astype(np.int32)
+    keys = (keys if len(keys) else np.full((1, keys.shape[1]), NONE)).astype(np.int32)
     return {
         "component_target": ("component", keys[:, 0]),
-        "component_member": (("component", "side"), keys[:, 1:]),
+        "component_member": (("component", "factor"), keys[:, 1:]),
         "component_weight": ("component", weight),
         "component_size": ("component", size),
         "component_collinearity": ("component", collinearity),

@@ -48,7 +48,7 @@ def consensus(
     # With votes for coefficients, collecting the terms of all draws in one counts them.
     terms = replace(
         usable.take([0]),
-        **{name: getattr(usable, name) for name in ("target", "regulator", "shape")},
+        **{name: getattr(usable, name) for name in ("target", "regulator", "shape", "constant")},
         draw=np.zeros_like(usable.draw),
         coefficient=votes[usable.draw] + np.finfo(float).tiny,
     ).collected()

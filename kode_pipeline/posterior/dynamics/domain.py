@@ -11,6 +11,7 @@ from kode_pipeline.data.dataset import modelled_values, to_user_scale
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.model.kernels.shapes import Shapes
+from kode_pipeline.model.laws import evaluate
 from kode_pipeline.posterior.dynamics.experiments import Experiment
 
 # A measurement below zero is noise if it is within this many sds, and this share of the highest.
@@ -69,7 +70,11 @@ def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         at_zero = Shapes(field.maps, field.rank)(np.zeros((len(points), 1)))[..., 0]
     own = equations.regulator == equations.target[:, None]
-    factor = np.where(own, at_zero[equations.target[:, None], equations.shape], 1).prod(axis=1)
+    is_law = equations.shape < 0
+    sides = at_zero[equations.target[:, None], np.where(is_law, 0, equations.shape)]
+    zeros = np.zeros((is_law.sum(), 1))
+    sides[is_law] = evaluate(equations.shape[is_law], zeros, equations.constant[is_law])[:, 0]
+    factor = np.where(own, sides, 1).prod(axis=1)
     rest = replace(
         equations,
         decay=np.zeros_like(equations.decay),

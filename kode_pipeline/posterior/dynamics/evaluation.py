@@ -12,6 +12,7 @@ from kode_pipeline.errors import InputError, listing, suggestion
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.model.kernels.shapes import Shapes, shape_means
+from kode_pipeline.model.products import Products
 from kode_pipeline.posterior.dynamics.arguments import by_name, check_names, modelled, numbers
 
 
@@ -55,8 +56,8 @@ def component(
     if target not in field.variables:
         raise InputError(f"There is no variable {target!r}. {suggestion(target, field.variables)}")
     check_names(wanted, known, [], "the component", "a variable or an input")
-    if len(set(wanted)) != len(wanted) or len(wanted) not in (1, 2):
-        raise InputError(f"A component has one regulator or two different ones, not {wanted}.")
+    if len(set(wanted)) != len(wanted) or len(wanted) not in (1, 2, 3):
+        raise InputError(f"A component has one to three different regulators, not {wanted}.")
     own, rows = known.index(target), [known.index(name) for name in wanted]
     present = _components(field, own)
     if tuple(sorted(rows)) not in present:
@@ -68,25 +69,40 @@ def component(
     axes = _axes(field, wanted, grid)
     mesh = np.meshgrid(*(_on_model_scale(field, *axis) for axis in axes.items()), indexing="ij")
     # The refit's components are centred; those of sparse equations are their terms as printed.
-    values = _effect(field, own, dict(zip(rows, mesh, strict=True)), "component_size" not in model)
+    effect = _as_printed if "component_size" in model else _centred
+    values = effect(field, own, dict(zip(rows, mesh, strict=True)))
     return xr.DataArray(values, axes, wanted, "effect")
 
 
 def _components(field: VectorField, target: int) -> list[tuple[int, ...]]:
     """The regulators of a target's terms, its own decay included."""
     equations = field.equations
-    own = equations.regulator[equations.target == target].tolist()
+    own = equations.members()[equations.target == target].tolist()
     own += [[target]] * bool(equations.decay[0, target])
     return list(dict.fromkeys(tuple(k for k in each if k != NONE) for each in own))
 
 
-def _effect(
-    field: VectorField, target: int, values: dict[int, np.ndarray], centred: bool
-) -> np.ndarray:
-    """A main effect or a pair, given equally shaped values of its regulators.
+def _as_printed(field: VectorField, target: int, values: dict[int, np.ndarray]) -> np.ndarray:
+    """The sum of the terms that have just these regulators, given equally shaped values of them."""
+    equations, shape = field.equations, next(iter(values.values())).shape
+    members = equations.members()
+    matches = np.isin(members, [*values, NONE]).all(axis=1)
+    matches &= ((members != NONE).sum(axis=1) == len(values)) & (equations.target == target)
+    own, total = equations.where(matches), np.zeros(shape)
+    if matches.any():
+        products = Products(own, field.maps, field.rank)
+        terms = products(np.array([values[k].reshape(1, -1) for k in products.used]))
+        total += (own.coefficient @ terms[products.column]).reshape(shape)
+    if list(values) == [target]:
+        total -= equations.decay[0, target] * values[target]
+    return total
 
-    If shapes are `centred`, a pair is what two regulators do beyond their main effects, and a main
-    effect has the regulator's partners at their means.
+
+def _centred(field: VectorField, target: int, values: dict[int, np.ndarray]) -> np.ndarray:
+    """A component of a kernel's centred features, given equally shaped values of its regulators.
+
+    A pair is what two regulators do beyond their main effects, and a main effect has the
+    regulator's partners at their means.
     """
     equations, shape = field.equations, next(iter(values.values())).shape
     matches = np.isin(equations.regulator, list(values)).sum(axis=1) == len(values)
@@ -94,14 +110,14 @@ def _effect(
     products = np.repeat(own.coefficient[:, None], np.prod(shape, dtype=int), axis=1)
     for k in np.setdiff1d(own.regulator, NONE).tolist():
         shapes = Shapes([field.maps[k]], field.rank)
-        table = means = centred * shape_means(field.maps[k], shapes.width)[:, None]
+        table = means = shape_means(field.maps[k], shapes.width)[:, None]
         if k in values:
             table = shapes(values[k].reshape(1, -1))[0] - means
         term, side = np.nonzero(own.regulator == k)
         products[term] *= table[own.shape[term, side]]
     total = products.sum(axis=0).reshape(shape)
     if list(values) == [target]:
-        middle = centred * (field.lower[target] + field.upper[target]) / 2
+        middle = (field.lower[target] + field.upper[target]) / 2
         total -= equations.decay[0, target] * (values[target] - middle)
     return total
 

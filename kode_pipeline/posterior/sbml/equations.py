@@ -7,8 +7,9 @@ import numpy as np
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.laws import LAWS
 from kode_pipeline.posterior.sbml.document import Document
-from kode_pipeline.posterior.sbml.formulas import number, weighted_sum
+from kode_pipeline.posterior.sbml.formulas import number, of_law, weighted_sum
 from kode_pipeline.posterior.sbml.shapes import ShapeWriter
 
 # For each transform: a species on the modelling scale, and the species' slope by that.
@@ -31,13 +32,17 @@ def add_rates(
     seen += ids[len(seen) :]
 
     writer = ShapeWriter(document, field.rank)
-    used = np.setdiff1d(equations.regulator, NONE).tolist()
+    used = np.setdiff1d(equations.regulator[equations.shape >= 0], NONE).tolist()
     shapes = {k: writer(names[k], field.maps[k], seen[k]) for k in used}
+
+    def factor(k: int, shape: int, constants: np.ndarray) -> str:
+        return shapes[k][shape] if shape >= 0 else of_law(LAWS[shape].exact, *constants, seen[k])
+
     for target in (each for each in range(len(modelled)) if each not in clamped):
         own = equations.where(equations.target == target)
         products = [
-            " * ".join(shapes[k][at] for k, at in zip(*term, strict=True) if k != NONE)
-            for term in zip(own.regulator.tolist(), own.shape.tolist(), strict=True)
+            " * ".join(factor(*side) for side in zip(*term, strict=True) if side[0] != NONE)
+            for term in zip(own.regulator.tolist(), own.shape.tolist(), own.constant, strict=True)
         ]
         rate = weighted_sum(
             [own.intercept[0, target], -own.decay[0, target], *own.coefficient],

@@ -36,6 +36,12 @@ def of_term(term: str, symbol: str) -> str:
     return _written(ast.parse(" ".join(term.split()).replace("^", "**"), mode="eval").body, symbol)
 
 
+def of_law(law: str, half: float, exponent: float, symbol: str) -> str:
+    """One of the formulas of `model.laws`, with its constants and with `symbol` for x."""
+    text = law.format(K=number(half), n=number(exponent))
+    return _written(ast.parse(text.replace("^", "**"), mode="eval").body, symbol)
+
+
 def _written(node: ast.expr, symbol: str) -> str:
     """Every operation is bracketed, because SBML reads a^b^c and -a^b in its own way."""
     match node:

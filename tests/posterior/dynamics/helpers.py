@@ -7,6 +7,9 @@ import pandas as pd
 import xarray as xr
 from scipy.integrate import solve_ivp
 
+from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.laws import ACTIVATION, POWER, REPRESSION, SECTION, SIGMOID
+
 
 def bilinear_model(rates, inputs=(), transform="none", interpolation="hold", span=(-10, 10)):
     """A model with the linear kernel from {target: {"1": b, "x": c, "x*u": d}}."""
@@ -77,3 +80,30 @@ def predator_and_prey(noise=0.003):
         gap=0.2,
         noise=noise,
     )
+
+
+def law_rates(x, v, half=0.5):
+    bumps = 0.3 * np.exp(-((x - 1) ** 2) / 2) - 0.2 * np.exp(-((x - 2) ** 2) / 2)
+    return [
+        1 - 0.5 * x - 2 * x / (half + x) + 3 / (1 + (v / 0.8) ** 2) - 0.1 * x**2 * v,
+        -v + 0.2 * np.tanh((x + 1) / 2) + bumps * v,
+    ]
+
+
+def law_model(half=0.5):
+    """A model of `law_rates`, with every law and a kernel's shape."""
+    x, v, spare = (0, POWER, 0, 1), (1, 0, 0, 0), (-1, 0, 0, 0)
+    terms = [
+        (0, -2, [(0, ACTIVATION, half, 1), spare, spare]),
+        (0, 3, [(1, REPRESSION, 0.8, 2), spare, spare]),
+        (0, -0.1, [x, x, v]),
+        (1, 0.2, [(0, SIGMOID, -1, 2), spare, spare]),
+        (1, 0.3, [(0, SECTION, 1, 1), v, spare]),
+        (1, -0.2, [(0, SECTION, 2, 1), v, spare]),
+    ]
+    target, coefficient, sides = map(np.array, zip(*terms, strict=True))
+    whole = np.array([[1.0, 0]]), np.array([[0.5, 1]]), np.array(["best"]), np.ones(1)
+    regulator, shape = sides[..., 0].astype(int), sides[..., 1].astype(int)
+    equations = Equations(*whole, 0 * target, target, regulator, shape, coefficient, sides[..., 2:])
+    model = bilinear_model({"x": {"1": 0}, "v": {"1": 0}}, span=(0, 4))
+    return model.assign(equations.stored() | {"component_size": ("component", [1.0])})

@@ -13,7 +13,7 @@ from kode_pipeline import InputError, KernelODE, KodeWarning
 from kode_pipeline.model.kernels import stored
 from kode_pipeline.posterior.dynamics.simulation import simulate
 from kode_pipeline.posterior.sbml import write_sbml
-from tests.posterior.dynamics.helpers import bilinear_model, predator_and_prey
+from tests.posterior.dynamics.helpers import bilinear_model, law_model, predator_and_prey
 
 pytestmark = pytest.mark.filterwarnings("ignore:From time:kode_pipeline.KodeWarning")
 TIMES = np.linspace(0, 4, 9)
@@ -146,3 +146,7 @@ def test_without_libsbml_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(InputError, match="extra `sbml`"):
         write_sbml(bilinear_model({"a": {"a": -1}}), tmp_path / "model.xml")
+
+
+def test_laws_are_written_exactly(tmp_path):
+    assert_same(law_model(), tmp_path, {"x": 0.0, "v": 2.0})
