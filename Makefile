@@ -10,8 +10,8 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 LOWEST := $(VENV)/lowest
 # Between them, these call every dependency.
 QUICK_TESTS := tests/settings tests/data tests/reading/test_sources.py tests/report/test_charts.py \
-	tests/estimator/test_conventions.py tests/cli/test_commands.py tests/released/test_stored.py \
-	tests/workflow/test_locks.py tests/workflow/test_options.py
+	tests/estimator/test_conventions.py tests/cli/test_commands.py tests/released/test_format_1.py \
+	tests/released/test_format_2.py tests/workflow/test_locks.py tests/workflow/test_options.py
 SNAKEFILES := Snakefile workflow
 
 .PHONY: help demo test test-lowest setup lint format settings benchmarks clean
@@ -30,7 +30,7 @@ test: setup ## Run the tests; ARGS go to pytest
 test-lowest: setup ## Run quick tests with each dependency at its lowest allowed version
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[anndata,sbml]'
-	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis jsonschema openpyxl pytest pytest-xdist xlwt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis jsonschema libroadrunner openpyxl pytest pytest-xdist xlwt
 	$(ONE_THREAD) $(LOWEST)/bin/python -m pytest -n 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
 
 setup: $(INSTALLED_EXTRAS) ## Install the package with its development tools

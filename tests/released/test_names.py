@@ -1,7 +1,8 @@
-"""Every line of names.txt, except those on a run's files, which test_workflow.py has."""
+"""Every line of names.txt, except those on settings, stored results and a run's files."""
 
 import inspect
 import re
+import tomllib
 from dataclasses import dataclass
 from functools import reduce
 from importlib import import_module
@@ -12,13 +13,12 @@ import numpy as np
 import pytest
 import typer
 
-from kode_pipeline import KernelODE, hookimpl, read, systems, testing
+from kode_pipeline import KernelODE, hookimpl, systems, testing
 from kode_pipeline.cli import app
 from kode_pipeline.plugins import hooks, registry
-from kode_pipeline.settings import resolve
 from kode_pipeline.settings.text import read_assignment
 from kode_pipeline.solvers import Alternating
-from tests.released.release import KINDS, RELEASE, ROOT, each, names, parameters
+from tests.released.release import FIRST, KINDS, QUICK, ROOT, each, names, parameters
 from tests.workflow.harness import kode, succeeds
 
 
@@ -53,7 +53,7 @@ def objects():
     problem = testing.planted_problems()[0]
     solution = Spy(rounds=1)(problem)
     return SimpleNamespace(
-        model=KernelODE(settings={"data.inputs": ["light"]}).fit(RELEASE / "data.csv"),
+        model=KernelODE(settings=QUICK | {"data.inputs": ["light"]}).fit(FIRST / "data.csv"),
         example=systems.example("enzyme"),
         problem=problem,
         regression=problem.regression(),
@@ -68,6 +68,24 @@ def test_member(line, objects):
     found = reduce(getattr, [*owner.split("."), name], objects)
     if listed is not None:
         assert_takes(found, listed)
+
+
+def test_results(objects):
+    model, start = objects.model, dict.fromkeys("ABCD", 1.0)
+    band, state = model.forecast(start, [0, 1], {"light": 1}), model.steady_state()
+    found = {
+        "forecast": band.data_vars,
+        "steady_state": state.attrs,
+        "validate": model.validate().columns,
+        "suggest": model.suggest().columns,
+    }
+    lines = map(str.split, names("result"))
+    assert [(method, name) for method, name in lines if name not in found[method]] == []
+
+
+@each("suggestion")
+def test_suggestion(line, objects):
+    assert set(objects.model.suggest(kinds=[line])["kind"]) == {line}
 
 
 @each("hook")
@@ -100,29 +118,6 @@ def test_example(line, tmp_path):
     assert systems.example(line, times=5).data["value"].notnull().all()
 
 
-@each("setting")
-def test_setting(line):
-    """`--set` takes it, and it holds in the settings or is their default."""
-    layer = read_assignment(line)
-    (key,) = layer
-    held = reduce(getattr, key.split("."), resolve(layer))
-    words = set(re.findall(r"[\w.]+", line.partition("=")[2].lower()))
-    assert words <= set(re.findall(r"[\w.]+", repr(held).lower()))
-
-
-def test_the_settings_of_the_data_are_keywords_of_read():
-    keys = {line.partition("=")[0] for line in names("setting") if line.startswith("data.")}
-    defaults = resolve({}).data
-    options = {key[5:]: getattr(defaults, key[5:]) for key in keys}
-    assert read(RELEASE / "data.csv", **options | {"inputs": ["light"]}).sizes["variable"] == 4
-
-
-def test_a_settings_file_may_name_the_files_and_the_output(folder):
-    values = {"files": "[data.csv]", "output": "elsewhere"}
-    Path("my.yaml").write_text("".join(f"{key}: {values[key]}\n" for key in names("config")))
-    assert "75 samples" in succeeds(kode("check", "--config", "my.yaml")).stdout
-
-
 def build(kind, line):
     name, _, option = line.partition(" ")
     (options,) = read_assignment(f"gram.kernel_options={{{option.replace('=', ': ')}}}").values()
@@ -145,6 +140,12 @@ def test_source(line):
     assert (ROOT / line).is_file()
 
 
+@each("extra")
+def test_extra(line):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert project["optional-dependencies"][line]
+
+
 def test_no_kind_of_line_goes_untested():
     tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
-    assert set(re.findall(r'\b(?:each|names)\("(\w+)"\)', tests)) == KINDS
+    assert set(re.findall(r'\b(?:each|names)\("(\w+)"', tests)) == KINDS
