@@ -12,6 +12,7 @@ from kode_pipeline.plugins import registry
 from kode_pipeline.posterior.network.priors import read_prior
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
+from kode_pipeline.settings.fitting import GramSettings
 from kode_pipeline.stages.data import FLAT
 from kode_pipeline.stages.regulators import regulators, with_listed_regulators
 
@@ -35,7 +36,21 @@ def check(data: xr.Dataset, settings: Settings) -> Size:
     for choice in [gram.choice_for(None), *gram.kernels.values()]:
         if choice.kernel != "auto" or choice in gram.kernels.values():
             registry.create("kernel", choice.kernel, choice.options)
+    _warn_of_idle_ranks(gram)
     registry.create("solver", settings.estimate.solver, settings.estimate.solver_options)
     size = Size.of(data, settings)
     refuse_if_too_large(size, settings, list(set_aside(data).values()).count(FLAT))
     return size
+
+
+def _warn_of_idle_ranks(gram: GramSettings) -> None:
+    """The default kernel keeps all its shapes, however many features are asked for."""
+    default = GramSettings()
+    for key in ("rank", "pair_rank", "refit_rank"):
+        if gram.kernel_names() == [default.kernel] and getattr(gram, key) != getattr(default, key):
+            warnings.warn(
+                f"gram.{key} has no effect on the kernel {default.kernel}. For functions of any "
+                "shape, set gram.kernel=matern52.",
+                KodeWarning,
+                stacklevel=4,
+            )

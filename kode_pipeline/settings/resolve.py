@@ -13,6 +13,9 @@ from kode_pipeline.settings.presets import PRESETS
 
 Layer = Mapping[str, Any]
 
+# Options that were released for the default kernel of their day, with that kernel.
+_KERNEL_OF_OPTION = {"length_scale": "matern52"}
+
 
 def resolve(*layers: Layer) -> Settings:
     """Lay mappings over their preset, later ones on top.
@@ -27,12 +30,24 @@ def resolve(*layers: Layer) -> Settings:
         # A run's config.yaml spells out its whole preset, which must not hide a later choice.
         replaced = layer.get("preset", preset) != preset
         values = _merged(values, _own_choices(layer) if replaced else layer)
-    return _validated(values | {"preset": preset})
+    return _with_implied_kernel(_validated(values | {"preset": preset}), nested)
 
 
 def changed(settings: Settings, changes: Layer) -> Settings:
     """The settings with some values replaced, by their dotted keys."""
     return _validated(_merged(settings.model_dump(), _nested(changes)))
+
+
+def _with_implied_kernel(settings: Settings, layers: list[dict[str, Any]]) -> Settings:
+    """Options that the default kernel lacks select their own, unless a kernel was named."""
+    gram = settings.gram
+    implied = [kernel for key, kernel in _KERNEL_OF_OPTION.items() if key in gram.kernel_options]
+    if not implied or gram.kernel != Settings().gram.kernel:
+        return settings
+    # All settings spelt out, as in a run's config.yaml, do not name what is merely the default.
+    partial = [layer for layer in layers if layer.keys() != Settings.model_fields.keys()]
+    named = any("kernel" in layer.get("gram", ()) for layer in partial)
+    return settings if named else changed(settings, {"gram.kernel": implied[0]})
 
 
 def _preset(name: object) -> dict[str, Any]:
