@@ -102,8 +102,8 @@ def simulate(
 
     from kode_pipeline.cli.design import Design, like_experiment
     from kode_pipeline.data import storage
-    from kode_pipeline.posterior.dynamics import simulation
-    from kode_pipeline.posterior.dynamics.steady import steady_state
+    from kode_pipeline.posterior.forecasting import simulation
+    from kode_pipeline.posterior.forecasting.steady import steady_state
 
     like = Design({}, [], {}, {}, {})
     if experiment is not None or not (state or steady):

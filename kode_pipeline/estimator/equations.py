@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.model import text
-from kode_pipeline.posterior.dynamics import evaluation
-from kode_pipeline.posterior.dynamics.arguments import by_name
+from kode_pipeline.posterior import evaluation
+from kode_pipeline.posterior.forecasting.arguments import by_name
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
 
@@ -51,7 +51,7 @@ class FittedEquations:
                 or a table of `time`, `target` and `amount`.
             bounded: Keep the path near the data's range. Turn it off for a system that grows.
         """
-        from kode_pipeline.posterior.dynamics.simulation import simulate
+        from kode_pipeline.posterior.forecasting.simulation import simulate
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
@@ -75,7 +75,7 @@ class FittedEquations:
         The band holds the true value with the probability `level` or, with `noise`, a new
         measurement. The other arguments are those of `simulate`.
         """
-        from kode_pipeline.posterior.dynamics.simulation import forecast
+        from kode_pipeline.posterior.forecasting.simulation import forecast
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
@@ -91,7 +91,7 @@ class FittedEquations:
         `start` and `inputs` default to the unperturbed data. If the system does not settle, a
         warning says so, the result is its mean over a long time and `attrs["settled"]` is false.
         """
-        from kode_pipeline.posterior.dynamics.steady import steady_state
+        from kode_pipeline.posterior.forecasting.steady import steady_state
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)

@@ -19,14 +19,17 @@ _STORED = {
     "decay": ("draw_decay", "draw", "target"),
     "source": ("draw_source", "draw"),
     "weight": ("draw_weight", "draw"),
+    "written": ("draw_written", "draw", "written_constant"),
     "draw": ("term_draw", "term"),
     "target": ("term_target", "term"),
-    "regulator": ("term_regulator", "term", "factor"),
-    "shape": ("term_shape", "term", "factor"),
+    "regulator": ("term_regulator", "term", "side"),
+    "shape": ("term_shape", "term", "side"),
     "coefficient": ("term_coefficient", "term"),
-    "constant": ("term_constant", "term", "factor", "law_constant"),
+    "constant": ("term_constant", "term", "side", "law_constant"),
 }
 _OF_TERMS = ("draw", "target", "regulator", "shape", "coefficient", "constant")
+# `side` has two places in a stored model, so a third side is kept in variables of its own.
+_THIRD = {"regulator": "third_regulator", "shape": "third_shape", "constant": "third_constant"}
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,14 @@ class Equations:
     """(term,)"""
     constant: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """(term, side, 2) a law's K and n; 0 for any other shape. May be left out without laws."""
+    written: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """(draw, constant) of the user's own formulas, whose rates `VectorField` adds."""
 
     def __post_init__(self) -> None:
         if self.constant.ndim == 1:
             object.__setattr__(self, "constant", np.zeros((*self.shape.shape, 2)))
+        if self.written.ndim == 1:
+            object.__setattr__(self, "written", np.zeros((len(self), 0)))
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -72,7 +79,10 @@ class Equations:
         """A model's plausible equations, the best first. One of format 1 has only that."""
         if "draw_weight" in model:
             keys = {name: key for name, (key, *_) in _STORED.items() if key in model}
-            stored = cls(**{name: model[key].values for name, key in keys.items()})
+            arrays = {name: model[key].values for name, key in keys.items()}
+            for name, key in _THIRD.items() if "third_shape" in model else ():
+                arrays[name] = np.concatenate([arrays[name], model[key].values[:, None]], axis=1)
+            stored = cls(**arrays)
             return replace(stored.where(stored.draw != NONE), source=stored.source.astype(str))
         member = model["member"].values
         target, slot = np.nonzero(member[..., 0] != NONE)
@@ -157,7 +167,15 @@ class Equations:
             arrays[name] = (
                 array if len(array) else np.full((1, *array.shape[1:]), NONE, array.dtype)
             )
-        return {key: (dimensions, arrays[name]) for name, (key, *dimensions) in _STORED.items()}
+        result = {key: (dimensions, arrays[name]) for name, (key, *dimensions) in _STORED.items()}
+        for name, third in _THIRD.items():
+            key, *dimensions = _STORED[name]
+            result[key] = dimensions, arrays[name][:, :2]
+            if (self.regulator[:, 2:] != NONE).any():
+                result[third] = [dimensions[0], *dimensions[2:]], arrays[name][:, 2]
+        if not self.written.size:
+            del result["draw_written"]
+        return result
 
     @property
     def parameters(self) -> np.ndarray:

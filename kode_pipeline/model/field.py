@@ -1,6 +1,9 @@
 """The right-hand side of the learned equations, from a model's Dataset alone."""
 
+from collections.abc import Sequence
 from copy import copy
+from importlib import import_module
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -8,6 +11,7 @@ from scipy.sparse import csr_array
 
 from kode_pipeline.data.dataset import names, to_user_scale
 from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.model.kernels.stored import feature_maps
 from kode_pipeline.model.products import Products
 from kode_pipeline.plugins import registry
@@ -16,13 +20,33 @@ from kode_pipeline.plugins import registry
 _BATCH_VALUES = 500_000
 
 
+class Written(Protocol):
+    """The user's own formulas. Values are (regulator, draw, point), on the modelling scale."""
+
+    constants: Sequence[str]
+    definitions: Sequence[str]
+    scheme: Any
+    exact: Any
+
+    def rates(self, values: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """(variable, draw, point), given `constants` (draw, constant)."""
+
+    def defined(self, values: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """(definition, draw, point)"""
+
+
 class VectorField:
     """The rates of some `Equations` on the modelling scale: at first, of the model's best."""
 
     def __init__(self, model: xr.Dataset) -> None:
         self.variables = names(model, "target")
         self.inputs = names(model, "regulator")[len(self.variables) :]
-        """The regulators that are no variables: inputs, then depots."""
+        """The regulators that are no variables: inputs, then depots, then the `clock`."""
+        self.clock: str | None = model.attrs.get("clock") or None
+        """The last regulator, if that is the time itself."""
+        self.written: Written | None = None
+        if "known" in model.attrs:
+            self.written = import_module("kode_pipeline.model.language.stored").written_of(model)
         self.uptake = np.asarray(model.get("uptake", np.full(model.sizes["regulator"], np.nan)))
         """(regulator,) the rate at which a depot empties; NaN for all others."""
         self.transform = str(model.attrs["transform"])
@@ -66,6 +90,8 @@ class VectorField:
         if len(self._products) and points:
             products = self._products(values[self._products.used])
             rates += (self._matrix @ products).reshape(rates.shape)
+        if self.written:
+            rates += self.written.rates(values, self.equations.written)
         return rates
 
     def terms(self, values: np.ndarray) -> np.ndarray:
@@ -87,6 +113,12 @@ class VectorField:
         rates = self.uptake[len(self.variables) :]
         return [name for name, rate in zip(self.inputs, rates, strict=True) if np.isfinite(rate)]
 
+    @property
+    def stimuli(self) -> list[str]:
+        """The `inputs` whose courses an experiment sets."""
+        others = {*self.depots, self.clock}
+        return [name for name in self.inputs if name not in others]
+
     def user_range(self) -> tuple[np.ndarray, np.ndarray]:
         """`lower` and `upper` in the user's units. Inputs are never transformed."""
         count = len(self.variables)
@@ -95,3 +127,31 @@ class VectorField:
             for end in (self.lower, self.upper)
         )
         return lower, upper
+
+
+class TargetRate:
+    """One target's rate in every draw, at a cost that does not grow with the other variables."""
+
+    def __init__(self, field: VectorField, target: int) -> None:
+        self._terms = terms = field.plausible.where(field.plausible.target == target)
+        self._field, self.target = field, target
+        self._products = Products(terms, field.maps, field.rank)
+        self.regulators = np.union1d(self._products.used, [target])
+        """Those that some draw has, and the target. Written formulas may have any."""
+        if field.written:
+            self.regulators = np.arange(len(field.lower))
+        printed = terms.members()[terms.draw == 0].tolist()
+        self.components = sorted({tuple(k for k in each if k != NONE) for each in printed})
+        """The regulators that share a term of the printed equation."""
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """(draw, point) at `values` (one of `regulators`, point)."""
+        terms, own = self._terms, np.s_[:, [self.target]]
+        values = np.broadcast_to(values[:, None], (len(values), len(terms), values.shape[1]))
+        x = values[np.searchsorted(self.regulators, self.target)]
+        rates = terms.intercept[own] - terms.decay[own] * x
+        products = self._products(values[np.searchsorted(self.regulators, self._products.used)])
+        np.add.at(rates, terms.draw, terms.coefficient[:, None] * products[self._products.column])
+        if written := self._field.written:
+            rates += written.rates(values, terms.written)[self.target]
+        return rates

@@ -59,6 +59,8 @@ class Paths:
         self._count, regulators = len(field.variables), len(field.lower)
         shape = len(field.equations), len(scenarios)
 
+        if field.clock:
+            scenarios = [each.with_clock(regulators - 1) for each in scenarios]
         pieces = [each.pieces(regulators) for each in scenarios]
         self._pieces = Pieces(*map(np.concatenate, zip(*pieces, strict=True)))
         borders = np.cumsum([0, *(len(each.begin) for each in pieces)])

@@ -60,7 +60,9 @@ class Products:
         table = np.ones((self._size, points))
         self._shapes(
             values[self._shaped].reshape(len(self._shaped), count * points),
-            table[: self._kernel_rows].reshape(len(self._shaped) + 1, self._shapes.width, -1),
+            table[: self._kernel_rows].reshape(
+                len(self._shaped) + 1, self._shapes.width, count * points
+            ),
         )
         for law, block, source, half, exponent in self._laws:
             table[block] = law(values[source], half, exponent)

@@ -1,7 +1,7 @@
 """What is done in a simulated experiment: its start, inputs, clamps and doses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +74,11 @@ class Scenario:
     """Of every input, and of the variables that are clamped or perturbed."""
     doses: Sequence[Dose] = ()
     """Of those before `times[0]`, only what is left in a depot counts."""
+
+    def with_clock(self, regulator: int) -> "Scenario":
+        """With a course for the regulator that is the time itself."""
+        ends = self.times[[0, -1]].astype(float)
+        return replace(self, courses={**self.courses, regulator: Course(ends, ends, True)})
 
     def first_state(self, uptake: np.ndarray) -> np.ndarray:
         """(regulator,) at `times[0]`, given each depot's `uptake` (regulator,)."""

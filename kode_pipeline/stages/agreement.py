@@ -10,7 +10,7 @@ import xarray as xr
 from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.posterior.dynamics.arguments import by_name, check_names, number
+from kode_pipeline.posterior.forecasting.arguments import by_name, check_names, number
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages.data import prepare

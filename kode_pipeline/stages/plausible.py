@@ -9,17 +9,18 @@ import xarray as xr
 from scipy.special import softmax
 
 from kode_pipeline.errors import KodeWarning, listing
+from kode_pipeline.inference.regression import draws as posterior
 from kode_pipeline.inference.regression.rows import Noise, Regression
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE, main_effects
 from kode_pipeline.model.kernels.features import FeatureMap
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.posterior.dynamics import calibration, domain, polish, posterior
-from kode_pipeline.posterior.dynamics.band import middle_and_spread
-from kode_pipeline.posterior.dynamics.consensus import consensus
-from kode_pipeline.posterior.dynamics.experiments import experiments
-from kode_pipeline.posterior.dynamics.free_runs import FreeRuns
+from kode_pipeline.posterior.forecasting import calibration, domain, polish
+from kode_pipeline.posterior.forecasting.band import middle_and_spread
+from kode_pipeline.posterior.forecasting.consensus import consensus
+from kode_pipeline.posterior.forecasting.experiments import experiments
+from kode_pipeline.posterior.forecasting.free_runs import FreeRuns
 from kode_pipeline.posterior.network.diagnostics import sizes_and_collinearity
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.settings.fitting import SelectSettings
@@ -122,7 +123,7 @@ def _components(field: VectorField, model: xr.Dataset, states: np.ndarray) -> di
     keys = (keys if len(keys) else np.full((1, keys.shape[1]), NONE)).astype(np.int32)
     return {
         "component_target": ("component", keys[:, 0]),
-        "component_member": (("component", "factor"), keys[:, 1:]),
+        "component_member": (("component", "side"), keys[:, 1:3]),
         "component_weight": ("component", weight),
         "component_size": ("component", size),
         "component_collinearity": ("component", collinearity),

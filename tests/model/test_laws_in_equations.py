@@ -5,9 +5,9 @@ import pytest
 
 from kode_pipeline.model import text
 from kode_pipeline.model.equations import Equations
-from kode_pipeline.model.field import VectorField
-from kode_pipeline.posterior.dynamics.evaluation import component
-from tests.posterior.dynamics.helpers import law_model, law_rates
+from kode_pipeline.model.field import TargetRate, VectorField
+from kode_pipeline.posterior.evaluation import component
+from tests.posterior.helpers import law_model, law_rates
 
 
 def test_the_field_is_the_formula():
@@ -22,6 +22,13 @@ def test_each_draw_has_its_own_constants():
     rates = field.using(Equations.join([field.equations, other]).collected()).at(points)
     assert rates[:, 0] == pytest.approx(np.array(law_rates(*points)))
     assert rates[:, 1] == pytest.approx(np.array(law_rates(*points, half=2.0)))
+
+
+def test_one_target_alone_has_the_same_rate():
+    points = np.random.default_rng(0).uniform(0.1, 3, (2, 20))
+    alone = TargetRate(VectorField(law_model()), 0)
+    assert alone(points)[0] == pytest.approx(law_rates(*points)[0])
+    assert alone.components == [(0,), (0, 1), (1,)]
 
 
 def test_laws_print_tidily():

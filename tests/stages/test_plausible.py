@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from kode_pipeline import KernelODE, KodeWarning
 from kode_pipeline.model.equations import Equations
-from tests.posterior.dynamics.helpers import measured
+from tests.posterior.helpers import measured
 
 QUICK = {"joint.chains": 2}
 SEARCH_ALONE = {"joint.enabled": False}

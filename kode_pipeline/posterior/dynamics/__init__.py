@@ -1,1 +1,1 @@
-"""The fitted equations: their values, their solutions and their text."""
+"""The former place of `posterior.forecasting`."""

@@ -13,8 +13,8 @@ from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.posterior.dynamics.arguments import by_name, number
-from kode_pipeline.posterior.dynamics.request import Request
+from kode_pipeline.posterior.forecasting.arguments import by_name, number
+from kode_pipeline.posterior.forecasting.request import Request
 from kode_pipeline.posterior.sbml.document import Document
 from kode_pipeline.posterior.sbml.equations import add_rates
 from kode_pipeline.posterior.sbml.stimuli import add_stimuli

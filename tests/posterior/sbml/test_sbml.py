@@ -11,9 +11,9 @@ import roadrunner
 
 from kode_pipeline import InputError, KernelODE, KodeWarning
 from kode_pipeline.model.kernels import stored
-from kode_pipeline.posterior.dynamics.simulation import simulate
+from kode_pipeline.posterior.forecasting.simulation import simulate
 from kode_pipeline.posterior.sbml import write_sbml
-from tests.posterior.dynamics.helpers import bilinear_model, law_model, predator_and_prey
+from tests.posterior.helpers import bilinear_model, law_model, predator_and_prey
 
 pytestmark = pytest.mark.filterwarnings("ignore:From time:kode_pipeline.KodeWarning")
 TIMES = np.linspace(0, 4, 9)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kode_pipeline.posterior.dynamics.band import Band, middle_and_spread
-from kode_pipeline.posterior.dynamics.free_runs import FreeRuns
+from kode_pipeline.posterior.forecasting.band import Band, middle_and_spread
+from kode_pipeline.posterior.forecasting.free_runs import FreeRuns
 
 # A draw whose free runs err twice as much as another's gets 2 ** -_SHARPNESS of its weight.
 _SHARPNESS = 2.0

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kode_pipeline import InputError, KodeWarning
-from kode_pipeline.posterior.dynamics.steady import steady_state
-from tests.posterior.dynamics.helpers import bilinear_model
+from kode_pipeline.posterior.forecasting.steady import steady_state
+from tests.posterior.helpers import bilinear_model
 
 CHAIN = bilinear_model({"a": {"u": 1, "a": -0.5}, "b": {"1": 1, "a": 1, "b": -2}}, ["u"])
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from kode_pipeline.model.equations import Equations
-from kode_pipeline.posterior.dynamics.calibration import LEAST_ERROR, doubt
-from kode_pipeline.posterior.dynamics.free_runs import FreeRuns
-from kode_pipeline.posterior.dynamics.steady import time_scale
+from kode_pipeline.posterior.forecasting.calibration import LEAST_ERROR, doubt
+from kode_pipeline.posterior.forecasting.free_runs import FreeRuns
+from kode_pipeline.posterior.forecasting.steady import time_scale
 
 # Each round tries its Gauss-Newton step with these dampings, and must gain this for each variable.
 _ROUNDS, _DAMPINGS, _LEAST_GAIN = 5, (0, 15, 150), 0.01

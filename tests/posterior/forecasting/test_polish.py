@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.scenario import Scenario
-from kode_pipeline.posterior.dynamics.experiments import Experiment
-from kode_pipeline.posterior.dynamics.free_runs import FreeRuns
-from kode_pipeline.posterior.dynamics.polish import polished
-from tests.posterior.dynamics.helpers import bilinear_model
+from kode_pipeline.posterior.forecasting.experiments import Experiment
+from kode_pipeline.posterior.forecasting.free_runs import FreeRuns
+from kode_pipeline.posterior.forecasting.polish import polished
+from tests.posterior.helpers import bilinear_model
 
 TIMES = np.linspace(0, 3, 16)
 

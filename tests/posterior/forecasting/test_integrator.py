@@ -10,7 +10,7 @@ from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.integrator import FINE, solve
 from kode_pipeline.model.scenario import Course, Dose, Scenario
-from tests.posterior.dynamics.helpers import bilinear_model
+from tests.posterior.helpers import bilinear_model
 
 TIMES = np.linspace(0, 6, 13)
 

@@ -6,8 +6,8 @@ from kode_pipeline import InputError, KernelODE
 from kode_pipeline.model import text
 from kode_pipeline.model.kernels.components import NONE, blocks
 from kode_pipeline.model.kernels.stored import feature_maps
-from kode_pipeline.posterior.dynamics import evaluation
-from tests.posterior.dynamics.helpers import (
+from kode_pipeline.posterior import evaluation
+from tests.posterior.helpers import (
     bilinear_model,
     driven_pair,
     measured,

@@ -12,7 +12,7 @@ from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.model.kernels.shapes import Shapes
 from kode_pipeline.model.laws import evaluate
-from kode_pipeline.posterior.dynamics.experiments import Experiment
+from kode_pipeline.posterior.forecasting.experiments import Experiment
 
 # A measurement below zero is noise if it is within this many sds, and this share of the highest.
 _NOISE_SDS, _SHARE_OF_TOP = 4, 0.2

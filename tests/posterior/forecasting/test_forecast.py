@@ -8,9 +8,9 @@ from scipy.stats import norm
 from kode_pipeline import InputError, KodeWarning
 from kode_pipeline.data import storage
 from kode_pipeline.model.equations import Equations
-from kode_pipeline.posterior.dynamics.band import Band, middle_and_spread
-from kode_pipeline.posterior.dynamics.simulation import forecast, simulate
-from tests.posterior.dynamics.helpers import bilinear_model
+from kode_pipeline.posterior.forecasting.band import Band, middle_and_spread
+from kode_pipeline.posterior.forecasting.simulation import forecast, simulate
+from tests.posterior.helpers import bilinear_model
 
 TIMES = np.arange(4.0)
 

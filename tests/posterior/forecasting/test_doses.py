@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kode_pipeline import InputError
-from kode_pipeline.posterior.dynamics.simulation import simulate
-from tests.posterior.dynamics.helpers import bilinear_model
+from kode_pipeline.posterior.forecasting.simulation import simulate
+from tests.posterior.helpers import bilinear_model
 
 TIMES = np.linspace(0, 6, 13)
 ORAL = bilinear_model({"drug": {"gut": 1.5, "drug": -0.4}}, ["gut"])

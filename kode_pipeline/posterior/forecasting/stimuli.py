@@ -9,7 +9,12 @@ import xarray as xr
 
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.model.scenario import Course, Dose
-from kode_pipeline.posterior.dynamics.arguments import by_name, check_names, numbers, rising_times
+from kode_pipeline.posterior.forecasting.arguments import (
+    by_name,
+    check_names,
+    numbers,
+    rising_times,
+)
 
 _DOSE_COLUMNS = ["time", "target", "amount"]
 

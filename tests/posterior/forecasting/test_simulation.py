@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 from kode_pipeline import InputError, KodeWarning
-from kode_pipeline.posterior.dynamics.simulation import simulate
-from tests.posterior.dynamics.helpers import bilinear_model
+from kode_pipeline.posterior.forecasting.simulation import simulate
+from tests.posterior.helpers import bilinear_model
 
 SPIRAL = bilinear_model({"a": {"a": -0.1, "b": 1}, "b": {"a": -1, "b": -0.2}})
 TANK = {"a": {"u": 1}}

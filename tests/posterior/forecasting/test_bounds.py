@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from kode_pipeline import KodeWarning
 from kode_pipeline.model.bounds import MARGIN
-from kode_pipeline.posterior.dynamics.simulation import simulate
-from tests.posterior.dynamics.helpers import bilinear_model
+from kode_pipeline.posterior.forecasting.simulation import simulate
+from tests.posterior.helpers import bilinear_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
 

@@ -1,0 +1,1 @@
+"""Running the equations: simulations, forecasts with their bands, and steady states."""
