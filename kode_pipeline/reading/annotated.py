@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError
+from kode_pipeline.reading.cells.builder import quiet
 from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.layouts.designs import described_samples
 from kode_pipeline.reading.layouts.sheets import Sheet
@@ -72,7 +73,7 @@ def anndata_samples(data: Any, title: str, settings: DataSettings, sheet: Sheet 
         )
     check_cells(title, *data.shape)
     matrix = data.X[:] if data.isbacked else data.X
-    values = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float)
+    values = quiet(np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float))
     labels = data.obs_names.astype(str)
     if sheet is None:
         obs = data.obs.set_axis(pd.Index(labels, name="obs_names"))

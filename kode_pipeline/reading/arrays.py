@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.cells.builder import quiet
 from kode_pipeline.reading.layouts.labels import Labels
 from kode_pipeline.reading.layouts.stacking import in_order, series_numbers
 from kode_pipeline.reading.samples import Record, Samples
@@ -50,7 +51,7 @@ def _floats(values: Any, what: str) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
-        return np.ma.filled(np.ma.asarray(values, float), np.nan)
+        return quiet(np.ma.filled(np.ma.asarray(values, float), np.nan))
     except (TypeError, ValueError) as error:
         raise InputError(f"The {what} must be real numbers in a regular array: {error}.") from None
 

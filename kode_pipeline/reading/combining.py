@@ -77,7 +77,11 @@ def merge(parts: dict[str, Samples]) -> Samples:
         kind: pd.Series(each).groupby(sample).first().to_numpy()
         for kind, each in samples.marks.items()
     }
-    return replace(first, values=values, locate=locate, marks=marks)
+    limits = {
+        name: pd.Series(cells).groupby(sample).first().to_numpy()
+        for name, cells in samples.limits.items()
+    }
+    return replace(first, values=values, locate=locate, marks=marks, limits=limits)
 
 
 def _prefixed(part: Samples, name: str) -> Samples:
@@ -93,6 +97,8 @@ def with_rows(samples: Samples, time: np.ndarray, experiment: np.ndarray) -> Sam
     more.values[count:], more.time[count:], more.experiment[count:] = np.nan, time, experiment
     for marks in more.marks.values():
         marks[count:] = None
+    for limits in more.limits.values():
+        limits[count:] = np.nan
     return more
 
 
@@ -127,6 +133,10 @@ def _stack(named: dict[str, Samples]) -> Samples:
             kind: np.concatenate([p.marks.get(kind, np.full(len(p.time), None)) for p in parts])
             for kind in dict.fromkeys(kind for part in parts for kind in part.marks)
         },
+        {
+            name: np.concatenate([part.limits_of([name])[:, 0] for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.limits)
+        },
     )
 
 
@@ -158,6 +168,7 @@ def _joint_record(records: list[Record]) -> Record:
         set_aside={name: why for record in records for name, why in record.set_aside.items()},
         notes=list(dict.fromkeys(note for record in records for note in record.notes)),
         warnings=list(dict.fromkeys(text for record in records for text in record.warnings)),
+        screened=all(record.screened for record in records),
     )
 
 

@@ -7,11 +7,13 @@ import pandas as pd
 
 from kode_pipeline.data.change import change_over_time
 from kode_pipeline.errors import InputError
-from kode_pipeline.reading.samples import Samples, flag
+from kode_pipeline.reading.samples import Samples, by_name, flag
 from kode_pipeline.settings.data import DataSettings
 
 _PSEUDOCOUNT = 0.5
 _FEWEST_IN_LIBRARY = 5
+_SMALL_LIBRARY = 0.02
+"""The share of the median total below which a library is named."""
 _MOST_WITNESSES = 1000
 _SHARED_FACTOR = "The counts of a sample rise and fall together"
 
@@ -25,23 +27,87 @@ def corrected_for_size(samples: Samples, names: list[str], settings: DataSetting
         return samples
     if record.normalize != "none":
         raise InputError(f"These data are normalised already, by {record.normalize}.")
-    counts = samples.columns(names)
-    _refuse_unfit(samples, names, counts, settings)
+    counts = whole = samples.columns(names)
+    limits = samples.limits_of(names) if samples.limits else None
+    if limits is not None:
+        whole = np.where(np.isnan(limits), counts, limits / 2)
+    _refuse_unfit(samples, names, whole, settings)
+    _warn_of_small_libraries(samples, names, whole)
+    if method != "median-ratio":
+        whole = _without_gaps(samples, names, whole, method)
     if method == "clr":
-        logs = np.log(counts + _pseudocount(counts))
-        normalised = logs - _across(logs, "mean")[:, None]
+        shift = _pseudocount(whole)
+        sizes = np.exp(_across(np.log(whole + shift), "mean"))
     else:
-        sizes = size_factors(counts) if method == "median-ratio" else _across(counts, "sum")
+        sizes = size_factors(whole) if method == "median-ratio" else _across(whole, "sum")
         sizes = sizes / (np.nanmean(sizes) if method == "total" else 1)
-        normalised = counts / sizes[:, None]
         record.note(
             f"Each sample is divided by its size factor ({method}), "
             f"from {np.nanmin(sizes):.3g} to {np.nanmax(sizes):.3g}."
         )
+
+    def normalised(cells: np.ndarray) -> np.ndarray:
+        return (
+            np.log((cells + shift) / sizes[:, None]) if method == "clr" else cells / sizes[:, None]
+        )
+
     values = samples.values.copy()
-    values[:, pd.Index(samples.names).get_indexer(names)] = normalised
+    values[:, pd.Index(samples.names).get_indexer(names)] = normalised(counts)
     record.normalize = method
-    return replace(samples, values=values)
+    return replace(samples, values=values, limits=by_name(names, limits, normalised))
+
+
+def _without_gaps(
+    samples: Samples, names: list[str], counts: np.ndarray, method: str
+) -> np.ndarray:
+    """The counts with an estimate in each gap, which would otherwise shift its whole sample.
+
+    A variable's share is interpolated in time, or else is its mean share.
+    """
+    gaps = np.isnan(counts)
+    gaps &= ~gaps.all(axis=1, keepdims=True) & ~gaps.all(axis=0)
+    if not gaps.any():
+        return counts
+    columns, sizes = np.flatnonzero(gaps.any(axis=0)), size_factors(counts)[:, None]
+    order = np.argsort(samples.time, kind="stable")
+    shares = pd.DataFrame(counts[:, columns] / sizes).iloc[order]
+    series = shares.groupby(samples.experiment[order])
+    before, after = series.ffill(), series.bfill()
+    estimate = (before.fillna(after) + after.fillna(before)).div(2).fillna(shares.mean())
+    whole = counts.copy()
+    whole[:, columns] = np.where(
+        gaps[:, columns], estimate.sort_index() * sizes, counts[:, columns]
+    )
+    sample, column = np.argwhere(gaps)[0]
+    samples.record.warn(
+        f"{flag('normalize', method)} needs every count of a sample, but {gaps.sum():,} are "
+        f"missing, first at {samples.locate(sample, names[column])}. For the sample's size alone, "
+        f"each is estimated from the times beside it. {flag('normalize', 'median-ratio')} needs "
+        "no such estimate."
+    )
+    return whole
+
+
+def _sample_names(samples: Samples, which: np.ndarray, name: str) -> str:
+    shown = [
+        f"time {samples.time[at]:g} of experiment {str(samples.experiment[at])!r}"
+        for at in which[:4]
+    ]
+    more = f" and {len(which) - 4} more" * (len(which) > 4)
+    return f"{', '.join(shown)}{more} (from {samples.locate(which[0], name)})"
+
+
+def _warn_of_small_libraries(samples: Samples, names: list[str], counts: np.ndarray) -> None:
+    """Warn of samples with so few counts, beside the others, that they have probably failed."""
+    totals = _across(counts, "sum")
+    usual = np.nanmedian(totals)
+    small = np.flatnonzero((totals < _SMALL_LIBRARY * usual) & ~np.isnan(counts).all(axis=1))
+    if small.size:
+        samples.record.warn(
+            f"The counts add up to only {totals[small].min():g}, where {usual:g} is usual, at "
+            f"{_sample_names(samples, small, names[0])}. So small a library is mostly noise, "
+            "which normalising scales up. If it failed, leave the sample out."
+        )
 
 
 def size_factors(counts: np.ndarray) -> np.ndarray:

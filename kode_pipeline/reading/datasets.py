@@ -9,13 +9,14 @@ import xarray as xr
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.data.interventions import doses
 from kode_pipeline.errors import InputError, listing
+from kode_pipeline.reading.cells.builder import quiet
 from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.doses import with_doses
 from kode_pipeline.reading.formats import grid_samples
 from kode_pipeline.reading.formats.readings import Source
 from kode_pipeline.reading.layouts.sheets import Sheet
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import INTERVENTIONS, Record, Samples, as_marks
+from kode_pipeline.reading.samples import INTERVENTIONS, Record, Samples, as_marks, by_name
 from kode_pipeline.settings.data import DataSettings
 
 
@@ -59,9 +60,8 @@ def _own_samples(data: xr.Dataset) -> Samples:
         raise InputError(f"The Dataset uses the name {listing(sorted(twice))} twice. Rename one.")
     blocks = [data["value"], *([data["input_value"]] if inputs else [])]
     try:
-        values = np.hstack([block.transpose("sample", ...).values for block in blocks]).astype(
-            float
-        )
+        values = np.hstack([block.transpose("sample", ...).values for block in blocks])
+        values = quiet(values.astype(float))
     except (TypeError, ValueError) as error:
         raise InputError(f"The Dataset's values must be numbers: {error}.") from None
     time = data["time"].values.astype(float)
@@ -82,6 +82,8 @@ def _own_samples(data: xr.Dataset) -> Samples:
     samples = Samples(
         variables + inputs, values, time, experiment, locate, Record.of(data), inputs, transform
     )
+    if "limit" in data and set(data["limit"].dims) == {"sample", "variable"}:
+        samples.limits = by_name(variables, data["limit"].transpose("sample", ...).values)
     for kind in INTERVENTIONS:
         if kind in data:
             marked = data[kind].transpose("sample", "variable").values.astype(bool)

@@ -29,6 +29,8 @@ class Record:
     set_aside: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    screened: bool = False
+    """Whether the data have been read before, so that what is evident in them has been said."""
 
     def note(self, text: str) -> None:
         """Keep a remark for the summary."""
@@ -71,6 +73,7 @@ class Record:
             normalize=data.attrs.get("normalize", "none"),
             set_aside=json.loads(data.attrs.get("set_aside", "{}")),
             notes=json.loads(data.attrs.get("notes", "[]")),
+            screened="layout" in data.attrs,
         )
 
 
@@ -95,12 +98,23 @@ class Samples:
     """What was done at each sample, or None: `knockout` and `perturbed` hold tuples of names, and
     `dose` pairs of amount and target. A dose is a sample here, so that it follows every change of
     the times and the labels."""
+    limits: dict[str, np.ndarray] = field(default_factory=dict)
+    """For the names that have censored cells, (sample,) the detection limit there and otherwise
+    NaN. It is inf while a cell such as BLQ waits for its limit."""
 
     def columns(self, names: list[str]) -> np.ndarray:
         """The values (sample, name) of these names."""
         if names == self.names:
             return self.values
         return self.values[:, pd.Index(self.names).get_indexer(names)]
+
+    def limits_of(self, names: list[str]) -> np.ndarray:
+        """The limits (sample, name) of these names."""
+        limits = np.full((len(self.time), len(names)), np.nan)
+        for at, name in enumerate(names):
+            if name in self.limits:
+                limits[:, at] = self.limits[name]
+        return limits
 
     def marked(self, kind: str) -> dict[int, tuple]:
         """The samples that have a mark of this kind, with the marks."""
@@ -114,8 +128,21 @@ class Samples:
             time=self.time[samples],
             experiment=self.experiment[samples],
             marks={kind: marks[samples] for kind, marks in self.marks.items()},
+            limits={name: cells[samples] for name, cells in self.limits.items()},
             locate=lambda sample, name: self.locate(int(samples[sample]), name),
         )
+
+
+def by_name(
+    names: list[str],
+    limits: np.ndarray | None,
+    arrange: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> dict[str, np.ndarray]:
+    """A table's limits as `Samples` hold them. `arrange` makes them (sample, name)."""
+    if limits is None:
+        return {}
+    limits = arrange(limits)
+    return {names[at]: limits[:, at] for at in np.flatnonzero(~np.isnan(limits).all(axis=0))}
 
 
 def as_marks(marks: Iterable[tuple | None]) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
+from kode_pipeline.reading.censoring import censored, find_floors, with_floors, with_stated_limits
 from kode_pipeline.reading.counts import corrected_for_size, most_changing
 from kode_pipeline.reading.derived import derived_variables
 from kode_pipeline.reading.doses import split_doses
@@ -16,13 +17,14 @@ from kode_pipeline.reading.layouts.stacking import in_order
 from kode_pipeline.reading.layouts.vocabulary import is_tally
 from kode_pipeline.reading.limits import LARGEST_VALUE
 from kode_pipeline.reading.samples import DROPPED, INTERVENTIONS, Record, Samples, flag
-from kode_pipeline.settings.data import DataSettings
+from kode_pipeline.settings.data import EVERY_VARIABLE, DataSettings
 
 FEWEST_GAPS = 3
 _EMPTY = "no measurements"
 _CONSTANT = "constant"
 _STEPWISE = "constant within each experiment (if it is a stimulus, name it with --inputs)"
 _SPARSE = f"measured at too few times (fewer than {FEWEST_GAPS} gaps between successive times)"
+_UNDETECTED = "too rarely above the detection limit"
 _CONSTANT_INPUT = "a constant input"
 
 
@@ -31,6 +33,8 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
     record, (samples, doses) = samples.record, split_doses(samples)
     measured, variables, inputs = _roles(samples, settings)
     _refuse_infinite(samples, (variables if settings.normalize == "none" else measured) + inputs)
+    transform = samples.transform if settings.transform == "none" else settings.transform
+    samples = _with_limits(samples, measured, variables, settings, transform)
     samples = _informative_experiments(samples, variables)
     # A variable that is constant as counted stays so, whatever normalising would make of it.
     reasons = _unusable(samples, variables)
@@ -47,8 +51,11 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
     inputs = [name for name in inputs if name not in reasons]
     stimuli = np.reshape([held[name] for name in inputs], (len(inputs), len(samples.time))).T
     marks = _interventions(samples, variables)
-    transform = samples.transform if settings.transform == "none" else settings.transform
-    values = _within_domain(samples, variables, transform, marks["knockout"])
+    values, limits = samples.columns(variables), None
+    values = _within_domain(samples, variables, values, transform, marks["knockout"])
+    if samples.limits:
+        limits = np.where(marks["knockout"], np.nan, samples.limits_of(variables))
+        limits = _within_domain(samples, variables, limits, transform, marks["knockout"])
     doses = _usable_doses(samples, doses, variables, inputs)
 
     kept = {*variables, *inputs}  # one table may set aside what another supplies
@@ -63,6 +70,7 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
         stimuli,
         inputs,
         transform,
+        limit=limits,
         doses=doses,
         **marks,
     )
@@ -85,8 +93,10 @@ def _roles(samples: Samples, settings: DataSettings) -> tuple[list[str], list[st
     """The names of all that was measured, of the variables among them, and of the inputs."""
     record = samples.record
     present = set(samples.names)
-    for option in ("inputs", "variables", "drop"):
+    for option in ("inputs", "variables", "drop", "limit"):
         for name in getattr(settings, option):
+            if (option, name) == ("limit", EVERY_VARIABLE):
+                continue
             if name not in present and name not in record.set_aside:
                 raise InputError(
                     f"--{option} names {name!r}, which is not a measured column of "
@@ -132,6 +142,38 @@ def _refuse_infinite(samples: Samples, names: list[str]) -> None:
         )
 
 
+def _with_limits(
+    samples: Samples,
+    measured: list[str],
+    variables: list[str],
+    settings: DataSettings,
+    transform: str,
+) -> Samples:
+    """Censor the cells that are below a detection limit, whether it is stated or evident."""
+    record, inputs = samples.record, {*samples.inputs, *settings.inputs}
+    if unsure := sorted(inputs & {*samples.limits, *settings.limit}):
+        cells = samples.limits_of(unsure[:1])[:, 0]
+        place = (
+            "--limit"
+            if np.isnan(cells).all()
+            else samples.locate(int(np.nanargmax(cells)), unsure[0])
+        )
+        raise InputError(
+            f"{place}: {unsure[0]!r} is an input, which must be known and so can have no "
+            "detection limit. Give it a number at every time."
+        )
+    # The limits hold before normalising, so they do not apply to its result.
+    again = record.normalize == settings.normalize != "none"
+    samples = with_stated_limits(samples, measured, {} if again else settings.limit)
+    if record.screened or not settings.find_limits or settings.normalize != "none":
+        return samples
+    free = [name for name in variables if not settings.limit.keys() & {name, EVERY_VARIABLE}]
+    overridden = np.logical_or.reduce([_marks(samples, kind, free) for kind in INTERVENTIONS])
+    floors = find_floors(samples, free, overridden, transform == "log")
+    lost = _unusable(censored(samples, floors), list(floors)) if floors else {}
+    return with_floors(samples, {name: floors[name] for name in floors if name not in lost})
+
+
 def _informative_experiments(samples: Samples, variables: list[str]) -> Samples:
     """Leave out the experiments that were measured at a single time: they show no change.
 
@@ -140,7 +182,10 @@ def _informative_experiments(samples: Samples, variables: list[str]) -> Samples:
     codes, labels = pd.factorize(samples.experiment)
     measured = ~np.isnan(samples.columns(variables)).all(axis=1)
     if not measured.any():
-        raise InputError(_nothing_left(samples.record, dict.fromkeys(variables, _EMPTY)))
+        raise InputError(_nothing_left(samples.record, _unusable(samples, variables)))
+    detected = np.bincount(codes, measured) > 0
+    for name in samples.limits.keys() & set(variables):
+        measured |= ~np.isnan(samples.limits[name]) & detected[codes]
     first, last = np.full(len(labels), np.inf), np.full(len(labels), -np.inf)
     np.minimum.at(first, codes[measured], samples.time[measured])
     np.maximum.at(last, codes[measured], samples.time[measured])
@@ -154,7 +199,8 @@ def _informative_experiments(samples: Samples, variables: list[str]) -> Samples:
             "experiment (--experiment)."
         )
     samples.record.warn(
-        f"Set aside the experiments {listing(labels[~useful])}: measured at one time or none."
+        f"Set aside the experiments {listing(labels[~useful])}: measured at one time or none"
+        f"{', or never above the detection limit' * bool(samples.limits)}."
     )
     return samples.take(np.flatnonzero(useful[codes]))
 
@@ -183,6 +229,7 @@ def _unusable(samples: Samples, variables: list[str]) -> dict[str, str]:
     courses = np.logical_or.reduceat(measured & timed[:, None], firsts)
     gaps = measured.sum(axis=0) - courses.sum(axis=0)
     faults = {
+        _UNDETECTED: (gaps < FEWEST_GAPS) & [name in samples.limits for name in variables],
         _EMPTY: ~measured.any(axis=0),
         _SPARSE: gaps < FEWEST_GAPS,
         _CONSTANT: np.fmin.reduce(low) == np.fmax.reduce(high),
@@ -229,15 +276,19 @@ def _held_input(samples: Samples, name: str) -> np.ndarray:
     return held
 
 
+def _marks(samples: Samples, kind: str, variables: list[str]) -> np.ndarray:
+    position = {name: at for at, name in enumerate(variables)}
+    marks = np.zeros((len(samples.time), len(variables)), bool)
+    for sample, names in samples.marked(kind).items():
+        marks[sample, [position[name] for name in names if name in position]] = True
+    return marks
+
+
 def _interventions(samples: Samples, variables: list[str]) -> dict[str, np.ndarray]:
     """For `knockout` and `perturbed`, the marks (sample, variable)."""
-    position = {name: at for at, name in enumerate(variables)}
-    marks, unmodelled = {}, set()
-    for kind in INTERVENTIONS:
-        marks[kind] = np.zeros((len(samples.time), len(variables)), bool)
-        for sample, names in samples.marked(kind).items():
-            marks[kind][sample, [position[name] for name in names if name in position]] = True
-            unmodelled |= set(names) - position.keys()
+    marks = {kind: _marks(samples, kind, variables) for kind in INTERVENTIONS}
+    named = {name for kind in marks for names in samples.marked(kind).values() for name in names}
+    unmodelled = named - set(variables)
     if np.isposinf(samples.time).all() and not any(each.any() for each in marks.values()):
         raise InputError(
             f"All measurements in {_subject(samples.record)} are at steady state, and no variable "
@@ -268,10 +319,9 @@ def _usable_doses(
 
 
 def _within_domain(
-    samples: Samples, variables: list[str], transform: str, knockout: np.ndarray
+    samples: Samples, variables: list[str], values: np.ndarray, transform: str, knockout: np.ndarray
 ) -> np.ndarray:
     """The values, which the transform must accept unless the variable is knocked out there."""
-    values = samples.columns(variables)
     if transform == "none":
         return values
     bound = 0 if transform == "log" else -1
@@ -283,6 +333,6 @@ def _within_domain(
         raise InputError(
             f"{samples.locate(sample, variables[column])}: the {transform} transform needs values "
             f"above {bound}, but this one is {values[sample, column]:g}. "
-            f"Use {flag('transform', remedy)}."
+            f"Use {flag('transform', remedy)}, or give its detection limit with --limit."
         )
     return values

@@ -44,6 +44,7 @@ def describe(data: xr.Dataset, brief: bool = False) -> str:
         "Doses": _dose_lines(data, record),
         "Normalised": [record.normalize] if record.normalize != "none" else [],
         "Transform": [data.attrs["transform"]] if data.attrs["transform"] != "none" else [],
+        "Censored": _limit_lines(data),
         "Gaps": [_gaps(data)],
         "Set aside": by_reason(record.set_aside, _MOST_NAMES),
         "Notes": record.notes,
@@ -85,7 +86,9 @@ def _in_brief(data: xr.Dataset, record: Record, experiments: pd.DataFrame) -> st
     }
     if counted := [_count(number, noun) for noun, number in extras.items() if number]:
         text += f" With {', '.join(counted)}."
-    if missing := int(data["value"].isnull().sum()):
+    if "limit" in data:
+        text += f" {_count(int(data['limit'].count()), 'value')} below a detection limit."
+    if missing := int(_unmeasured(data).sum()):
         text += f" {_count(missing, 'value')} not measured."
     if record.set_aside:
         text += f"\nSet aside: {listing(record.set_aside)}."
@@ -126,8 +129,26 @@ def _dose_lines(data: xr.Dataset, record: Record) -> list[str]:
     return lines
 
 
+def _limit_lines(data: xr.Dataset) -> list[str]:
+    if "limit" not in data:
+        return []
+    limits = data["limit"].to_pandas().dropna(axis=1, how="all")
+    lines = [
+        f"{name!r}: {_count(cells.count(), 'value')} at or below "
+        + " to ".join(dict.fromkeys(f"{end:g}" for end in (cells.min(), cells.max())))
+        for name, cells in limits.iloc[:, :_MOST_EXPERIMENTS].items()
+    ]
+    more = limits.shape[1] - len(lines)
+    return lines + [f"and {_count(more, 'more variable')}"] * bool(more)
+
+
+def _unmeasured(data: xr.Dataset) -> np.ndarray:
+    missing = np.isnan(data["value"].values)
+    return missing & np.isnan(data["limit"].values) if "limit" in data else missing
+
+
 def _gaps(data: xr.Dataset) -> str:
-    missing = np.isnan(data["value"].values).sum(axis=0)
+    missing = _unmeasured(data).sum(axis=0)
     if not missing.any():
         return "none"
     worst = np.argsort(-missing, kind="stable")[: min(5, np.count_nonzero(missing))]

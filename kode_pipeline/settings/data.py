@@ -1,11 +1,15 @@
 """Settings of the data stage."""
 
 import os
+import re
+from numbers import Real
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from kode_pipeline.settings.section import Section
+
+EVERY_VARIABLE = "*"
 
 
 class DataSettings(Section):
@@ -29,6 +33,11 @@ class DataSettings(Section):
     """The only variables to model. By default, all."""
     drop: list[str] = []
     """Columns or variables to leave out."""
+    limit: dict[str, float] = {}
+    """Detection limits, as NAME=VALUE: values at or below one are only known to be so low. A
+    number alone holds for every variable."""
+    find_limits: bool = True
+    """Take a floor of zeros, or of one repeated least value, for a detection limit."""
     normalize: Literal["none", "median-ratio", "total", "clr"] = "none"
     """How each sample is corrected for its library size, over all variables."""
     top: int | None = Field(default=None, ge=1)
@@ -55,7 +64,7 @@ class DataSettings(Section):
     header_row: int | None = None
     """The number of the row that holds the column names, counted from 1; 0 if there is none."""
     missing: list[str] = []
-    """Further spellings of a missing value, such as -999 or BLQ."""
+    """Further spellings of a missing value, such as -999 or failed."""
     date_order: Literal["auto", "day-first", "month-first", "year-first"] = "auto"
     """How to read a date such as 01/02/03."""
     decimal: Literal["auto", "point", "comma"] = "auto"
@@ -69,6 +78,20 @@ class DataSettings(Section):
     @classmethod
     def _path_as_text(cls, value: object) -> object:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("limit", mode="before")
+    @classmethod
+    def _limits_by_name(cls, value: object) -> object:
+        if isinstance(value, str):
+            value = re.findall(r"(?:[^=]*=)?[^,]+", value)  # a name may hold a comma
+        if isinstance(value, list | tuple):
+            pairs = [str(item).lstrip(", ").rpartition("=") for item in value]
+            if len(pairs) > 1 and not all(name for name, _, _ in pairs[1:]):
+                raise ValueError("write each limit as NAME=VALUE, with a decimal point")
+            return {name.strip() or EVERY_VARIABLE: limit for name, _, limit in pairs}
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return {EVERY_VARIABLE: value}
+        return {} if value is None else value
 
     @field_validator("normalize", mode="before")
     @classmethod

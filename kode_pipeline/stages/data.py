@@ -49,11 +49,13 @@ def _without_flat(data: xr.Dataset) -> xr.Dataset:
 
 
 def _telling_samples(data: xr.Dataset) -> np.ndarray:
-    """Which samples hold a measurement, or say where an input changes between two measurements.
+    """Which samples hold a measurement or a limit, or say where an input changes between two.
 
     Any other would only add a knot to the fit, and so shorten its typical gap.
     """
     measured = ~np.isnan(data["value"].values).all(axis=1)
+    if "limit" in data:
+        measured |= data["limit"].notnull().values.any(axis=1)
     time, experiment = data["time"].values, data["experiment"].values
     steps = np.diff(data["input_value"].values, axis=0).any(axis=1)
     beside_step = np.r_[False, steps] | np.r_[steps, False]

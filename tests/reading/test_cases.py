@@ -51,9 +51,6 @@ RIGHT = {
     "monolix-dose-rows.txt": Right(
         (24, 2), 3, {("1", 0.5, "Y_1"): [1.33], ("1", 0.5, "Y_2"): [0.04]}
     ),
-    "event-censored.csv": Right(
-        (23, 1), 3, {("1", 0.5, "DV"): [1.336], ("1", 36, "DV"): []}, "'CENS'"
-    ),
     "event-reset.csv": Right(
         (48, 1), 6, {("1 / 1", 0.5, "DV"): [1.53], ("1 / 2", 0.5, "DV"): [2.786]}
     ),
@@ -115,6 +112,12 @@ def test_a_matrix_without_its_sheet_asks_for_it(case):
     message = refusal(CASES / case)
     assert "--samples" in message
     assert "--time " not in message
+
+
+def test_censored_observations_hold_their_limit():
+    data = read(CASES / "event-censored.csv")
+    assert (data["value"].shape, data["value"].count()) == ((27, 1), 23)
+    assert data["limit"].values[data["value"].isnull()].tolist() == [0.1] * 4
 
 
 def test_names_or_experiments_is_asked():

@@ -150,9 +150,9 @@ def test_thousands_or_decimals_is_asked(saved):
 
 
 def test_text_among_numbers_names_the_cell(saved):
-    path = saved("A title\n" + CLEAN.replace("7.0", "< LOD"))
+    path = saved("A title\n" + CLEAN.replace("7.0", "failed"))
     message = refusal(path)
-    assert "data.csv, row 5, column 3 ('B'): '< LOD'" in message
+    assert "data.csv, row 5, column 3 ('B'): 'failed'" in message
     holds(read(path, **suggested(message, "missing")), A=A, B=[*B[:2], np.nan, *B[3:]])
     assert set_aside(read(path, drop="B")) == {"B": "dropped on request"}
 

@@ -1,6 +1,7 @@
 """Collects a source's cells, whether text or numbers, into a grid."""
 
 import datetime as dt
+from dataclasses import replace
 from numbers import Number
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from kode_pipeline.errors import InputError
 from kode_pipeline.reading.cells.grid import EMPTY, NO_TEXT, NUMBER, Grid, Origin, spell
-from kode_pipeline.reading.cells.numbers import AmbiguousNumber, classify
+from kode_pipeline.reading.cells.numbers import AmbiguousNumber, classify, stated_limits
 from kode_pipeline.reading.limits import check_cells
 from kode_pipeline.settings.data import DataSettings
 
@@ -38,12 +39,12 @@ class GridBuilder:
         """A column of any type. Dates and durations become text in the ISO forms."""
         rows = slice(top, top + len(values))
         if values.dtype.kind in "fiub":
-            self._numbers[rows, column] = values.to_numpy(float, na_value=np.nan)
+            self._numbers[rows, column] = quiet(values.to_numpy(float, na_value=np.nan))
             return
         if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
             cells = [cell if type(cell) is float else _as_cell(cell) for cell in values.tolist()]
             numbers = [np.nan if isinstance(cell, str) else cell for cell in cells]
-            self._numbers[rows, column] = numbers
+            self._numbers[rows, column] = quiet(np.array(numbers, float))
             values = pd.Series(cells, dtype=object).where(np.isnan(numbers))
         positions, distinct = pd.factorize(values)
         cells = [_as_cell(value) for value in distinct.tolist()]
@@ -70,11 +71,17 @@ class GridBuilder:
         typed = self._codes.T != NO_TEXT
         codes = self._codes.T[typed]
         kinds.T[typed], self._numbers.T[typed] = pool_kinds[codes], pool_numbers[codes]
-        return grid
+        limits = stated_limits(list(pool), pool_kinds, settings, semicolons)
+        return replace(grid, origin=replace(self._origin, limits=limits))
 
     def _intern(self, texts: list[str] | np.ndarray) -> np.ndarray:
         pool = self._pool
         return np.array([pool.setdefault(trim(text), len(pool)) for text in texts], np.int32)
+
+
+def quiet(numbers: np.ndarray) -> np.ndarray:
+    """The numbers with ordinary NaNs. R's NA is a signalling one, which numpy does not skip."""
+    return np.where(np.isnan(numbers), np.nan, numbers)
 
 
 def trim(text: str) -> str:

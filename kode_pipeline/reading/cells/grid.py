@@ -1,7 +1,7 @@
 """A rectangle of cells that remembers where in the source each one stood."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,8 @@ class Origin:
     guessed_encoding: str = ""
     retype: Callable[[int], np.ndarray] | None = None
     """Fetches a whole column as typed, if the reader kept only its numbers."""
+    limits: Mapping[str, float] = field(default_factory=dict)
+    """The texts such as <1 and BLQ, each with its detection limit; inf if it states none."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,24 @@ class Grid:
         grid.kinds[:, -1] = np.where(texts[codes] == "", EMPTY, TEXT)
         grid.codes[:, -1] = len(self.pool) + codes
         return replace(grid, pool=np.append(self.pool, texts))
+
+    def with_limits(self, column: int, rows: np.ndarray, limits: np.ndarray) -> "Grid":
+        """The grid with cells such as <1 in these rows of a column; empty ones for NaN."""
+        positions, distinct = pd.factorize(limits, use_na_sentinel=False)
+        texts = np.array(["" if np.isnan(each) else f"<{each}" for each in distinct], object)
+        kinds, numbers, codes = self.kinds.copy(), self.numbers.copy(), self.codes.copy()
+        kinds[rows, column] = np.where(np.isnan(limits), EMPTY, TEXT)
+        numbers[rows, column], codes[rows, column] = np.nan, len(self.pool) + positions
+        stated = {text: each for text, each in zip(texts, distinct, strict=True) if text}
+        origin = replace(self.origin, limits={**self.origin.limits, **stated})
+        pool = np.append(self.pool, texts)
+        return replace(self, kinds=kinds, numbers=numbers, codes=codes, pool=pool, origin=origin)
+
+    def with_cells(self, cells: "Grid") -> "Grid":
+        """The grid with a further column: the cells of a part of the same source, row by row."""
+        grid = self.with_columns(cells.numbers.reshape(-1, 1))
+        grid.kinds[:, -1], grid.codes[:, -1] = cells.kinds.ravel(), cells.codes.ravel()
+        return grid
 
     def text(self, row: Index, column: Index) -> str:
         """One cell as typed, without the spaces around it."""

@@ -19,6 +19,12 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
 }
 _TYPOGRAPHY = str.maketrans("−–－＋．，\u00a0\u202f\u2009’", "---+.,   '")
 _PLAIN = re.compile(r"[+-]?(?:\d+(\.\d*)?|(\.\d+))(?:[eE][+-]?\d+)?")
+_BELOW = re.compile(
+    r"(?:(?:b[a-z]{2,4})[ (]*)?(?:<=?|[≤＜]) ?(?P<limit>[-−+.,\d][-−+.,\d e']*)\)?"
+    r"|(?:<=?|[≤＜]|below ) ?(?:l?lo[dq]|m?dl|ql|(?:detection )?limit)|below detection"
+    r"|blq|bql|bl?loq|blod|bdl|cens|censored",
+    re.IGNORECASE,
+)
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -73,6 +79,21 @@ def classify(
             mark = _decimal_mark(list(doubtful.values()), evidence, semicolons)
         numbers[list(doubtful)] = [_readings(text)[mark] for text in doubtful.values()]
     return kinds, numbers
+
+
+def stated_limits(
+    texts: list[str], kinds: np.ndarray, settings: DataSettings, semicolons: bool
+) -> dict[str, float]:
+    """The texts that mean "below a detection limit", with the limit; inf if they state none."""
+    matches = (_BELOW.fullmatch(texts[at]) for at in np.flatnonzero(kinds == TEXT))
+    found = {match[0]: match["limit"] or "inf" for match in matches if match}
+    if not found:
+        return {}
+    try:  # the other cells settle the decimal mark
+        limits = classify([*found.values(), *texts], settings, semicolons)[1]
+    except AmbiguousNumber:
+        return {}
+    return {text: limit for text, limit in zip(found, limits, strict=False) if not np.isnan(limit)}
 
 
 def _readings(text: str) -> dict[str, float]:

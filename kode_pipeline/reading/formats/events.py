@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from kode_pipeline.errors import InputError, listing
-from kode_pipeline.reading.cells.grid import MISSING, TEXT
+from kode_pipeline.reading.cells.grid import MISSING
 from kode_pipeline.reading.formats.dosing import with_dosing
 from kode_pipeline.reading.formats.long import read_long
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.formats.wide import read_wide
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.explaining import Measured, Verdict, hidden_experiments, judge
+from kode_pipeline.reading.layouts.flags import FLAGS, flagged, limit_column
 from kode_pipeline.reading.layouts.labels import Labels, cross, required_labels
 from kode_pipeline.reading.layouts.series import Grouping
 from kode_pipeline.reading.layouts.table import Table
@@ -29,7 +30,7 @@ _ROLES = {
     "observed": "dvid ytype obsid observationid outeq analyte",
     "compartment": "cmt compartment",
     "route": "adm admid input",
-    "censored": "cens censored censoring blq bql bloq",
+    "censored": " ".join(FLAGS),
     "rate": "rate",
     "duration": "tinf dur duration",
     "additional": "addl",
@@ -126,11 +127,17 @@ def _read(source: Source, roles: dict[str, int]) -> Samples:
         table.measurements([roles[role]])  # refuses any text
     event, amount = _numbers(table, roles, "event"), _numbers(table, roles, "amount")
     observed = (event == 0) & (_numbers(table, roles, "missing") == 0)
+    if {"censored", "value"} <= roles.keys():
+        table = flagged(table, roles["censored"], roles["value"], limit_column(table))
+    elif "censored" in roles:
+        del roles["censored"]  # it is for the wide layout to say whose flag this is
+    if "value" in roles and (limits := table.limits([roles["value"]])) is not None:
+        # MDV hides such rows from programs that cannot use them.
+        observed |= (event == 0) & (amount == 0) & ~np.isnan(limits[:, 0])
     if "value" in roles:
         observed &= table.body.kinds[:, roles["value"]] > MISSING
     observed &= (amount == 0) | (_numbers(table, roles, "value") != 0)  # Monolix allows both
     dosed = (amount != 0) & ~np.isin(event, (2, 3))
-    observed &= ~_censored(table, roles, observed)
     if not observed.any():
         raise InputError(f"{table.title} has doses or other events, but no observation.")
     roles = _with_hidden_variables(table, columns, roles, times.values, observed, dosed)
@@ -234,21 +241,6 @@ def _observations(
     seen = pd.Series(variables[observed]).groupby(_texts(table, roles, "compartment")[observed])
     measured_in = {at: each[0] for at, each in seen.unique().items() if len(each) == 1}
     return replace(samples, record=record), measured_in
-
-
-def _censored(table: Table, roles: dict[str, int], observed: np.ndarray) -> np.ndarray:
-    """The observations that hold a limit of quantification in place of a measurement."""
-    if "censored" not in roles:
-        return np.zeros(len(observed), bool)
-    texts = np.char.lower(_texts(table, roles, "censored").astype(str))
-    worded = table.body.kinds[:, roles["censored"]] == TEXT
-    censored = (_numbers(table, roles, "censored") != 0) | (worded & ~np.isin(texts, ("no", "n")))
-    if count := (censored & observed).sum():
-        table.record.warn(
-            f"{table.title}: {table.names[roles['censored']]!r} marks {count} observations as "
-            "censored. They hold a limit and not a measurement, so they are left out."
-        )
-    return censored
 
 
 def _experiments(

@@ -10,6 +10,7 @@ from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts import wells
 from kode_pipeline.reading.layouts.explaining import Measured
+from kode_pipeline.reading.layouts.flags import FLAGS, LIMITS, with_flags_applied
 from kode_pipeline.reading.layouts.grouping import group_rows, is_whole
 from kode_pipeline.reading.layouts.labels import (
     Labels,
@@ -21,7 +22,7 @@ from kode_pipeline.reading.layouts.labels import (
 from kode_pipeline.reading.layouts.marks import intervention_kind
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import Samples, flag
+from kode_pipeline.reading.samples import Samples, by_name, flag
 from kode_pipeline.reading.times.column import Times
 from kode_pipeline.reading.times.units import words
 
@@ -171,6 +172,7 @@ def _measured(table: Table, columns: list[int]) -> list[int]:
         and not known.is_one_of(table.names[column], known.REPLICATE)
         and not known.is_label(table.names[column])
         and known.spread_of(table.names[column]) is None
+        and table.names[column].casefold() not in (*FLAGS, *LIMITS)
     ]
 
 
@@ -192,6 +194,7 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     """The samples of a long table. An input may be one of its variables or a column."""
     variables = required_labels(table, name, "variable")
     others = [column for column in columns if column not in (name, value)]
+    table, others = with_flags_applied(table, others, value)
     measured = Measured(list(variables.texts), table.body.numbers[:, [value]], variables.codes)
     rows, others = group_rows(table, times, others, measured)
     _warn_of_mixed_units(table, others, variables)
@@ -221,8 +224,13 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
         check_cells(table.title, sample.max() + 1, width)
     source = np.empty(sample.max() + 1, int)
     source[sample] = np.arange(len(sample))
-    values = np.full((len(source), width + len(inputs)), np.nan)
-    values[sample, variables.codes] = table.measurements([value])[:, 0]
+
+    def arrange(cells: np.ndarray) -> np.ndarray:
+        arranged = np.full((len(source), width + len(inputs)), np.nan)
+        arranged[sample, variables.codes] = cells[:, 0]
+        return arranged
+
+    values = arrange(table.measurements([value], gaps=True))
     values[:, width:] = stimuli[source]
     names = [*variables.texts, *(table.names[column] for column in inputs)]
 
@@ -236,7 +244,10 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     labels = rows.experiment.texts[rows.experiment.codes[source]]
     time, dated = rows.times()[source], times.form == "date"
     marks = {kind: each[source] for kind, each in rows.marks.items()}
-    return Samples(names, values, time, labels, locate, table.record, dated=dated, marks=marks)
+    limits = by_name(names, table.limits([value]), arrange)
+    return Samples(
+        names, values, time, labels, locate, table.record, dated=dated, marks=marks, limits=limits
+    )
 
 
 def _warn_of_mixed_units(table: Table, columns: list[int], variables: Labels) -> None:

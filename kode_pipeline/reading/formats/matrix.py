@@ -17,7 +17,7 @@ from kode_pipeline.reading.layouts.sheets import Match, Sheet
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.layouts.timing import has_time_column
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import DROPPED, Samples
+from kode_pipeline.reading.samples import DROPPED, Samples, by_name
 
 _TOP, _SIDE = 100, 6
 """How many rows and columns are searched for the samples' names."""
@@ -94,9 +94,10 @@ def _read_across(table: Table, sheet: Sheet) -> Samples:
     def locate(sample: int, variable: str) -> str:
         return table.body.place(names.index(variable), listed[sample], variable)
 
-    values = table.measurements(listed).T
+    values = table.measurements(listed, gaps=True).T
+    limits = by_name(names, table.limits(listed), np.transpose)
     return described_samples(
-        _own(sheet, table), match.key, match.rows[listed], names, values, locate
+        _own(sheet, table), match.key, match.rows[listed], names, values, locate, limits
     )
 
 
@@ -129,15 +130,20 @@ def _read_down(table: Table, sheet: Sheet, key: int, match: Match) -> Samples:
         _refuse_twice(table.title, list(texts[listed][sample]), "row")
         _refuse_twice(table.title, names, "column")
     check_cells(table.title, listed.sum(), len(names))
-    values = np.full((listed.sum(), len(names)), np.nan)
-    values[sample[:, None], variable] = table.measurements(columns)
+
+    def arrange(cells: np.ndarray) -> np.ndarray:
+        arranged = np.full((listed.sum(), len(names)), np.nan)
+        arranged[sample[:, None], variable] = cells
+        return arranged
 
     def locate(at: int, name: str) -> str:
         row, column = np.argwhere((sample[:, None] == at) & (variable == names.index(name)))[0]
         return table.place(row, columns[column])
 
+    values = arrange(table.measurements(columns, gaps=True))
+    limits = by_name(names, table.limits(columns), arrange)
     return described_samples(
-        _own(sheet, table), match.key, match.rows[listed], names, values, locate
+        _own(sheet, table), match.key, match.rows[listed], names, values, locate, limits
     )
 
 

@@ -20,7 +20,7 @@ from kode_pipeline.reading.layouts.stacking import series_numbers
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table
 from kode_pipeline.reading.layouts.timing import is_total, summary_rows
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import Samples, flag
+from kode_pipeline.reading.samples import Samples, by_name, flag
 from kode_pipeline.reading.times.column import Times, text_times
 from kode_pipeline.reading.times.units import unit_in
 
@@ -69,12 +69,15 @@ def read_rows(table: Table) -> Samples:
 
     blocks, names = block.max() + 1, list(variables.texts)
     check_cells(table.title, blocks * len(timed), len(names))
-    values = np.full((blocks, len(timed), len(names)), np.nan)
-    values[block, :, variables.codes] = table.measurements(timed)
     row_of_block = np.unique(block, return_index=True)[1]
     experiment = Labels(np.repeat(by_row.codes[row_of_block], len(timed)), by_row.texts).joined(
         Labels(np.tile(by_column.codes, blocks), by_column.texts)
     )
+
+    def arrange(cells: np.ndarray) -> np.ndarray:
+        arranged = np.full((blocks, len(timed), len(names)), np.nan)
+        arranged[block, :, variables.codes] = cells
+        return arranged.reshape(-1, len(names))
 
     def locate(sample: int, variable: str) -> str:
         which, column = divmod(sample, len(timed))
@@ -83,13 +86,14 @@ def read_rows(table: Table) -> Samples:
 
     return Samples(
         names,
-        values.reshape(-1, len(names)),
+        arrange(table.measurements(timed, gaps=True)),
         np.tile(times.values, blocks),
         experiment.texts[experiment.codes],
         locate,
         table.record,
         dated=times.form == "date",
         marks={k: np.repeat(each[row_of_block], len(timed)) for k, each in marks.by_kind.items()},
+        limits=by_name(names, table.limits(timed), arrange),
     )
 
 
@@ -99,6 +103,8 @@ def variable_rows(table: Table, timed: list[int]) -> Table:
     kinds = body.kinds[:, timed]
     keep = (kinds == NUMBER).any(axis=1) | (~(kinds == TEXT).any(axis=1) & kinds.any(axis=1))
     keep |= ~kinds.any(axis=1) & (np.arange(body.height) < np.flatnonzero(keep).max(initial=0))
+    if (limits := table.limits(timed)) is not None:
+        keep |= ~np.isnan(limits).all(axis=1)
     last_time = pd.to_numeric(table.headings[timed[-1]].replace(",", "."), errors="coerce")
     for row in np.flatnonzero(body.numbers[:, timed[-1]] == last_time):
         if body.row_texts(row) == table.headings:
@@ -113,7 +119,9 @@ def variable_rows(table: Table, timed: list[int]) -> Table:
 
 def looks_like_a_sample(table: Table, column: int) -> bool:
     """Whether a column beside the samples holds numbers, and not a gene's length or position."""
-    numeric = table.number_counts[column] > table.text_counts[column]
+    limits = table.limits([column])
+    censored = 0 if limits is None else np.count_nonzero(~np.isnan(limits))
+    numeric = table.number_counts[column] + censored > table.text_counts[column] - censored
     return bool(numeric) and not known.is_one_of(table.names[column], known.GENE_PROPERTY)
 
 

@@ -130,10 +130,11 @@ def _read_rows(table: Table, label: int) -> Samples:
     headings = rows.time_headings(table, kept)
     timed, side = list(headings), [column for column in kept if column not in headings]
     table = rows.variable_rows(table, timed)
-    times, values = rows.heading_times(table, headings, side), table.measurements(timed)
-    row, column = np.divmod(np.arange(values.size), len(timed))
+    times = rows.heading_times(table, headings, side)
+    table.measurements(timed, gaps=True)  # refuses any text, while its place is known
+    row, column = np.divmod(np.arange(table.body.height * len(timed)), len(timed))
     variables = np.array([each.experiment or SIGNAL for each in headings.values()], object)
-    long = table.take_columns(side).take_rows(row).with_numbers({"value": values.ravel()})
+    long = table.take_columns(side).take_rows(row).with_cells("value", table.take_columns(timed))
     long = long.with_labels("variable", *pd.factorize(variables[column]))
     if not table.settings.experiment:
         long = long.with_options(experiment=[table.names[label]])

@@ -10,6 +10,7 @@ import numpy as np
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.explaining import Measured
+from kode_pipeline.reading.layouts.flags import with_flags_applied
 from kode_pipeline.reading.layouts.grouping import group_rows
 from kode_pipeline.reading.layouts.labels import Labels
 from kode_pipeline.reading.layouts.leftovers import measured_columns, without_unnamed
@@ -22,7 +23,7 @@ from kode_pipeline.reading.layouts.vocabulary import (
     is_replicate_tag,
 )
 from kode_pipeline.reading.limits import check_cells
-from kode_pipeline.reading.samples import SIGNAL, Samples, flag
+from kode_pipeline.reading.samples import SIGNAL, Samples, by_name, flag
 
 _MARKED = re.compile(
     r"(.+?)[ _.:-]*[ _.:(\[-](?:(?:bio|tech)?rep(?:l|licate)?[ _.]?\w\d?|r\d\d?)[)\]]?", re.I
@@ -55,6 +56,7 @@ def read_wide(timed: Timed, series: Mapping[str, tuple[str, str]] | None = None)
     """The samples of a wide table. `series` gives the variable and experiment of each heading."""
     table, times, columns = timed
     table.record.layout = "variables in rows, with a row of times" if table.body.flipped else "wide"
+    table, columns = with_flags_applied(table, columns)
     numeric = [column for column in columns if table.number_counts[column]]
     headings = [table.names[column] for column in columns if table.is_measured(column)]
     known = {*headings, *_stems(headings, _MARKED), *table.groups, *table.settings.drop} - {""}
@@ -73,18 +75,21 @@ def read_wide(timed: Timed, series: Mapping[str, tuple[str, str]] | None = None)
             f"{listing(table.names)}."
         )
     names = list(dict.fromkeys(meaning.variable for meaning in meanings))
-    values = table.measurements(columns)
     blocks = _blocks(meanings, names)
     height, experiment = table.body.height, rows.experiment
     if len(blocks) > 1:
         check_cells(table.title, len(blocks) * height, len(names))
         table.record.layout += ", with several columns for each variable"
-        padded = np.column_stack([values, np.full(height, np.nan)])
-        values = np.vstack([padded[:, sources] for _, sources in blocks])
         by_block = Labels(np.repeat(range(len(blocks)), height), np.array([b[0] for b in blocks]))
         experiment = Labels(np.tile(experiment.codes, len(blocks)), experiment.texts).joined(
             by_block
         )
+
+    def arrange(cells: np.ndarray) -> np.ndarray:
+        if len(blocks) == 1:
+            return cells
+        padded = np.column_stack([cells, np.full(height, np.nan)])
+        return np.vstack([padded[:, sources] for _, sources in blocks])
 
     def locate(sample: int, name: str) -> str:
         block, row = divmod(sample, height)
@@ -92,8 +97,17 @@ def read_wide(timed: Timed, series: Mapping[str, tuple[str, str]] | None = None)
 
     time, labels = np.tile(rows.times(), len(blocks)), experiment.texts[experiment.codes]
     marks = {kind: np.tile(each, len(blocks)) for kind, each in rows.marks.items()}
-    dated = times.form == "date"
-    return Samples(names, values, time, labels, locate, table.record, dated=dated, marks=marks)
+    return Samples(
+        names,
+        arrange(table.measurements(columns, gaps=True)),
+        time,
+        labels,
+        locate,
+        table.record,
+        dated=times.form == "date",
+        marks=marks,
+        limits=by_name(names, table.limits(columns), arrange),
+    )
 
 
 def _blocks(meanings: list[_Column], names: list[str]) -> list[tuple[str, np.ndarray]]:

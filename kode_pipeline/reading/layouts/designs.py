@@ -39,6 +39,7 @@ def described_samples(
     names: list[str],
     values: np.ndarray,
     locate: Callable[[int, str], str],
+    limits: dict[str, np.ndarray] | None = None,
 ) -> Samples:
     """The samples of `values` (sample, name), of which each has the given row in the sheet.
 
@@ -76,6 +77,7 @@ def described_samples(
         record,
         dated=times.form == "date",
         marks=grouping.marks,
+        limits={name: cells[source] for name, cells in (limits or {}).items()},
     )
 
 

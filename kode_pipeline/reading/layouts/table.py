@@ -17,7 +17,8 @@ from kode_pipeline.settings.data import DataSettings
 _SWITCH = {"on": 1.0, "yes": 1.0, "y": 1.0, "+": 1.0, "off": 0.0, "no": 0.0, "n": 0.0}
 _WITH_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[+-]?\d+,\d\d?) ?([^\d\s.,].*)")
 _QUALIFIED = re.compile(r"[<>≤≥~≈]=? ?[-+.\d]|[-+.,\d]+ ?(±|\+/?-|\()")
-_SENTINELS = (-99, -999, -9999, -99.9, -99.99, -999.9)
+_STARRED = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)? ?\*")
+SENTINELS = (-99, -999, -9999, -99.9, -99.99, -999.9)
 
 
 class NoTimeCourses(InputError):
@@ -76,6 +77,13 @@ class Table:
             self, headings=[*self.headings, heading], groups=[*self.groups, ""], body=body
         )
 
+    def with_cells(self, heading: str, cells: "Table") -> "Table":
+        """The table with a further column: the cells of a part of the same source, row by row."""
+        body = self.body.with_cells(cells.body)
+        return replace(
+            self, headings=[*self.headings, heading], groups=[*self.groups, ""], body=body
+        )
+
     def without(self, columns: list[int]) -> "Table":
         """The table of the other columns."""
         return self.take_columns([at for at in range(self.body.width) if at not in columns])
@@ -122,13 +130,18 @@ class Table:
         if not self.number_counts[column] and not self._starts_like_a_number(column):
             return False
         texts = self._texts(column)
+        if self.number_counts[column] and all(map(self._is_no_value, texts)):
+            return True
         if self.number_counts[column] >= min(len(texts), self.text_counts[column] / 2):
             return True
         varied = len(texts) ** 2 > self.body.height
         return varied and (any(map(_QUALIFIED.match, texts)) or bool(_strip_unit(texts)))
 
-    def measurements(self, columns: list[int]) -> np.ndarray:
-        """The numbers (row, column). Any text among them is a fault."""
+    def measurements(self, columns: list[int], gaps: bool = False) -> np.ndarray:
+        """The numbers (row, column). Any text among them is a fault.
+
+        With `gaps`, censored and excluded cells are NaN, and the caller must take the `limits` too.
+        """
         unchanged = not self.text_counts[columns].any() and not self.settings.missing
         if unchanged and columns and (np.diff(columns) == 1).all():
             values = self.body.numbers[:, columns[0] : columns[-1] + 1]  # spares a large copy
@@ -136,12 +149,23 @@ class Table:
             values = self.body.numbers[:, columns]
         for position in np.flatnonzero(self.text_counts[columns]):
             rows = np.flatnonzero(self.body.kinds[:, columns[position]] == TEXT)
-            values[rows, position] = self._from_texts(rows, columns[position])
+            values[rows, position] = self._from_texts(rows, columns[position], gaps)
         for spelling in self.settings.missing:
             if re.fullmatch(r"[+-]?\d+([.,]\d+)?", spelling):
                 values[values == float(spelling.replace(",", "."))] = np.nan
         self._warn_of_sentinels(values, columns)
         return values
+
+    def limits(self, columns: list[int]) -> np.ndarray | None:
+        """(row, column) the limit of each cell such as <1, inf for BLQ, and otherwise NaN."""
+        stated = self.body.origin.limits
+        if not stated or not self.text_counts[columns].any():
+            return None
+        by_code = np.array([stated.get(text, np.nan) for text in self.body.pool] + [np.nan])
+        return by_code[self.body.codes[:, columns]]
+
+    def _is_no_value(self, text: str) -> bool:
+        return text in self.body.origin.limits or bool(_STARRED.fullmatch(text))
 
     def _starts_like_a_number(self, column: int) -> bool:
         row = np.argmax(self.body.kinds[:, column] == TEXT)
@@ -151,14 +175,21 @@ class Table:
         codes = self.body.codes[self.body.kinds[:, column] == TEXT, column]
         return list(self.body.pool[pd.unique(codes)])
 
-    def _from_texts(self, rows: np.ndarray, column: int) -> list[float]:
+    def _from_texts(self, rows: np.ndarray, column: int, gaps: bool) -> list[float]:
         """The numbers behind an input's on and off, or behind a unit typed in every cell."""
         texts, name = self._texts(column), self.names[column]
-        known = {}
+        empty = list(filter(self._is_no_value, texts)) if gaps else []
+        texts, known = [text for text in texts if text not in empty], {}
+        if any(map(_STARRED.fullmatch, empty)):
+            self.record.warn(
+                f"{self.title}: values with a star are left out, as Prism marks excluded values "
+                "so. To keep them, remove the stars."
+            )
         if name in self.settings.inputs:
             known = {text: _SWITCH[text.casefold()] for text in texts if text.casefold() in _SWITCH}
         elif not np.nansum(np.abs(self.body.numbers[:, column])) and len(texts) > 1:
             known = _strip_unit(texts)
+        known |= dict.fromkeys(empty, np.nan)
         cells = self.body.pool[self.body.codes[rows, column]]
         wrong = [row for row, text in zip(rows, cells, strict=True) if text not in known]
         if not wrong:
@@ -172,7 +203,7 @@ class Table:
 
     def _warn_of_sentinels(self, values: np.ndarray, columns: list[int]) -> None:
         lowest = np.fmin.reduce(values, axis=0, initial=np.inf)
-        for position in np.flatnonzero(np.isin(lowest, _SENTINELS))[:1]:
+        for position in np.flatnonzero(np.isin(lowest, SENTINELS))[:1]:
             column, code = values[:, position], lowest[position]
             if not ((column < code / 2) & (column != code)).any():
                 self.record.warn(
