@@ -105,7 +105,7 @@ gram:
   ## Features of a main effect, and of each side of a pair, in the final equations.
   # refit_rank: 6
 
-# What is known of the network beforehand.
+# What is known beforehand.
 prior:
   ## A table with the columns `regulator`, `target` and `probability`. A probability of 0 forbids an
   ## edge, and 1 requires it.
@@ -113,6 +113,9 @@ prior:
   ## A file that lists the variables which may drive others, beside any in `gram.regulators`. Names
   ## that were not measured draw a warning.
   # regulators: null
+  ## Equations or reactions whose constants are to be fitted, with `?` for what is unknown: the text
+  ## itself, or the path of a text or SBML file.
+  # known: null
 
 # How each target's components are weighed.
 estimate:

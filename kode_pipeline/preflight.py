@@ -13,6 +13,7 @@ from kode_pipeline.posterior.network.priors import read_prior
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
 from kode_pipeline.settings.fitting import GramSettings
+from kode_pipeline.stages import calling
 from kode_pipeline.stages.data import FLAT
 from kode_pipeline.stages.regulators import regulators, with_listed_regulators
 
@@ -26,6 +27,8 @@ def check(data: xr.Dataset, settings: Settings) -> Size:
         settings = with_listed_regulators(settings, listed)
         if listed.attrs["unmatched"]:
             warnings.warn(listed.attrs["unmatched"], KodeWarning, stacklevel=3)
+    if settings.prior.known:
+        calling.call("known", {"data": data}, settings)
     gram = settings.gram
     known = [*names(data, "variable"), *names(data, "input"), *depots(data), *set_aside(data)]
     for key, given in (("regulators", gram.regulators or []), ("kernels", gram.kernels)):

@@ -1,5 +1,6 @@
 """A fit in memory, and the same fit as the files of a run's folder."""
 
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import storage
-from kode_pipeline.errors import InputError
+from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.posterior.network import export
 from kode_pipeline.runner import earlier
-from kode_pipeline.settings import Settings, resolve
+from kode_pipeline.settings import Settings, resolve, saved
 from kode_pipeline.settings.resolve import changed
 from kode_pipeline.stages import calling, graph, shards
 from kode_pipeline.stages.graph import STAGES
@@ -19,7 +20,6 @@ from kode_pipeline.stages.graph import STAGES
 # The stages of the fields of `Stages`.
 _FOUNDATION = ("data", "smooth", "gram", "estimate")
 _INFERENCES = [name for name in STAGES if "select" in graph.ancestors(name) and name != "report"]
-_MARK = ".saved-by-kode"
 
 
 class Stages(NamedTuple):
@@ -28,7 +28,8 @@ class Stages(NamedTuple):
     data: xr.Dataset
     smoothed: xr.Dataset
     gram: xr.Dataset
-    estimates: xr.Dataset
+    estimates: xr.Dataset | None
+    """None for written equations, which need no search."""
 
 
 @dataclass
@@ -53,7 +54,8 @@ class Run:
     def of(cls, settings: Settings, results: calling.Results) -> "Run":
         """The run with these results of the stages up to select."""
         others = dict(results)
-        stages = Stages(*(others.pop(name) for name in _FOUNDATION))
+        data, smoothed, gram = (others.pop(name) for name in _FOUNDATION[:-1])
+        stages = Stages(data, smoothed, gram, others.pop("estimate", None))
         model, choice = others.pop("select"), others.pop("kernel_choice", None)
         return cls(settings, model, stages, choice, others=others)
 
@@ -61,9 +63,8 @@ class Run:
     def results(self) -> dict[str, xr.Dataset]:
         """The results up to select, by their stages' names."""
         found = dict(zip(_FOUNDATION, self.stages or (), strict=False)) | self.others
-        if self.choice is not None:
-            found["kernel_choice"] = self.choice
-        return found | {"select": self.model}
+        found |= {"kernel_choice": self.choice, "select": self.model}
+        return {name: result for name, result in found.items() if result is not None}
 
     def key(self, stage: str, settings: Settings | None = None) -> tuple[str, str]:
         """Where `inferences` holds a stage's result under these settings, or the run's own."""
@@ -104,16 +105,24 @@ def _read_stages(run: Run, folder: Path) -> dict[str, xr.Dataset]:
         for name in graph.ancestors("select")
         if (result := _read_stage(name, folder)) is not None
     }
-    if not (
-        found.keys() >= set(_FOUNDATION)
-        and np.array_equal(found["estimate"]["target"], run.model["target"])
-        and np.array_equal(found["gram"]["projection"], run.model["projection"])
-        and np.array_equal(found["data"]["time"], found["smooth"]["time"])
-    ):
+    if not _belong_together(found, run):
         raise InputError(
             f"{folder / 'stages'} is incomplete or from another fit than model.nc. Run it again."
         )
     return found
+
+
+def _belong_together(found: calling.Results, run: Run) -> bool:
+    written = bool(run.settings.prior.known)
+    needed = {*_FOUNDATION[:-1], *(("known", "written") if written else ("estimate",))}
+    if not (
+        found.keys() >= needed and np.array_equal(*(found[x]["time"] for x in _FOUNDATION[:2]))
+    ):
+        return False
+    return written or (
+        np.array_equal(found["estimate"]["target"], run.model["target"])
+        and np.array_equal(found["gram"]["projection"], run.model["projection"])
+    )
 
 
 def _read_stage(name: str, folder: Path) -> xr.Dataset | None:
@@ -135,11 +144,11 @@ def write(run: Run, folder: Path) -> None:
 
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but a fit is saved as a folder.")
-    ours = (folder / _MARK).exists() and not (folder / "logs").exists()
+    ours = (folder / saved.MARK).exists() and not (folder / "logs").exists()
     if any(folder.glob("[!.]*")) and not ours:
         raise InputError(f"{folder} holds other files. Save the fit in a new or empty folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / _MARK).touch()
+    (folder / saved.MARK).touch()
     # Should the writing be cut short, no old model is left beside new stages.
     for name in reversed(STAGES):
         for path in _files(name, folder) if name != "report" else ():
@@ -153,14 +162,20 @@ def write(run: Run, folder: Path) -> None:
         else:
             calling.write(name, result, folder)
     with storage.atomic(folder / "config.yaml") as temporary:
-        temporary.write_text(to_yaml(_with_prior_file(run, folder)), encoding="utf-8")
+        temporary.write_text(to_yaml(_with_copies(run, folder)), encoding="utf-8")
+    if remark := earlier.outdated_export(folder):
+        warnings.warn(remark, KodeWarning, stacklevel=3)
 
 
-def _with_prior_file(run: Run, folder: Path) -> Settings:
-    """Write a prior that was given as a DataFrame, so that the settings can repeat the fit."""
-    if "prior" not in run.others or run.settings.prior.edges:
-        return run.settings
-    path = (folder / "prior.tsv").absolute()
-    table = run.others["prior"]["probability"].to_series().dropna().reset_index()
-    export.write_table(table[["regulator", "target", "probability"]], path)
-    return changed(run.settings, {"prior.edges": str(path)})
+def _with_copies(run: Run, folder: Path) -> Settings:
+    """Write what was known beforehand as the fit used it, so that the settings can repeat it."""
+    paths = {key: folder / name for key, name in saved.COPIES.items()}
+    copies = {}
+    if "prior" in run.others:
+        copies["prior.edges"] = paths["edges"].name
+        table = run.others["prior"]["probability"].to_series().dropna().reset_index()
+        export.write_table(table[["regulator", "target", "probability"]], paths["edges"])
+    if "known" in run.others:
+        copies["prior.known"] = paths["known"].name
+        paths["known"].write_text(run.others["known"].attrs["text"], encoding="utf-8")
+    return changed(run.settings, copies)

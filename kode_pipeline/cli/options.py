@@ -11,7 +11,7 @@ import typer
 from kode_pipeline.errors import InputError
 from kode_pipeline.settings import Settings, resolve, text
 from kode_pipeline.settings.data import DataSettings
-from kode_pipeline.settings.fields import bare, description, is_list
+from kode_pipeline.settings.fields import bare, description, is_list, split_key, type_at
 from kode_pipeline.settings.presets import PRESETS
 
 Data = Annotated[
@@ -36,15 +36,27 @@ Truth = Annotated[
     typer.Option(metavar="FILE", help="The true network, for ROC curves in the report."),
 ]
 
-_SIDE_FILES = {
-    "regulators": ("prior.regulators", "The candidate regulators, one a line."),
+_SHORTCUTS = {
+    "form": (
+        "joint.form",
+        "NAME",
+        "The kind of equations: rate-laws, mass-action, growth, linear, polynomial or kernel. "
+        "By default auto, which weighs them all.",
+    ),
+    "regulators": ("prior.regulators", "FILE", "The candidate regulators, one a line."),
     "prior": (
         "prior.edges",
+        "FILE",
         "Prior edge probabilities: a table with regulator, target and probability. "
         "0 forbids an edge, 1 requires it.",
     ),
+    "known": (
+        "prior.known",
+        "FILE",
+        "Equations or reactions to fit, with ? for what is unknown: a text or SBML file.",
+    ),
 }
-"""Options that name a file, each with the key of its setting and its help."""
+"""Options beyond the section `data`, each with its key, its kind of value and its help."""
 
 
 class Choices(NamedTuple):
@@ -56,7 +68,7 @@ class Choices(NamedTuple):
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each data setting and side file, passed in its `**reading`."""
+    """Give a command an option for each data setting and shortcut, passed in its `**reading`."""
     signature = inspect.signature(command)
     parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     for name, field in DataSettings.model_fields.items():
@@ -66,14 +78,16 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
             given, flag, metavar = bool, f"{flag}/--no-{flag[2:]}", None
         elif is_list(kind):
             given, metavar = list[str], "A,B"
+        elif get_origin(kind) is dict:
+            given, metavar = list[str], "NAME=VALUE,..."
         elif get_origin(kind) is Literal:
             given, metavar = str, "|".join(get_args(kind))
         else:
             given, metavar = str, {int: "N", float: "X"}.get(kind, "NAME")
             metavar = "FILE" if name in ("samples", "doses") else metavar
         parameters.append(_option(name, flag, given, metavar, description(field)))
-    for name, (_, meaning) in _SIDE_FILES.items():
-        parameters.append(_option(name, f"--{name}", str, "FILE", meaning))
+    for name, (_, metavar, meaning) in _SHORTCUTS.items():
+        parameters.append(_option(name, f"--{name}", str, metavar, meaning))
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return command
 
@@ -106,9 +120,11 @@ def gather(
         raise InputError("Name a data file. `kode example genes -o genes.csv` writes one to try.")
     options: dict[str, Any] = {"preset": preset, "report.truth": truth and str(truth)}
     for name, value in reading.items():
-        several = isinstance(value, list | tuple)
-        key = _SIDE_FILES[name][0] if name in _SIDE_FILES else f"data.{name}"
-        options[key] = (_items(value) or None) if several else value
+        key = _SHORTCUTS[name][0] if name in _SHORTCUTS else f"data.{name}"
+        if isinstance(value, list | tuple):
+            by_name = get_origin(bare(type_at(split_key(key)))) is dict
+            value = (_by_name(name, _items(value)) if by_name else _items(value)) or None
+        options[key] = value
     settings = resolve(
         from_file,
         {key: value for key, value in options.items() if value is not None},
@@ -132,6 +148,17 @@ def hint_at_commas(reading: Mapping[str, Any]) -> Iterator[None]:
                         f"{error} If {value!r} is one name, write '{whole}'."
                     ) from None
         raise
+
+
+def _by_name(option: str, items: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for item in items:
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if not (name and value):
+            raise InputError(f"--{option} {item!r} should read NAME=VALUE, such as virus=50.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"--{option} gives two values for {name!r}. Keep one.")
+    return found
 
 
 def _items(values: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from kode_pipeline.cli import terminal
 from kode_pipeline.report.wording import probability_text
-from kode_pipeline.runner import receipts
+from kode_pipeline.runner import earlier, receipts
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 
@@ -30,6 +30,8 @@ def show(folder: Path, plan: Plan, jobs_run: int) -> None:
     for warning in dict.fromkeys(line for each in finished.values() for line in each.warnings):
         if warning not in plan.warnings:
             terminal.show_warning(warning)
+    if remark := earlier.outdated_export(folder):
+        terminal.show_warning(remark)
     if selection := finished.get(Job("select")):
         terminal.say("\n" + _network(**selection.summary))
     if notes := [each.summary["note"] for each in finished.values() if "note" in each.summary]:

@@ -21,6 +21,7 @@ from kode_pipeline.posterior.network import tables
 from kode_pipeline.posterior.network.priors import read_prior
 from kode_pipeline.runner.survey import absolute
 from kode_pipeline.settings import Settings, resolve
+from kode_pipeline.settings.prior import holds_equations
 from kode_pipeline.settings.resolve import changed
 from kode_pipeline.stages import calling
 from kode_pipeline.stages.data import prepare
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 _SETTING_OF_PARAMETER = {
     "preset": "preset",
+    "form": "joint.form",
     "kernel": "gram.kernel",
     "solver": "estimate.solver",
     "interactions": "gram.interactions",
@@ -50,12 +52,16 @@ class KernelODE(FittedEquations, BaseEstimator):
 
     Args:
         preset: `default`, `paper`, `additive`, `linear` or `dcm`.
+        form: The kind of equations: `rate-laws`, `mass-action`, `growth` (rates per head),
+            `linear`, `polynomial` or `kernel`. `auto` weighs them all by the data.
         kernel: The name of an installed kernel, or `auto` to choose by cross-validation.
         solver: The name of an installed solver.
         interactions: The candidate pairs: `all`, `self`, `inputs` or `none`.
         regulators: The variables that may drive others, or the path of a file that lists them.
         prior: Edge probabilities known beforehand: a DataFrame or the path of a table with
             `regulator`, `target` and `probability`. 0 forbids an edge, and 1 requires it.
+        known: Equations or reactions to fit, with `?` for what is unknown: their text, or the
+            path of a text or SBML file.
         basis: Known terms in `x`, such as `x/(0.1 + x)`, to use in place of a kernel.
         n_jobs: The cores to use; -1 means all. The results do not depend on it.
         random_state: The seed. Without one it is 0, so a fit is always repeatable.
@@ -67,31 +73,38 @@ class KernelODE(FittedEquations, BaseEstimator):
         settings_: All settings in force.
         kernel_choice_: With `kernel="auto"`, each kernel's score; otherwise None.
         data_, smoothed_, gram_, estimates_, model_: Each stage's Dataset. Where `load` finds
-            only the model, the others are None.
+            only the model, the others are None. Written equations have no `estimates_`.
     """
 
-    prior: Any = None  # For estimators that release 0.1 pickled.
+    # For estimators that were pickled before there were these parameters.
+    prior: Any = None
+    known: Any = None
+    form: Any = None
 
     def __init__(
         self,
         preset: str | None = None,
         *,
+        form: str | None = None,
         kernel: str | None = None,
         solver: str | None = None,
         interactions: str | None = None,
         regulators: Sequence[str] | os.PathLike[str] | None = None,
         prior: pd.DataFrame | str | os.PathLike[str] | None = None,
+        known: str | os.PathLike[str] | None = None,
         basis: Sequence[str] | None = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
         settings: Mapping[str, Any] | Settings | None = None,
     ) -> None:
         self.preset = preset
+        self.form = form
         self.kernel = kernel
         self.solver = solver
         self.interactions = interactions
         self.regulators = regulators
         self.prior = prior
+        self.known = known
         self.basis = basis
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -176,6 +189,7 @@ class KernelODE(FittedEquations, BaseEstimator):
             named["prior.edges"] = ""
         elif self.prior is not None:
             raise InputError("Give the prior as a DataFrame, or as the path of a table.")
+        named["prior.known"] = _text_or_path(self.known)
         for key in ("gram.regulators", "gram.basis"):
             if isinstance(named.get(key), str):
                 named[key] = [named[key]]
@@ -223,6 +237,14 @@ def _is_path(regulators: object) -> bool:
     if isinstance(regulators, str):
         return Path(absolute(regulators)).is_file()
     return isinstance(regulators, os.PathLike)
+
+
+def _text_or_path(known: object) -> str | None:
+    if known is None or (isinstance(known, str) and holds_equations(known)):
+        return known
+    if not (known and isinstance(known, str | os.PathLike)):
+        raise InputError("Give known as text, such as 'd x/dt = -k*x + ?', or as a file's path.")
+    return absolute(known)
 
 
 def _as_read(settings: Settings, data: xr.Dataset) -> Settings:

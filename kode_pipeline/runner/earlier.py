@@ -95,6 +95,16 @@ def source(folder: Path) -> Path:
     return place
 
 
+def outdated_export(folder: Path, refitting: bool = False) -> str:
+    """A warning if the folder holds SBML that was exported before its model was written."""
+    export, model = folder / layout.EXPORT, folder / _SELECT.output
+    if not (export.is_file() and model.is_file() and b"kode-pipeline" in export.read_bytes()):
+        return ""
+    if not refitting and export.stat().st_mtime_ns >= model.stat().st_mtime_ns:
+        return ""
+    return f"{export} holds the equations of an earlier fit. `kode export` writes it anew."
+
+
 def _is_current(folder: Path, plan: Plan) -> bool:
     """Whether the folder's model is the one that a plan asks for."""
     return _SELECT in receipts.current(folder, plan) and (folder / _SELECT.output).is_file()

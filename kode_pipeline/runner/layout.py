@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from kode_pipeline.stages.graph import STAGES
 
 CONFIG = "config.yaml"
+EXPORT = "model.xml"
 PLAN = "stages/plan.json"
 LOCK = "stages/.lock"
 RECEIPTS = "stages/receipts"

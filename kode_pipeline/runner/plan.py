@@ -100,7 +100,8 @@ class Plan:
         contents: dict[str, Any] = {"kode-pipeline": prints.code}
         for kind in entry.plugins:
             contents |= {f"the {kind} {name!r}": of for name, of in prints.plugins[kind].items()}
-        contents |= {file.label: prints.named.get(key) for key, file in entry.files.items()}
+        hashes = prints.named | {key: digest(x) for key, x in entry.texts(self.settings).items()}
+        contents |= {file.label: hashes.get(key) for key, file in entry.files.items()}
         if stage == "data":
             contents["the data"] = self._data_by_name()
         if stage == "report":

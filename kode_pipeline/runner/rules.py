@@ -11,10 +11,11 @@ from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from kode_pipeline.errors import InputError
-from kode_pipeline.runner import folder, layout, receipts, survey
+from kode_pipeline.runner import earlier, folder, layout, receipts, survey
 from kode_pipeline.runner.layout import Job
 from kode_pipeline.runner.plan import Plan
 from kode_pipeline.settings import Settings, resolve
+from kode_pipeline.settings.saved import with_paths
 from kode_pipeline.stages import graph
 from kode_pipeline.stages.graph import STAGES
 
@@ -34,6 +35,8 @@ class Run:
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         options = dict(config)
+        for file in workflow.configfiles:
+            options = with_paths(options, Path(file).parent)
         saved, files = options.pop("plan", None), options.pop("files", None) or []
         several = [files] if isinstance(files, str | Path) else files
         self.files = [str(Path(str(each)).expanduser()) for each in several]
@@ -130,6 +133,8 @@ class Run:
             except InputError as error:
                 raise WorkflowError(str(error)) from None
         outdated = receipts.outdated(self.folder, self.plan)
+        if remark := earlier.outdated_export(self.folder, refitting=Job("select") in outdated):
+            logger.warning(f"Warning: {remark}")
         self._workflow.dag.forcefiles.update(self._path(job.output) for job in outdated)
 
     def _sources(self, stage: str) -> list[str]:

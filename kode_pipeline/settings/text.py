@@ -14,6 +14,7 @@ from typing import Any, get_args, get_origin
 import yaml
 
 from kode_pipeline.errors import InputError
+from kode_pipeline.settings import saved
 from kode_pipeline.settings.fields import bare, child, is_list, is_section, split_key, type_at
 from kode_pipeline.settings.model import Settings
 
@@ -40,7 +41,7 @@ def read_file(path: Path) -> dict[str, Any]:
     layer = _parse(_decoded(content, path), Settings, str(path))
     if not isinstance(layer, dict):
         raise InputError(f"{path} should hold settings as `key: value` lines, such as `seed: 1`.")
-    return layer
+    return saved.with_paths(layer, path.parent)
 
 
 def read_assignment(assignment: str) -> dict[str, Any]:

@@ -36,9 +36,9 @@ def call(
     offered: dict[str, Any] = {section: getattr(settings, section) for section in stage.sections}
     offered["settings"] = settings if stage.whole_settings else offered.pop(stage.sections[0])
     offered |= {STAGES[earlier].result: results.get(earlier) for earlier in stage.needs}
-    offered |= {
-        stage.files[key].parameter: path for key, path in stage.named_files(settings).items()
-    }
+    paths = {key: Path(path).expanduser() for key, path in stage.named_files(settings).items()}
+    for key, source in (paths | stage.texts(settings)).items():
+        offered[stage.files[key].parameter] = source
     offered["n_jobs"] = n_jobs
     if stage.split:
         offered[stage.split.parameter] = part
@@ -52,14 +52,14 @@ def fit(
     settings: Settings,
     n_jobs: int | None = 1,
     tables: Mapping[str, Any] | None = None,
-    **known: xr.Dataset | None,
+    **finished: xr.Dataset | None,
 ) -> dict[str, xr.Dataset]:
     """Every stage's result up to `select`, whose result is the model, for prepared data.
 
-    `tables` take the place of files, by the settings that would name those. `known` has results,
+    `tables` take the place of files, by the settings that would name those. `finished` has results,
     by their stages' names, that need not be computed again.
     """
-    results = {name: each for name, each in known.items() if each is not None} | {"data": data}
+    results = {name: each for name, each in finished.items() if each is not None} | {"data": data}
     for name in [*ancestors("select"), "select"]:
         files = STAGES[name].files
         given = {files[key].parameter: each for key, each in (tables or {}).items() if key in files}

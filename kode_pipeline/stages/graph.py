@@ -8,7 +8,7 @@ A stage's function is called with keywords, and gets those of the following that
     each needed stage's `result`   that stage's Dataset, or None if it did not run
     settings                       the first of its `sections`; the others go by their own names
     `split.parameter`              the numbers of the targets or chains of one shard; None for all
-    a `Source.parameter`           the path of that file
+    a `Source.parameter`           that file's Path, or the text that stands in for it
     n_jobs                         the cores that it may use
 """
 
@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 from kode_pipeline import limits
 from kode_pipeline.settings import Settings
+from kode_pipeline.settings.prior import holds_equations
 
 
 class Output(NamedTuple):
@@ -34,6 +35,8 @@ class Source(NamedTuple):
 
     label: str
     parameter: str = ""
+    is_content: Callable[[str], bool] = lambda value: False
+    """Whether the setting holds the file's text in place of a path."""
 
 
 class Split(NamedTuple):
@@ -88,8 +91,14 @@ class Stage:
 
     def named_files(self, settings: Settings) -> dict[str, str]:
         """The paths of those of its `files` that are set."""
-        paths = {key: attrgetter(key)(settings) for key in self.files}
+        texts = self.texts(settings)
+        paths = {key: attrgetter(key)(settings) for key in self.files if key not in texts}
         return {key: path for key, path in paths.items() if path}
+
+    def texts(self, settings: Settings) -> dict[str, str]:
+        """The text of those of its `files` that the settings spell out."""
+        values = {key: attrgetter(key)(settings) or "" for key in self.files}
+        return {key: value for key, value in values.items() if self.files[key].is_content(value)}
 
 
 _FIT = ("data", "smooth", "gram", "estimate", "select")
@@ -120,6 +129,16 @@ _ENTRIES = (
         files={"prior.regulators": Source("the list of regulators", "path")},
         when=lambda settings: settings.prior.regulators,
         settles="stages.regulators:with_listed_regulators",
+        cost=limits.reading_cost,
+    ),
+    Stage(
+        "known",
+        "stages.known:known",
+        result="known",
+        needs=("data",),
+        sections=("prior",),
+        files={"prior.known": Source("the written equations", "source", holds_equations)},
+        when=lambda settings: settings.prior.known,
         cost=limits.reading_cost,
     ),
     Stage(
@@ -161,6 +180,7 @@ _ENTRIES = (
         needs=("data", "smooth", "gram", "prior"),
         sections=("estimate", "seed"),
         plugins=("solver",),
+        when=lambda settings: not settings.prior.known,
         split=TARGETS,
     ),
     Stage(
@@ -169,15 +189,26 @@ _ENTRIES = (
         result="joint",
         needs=("data", "smooth", "gram", "prior", "estimate"),
         sections=("joint", "seed"),
-        when=lambda settings: settings.joint.enabled,
+        when=lambda settings: settings.joint.enabled and not settings.prior.known,
         split=Split("chains", lambda settings, variables: settings.joint.chains_for(variables)),
         cost=limits.joint_cost,
+    ),
+    Stage(
+        "written",
+        "stages.known:written",
+        result="written",
+        needs=("data", "smooth", "gram", "prior", "known"),
+        sections=("joint", "seed"),
+        when=lambda settings: settings.prior.known,
+        parallel=True,
+        cost=limits.joint_cost,
+        summary="stages.known:summary",
     ),
     Stage(
         "select",
         "stages.select:select",
         result="model",
-        needs=("data", "smooth", "gram", "prior", "estimate", "joint"),
+        needs=("data", "smooth", "gram", "prior", "estimate", "joint", "known", "written"),
         sections=("select", "seed"),
         parallel=True,
         cost=limits.selection_cost,
@@ -211,7 +242,7 @@ _ENTRIES = (
         "validate",
         "stages.validate:validate",
         result="validation",
-        needs=("data", "smooth", "regulators", "kernel_choice", "prior", "select"),
+        needs=("data", "smooth", "regulators", "known", "kernel_choice", "prior", "select"),
         sections=("validation", "seed"),
         whole_settings=True,
         when=lambda settings: settings.validation.enabled,
@@ -228,7 +259,7 @@ _ENTRIES = (
         "report",
         "report:write_report",
         result="report",
-        needs=("data", "smooth", "select", "intervals", "invariance", "validate"),
+        needs=("data", "smooth", "known", "select", "intervals", "invariance", "validate"),
         sections=tuple(Settings.model_fields),
         whole_settings=True,
         files={"report.truth": Source("the true network")},

@@ -54,6 +54,25 @@ if kode.runs("regulators"):
             kode.command("regulators")
 
 
+if kode.runs("known"):
+
+    rule known:
+        """Read the written equations, and match them with the data."""
+        input:
+            kode.inputs("known"),
+        output:
+            **kode.outputs("known"),
+        log:
+            kode.log("known"),
+        threads: kode.threads("known")
+        resources:
+            **kode.resources("known"),
+        params:
+            request=kode.request("known"),
+        shell:
+            kode.command("known")
+
+
 if kode.runs("kernel_choice"):
 
     rule kernel_choice:
@@ -109,23 +128,25 @@ if kode.runs("prior"):
             kode.command("prior")
 
 
-rule estimate:
-    """Weigh the components of one shard of the targets."""
-    input:
-        kode.inputs("estimate", kode.SHARD),
-    output:
-        **kode.outputs("estimate", kode.SHARD),
-    log:
-        kode.log("estimate", kode.SHARD),
-    wildcard_constraints:
-        shard=kode.SHARD_LABEL,
-    threads: kode.threads("estimate", kode.SHARD)
-    resources:
-        **kode.resources("estimate"),
-    params:
-        request=kode.request("estimate"),
-    shell:
-        kode.command("estimate", kode.SHARD)
+if kode.runs("estimate"):
+
+    rule estimate:
+        """Weigh the components of one shard of the targets."""
+        input:
+            kode.inputs("estimate", kode.SHARD),
+        output:
+            **kode.outputs("estimate", kode.SHARD),
+        log:
+            kode.log("estimate", kode.SHARD),
+        wildcard_constraints:
+            shard=kode.SHARD_LABEL,
+        threads: kode.threads("estimate", kode.SHARD)
+        resources:
+            **kode.resources("estimate"),
+        params:
+            request=kode.request("estimate"),
+        shell:
+            kode.command("estimate", kode.SHARD)
 
 
 if kode.runs("joint"):
@@ -147,6 +168,25 @@ if kode.runs("joint"):
             request=kode.request("joint"),
         shell:
             kode.command("joint", kode.SHARD)
+
+
+if kode.runs("written"):
+
+    rule written:
+        """Fit the written equations."""
+        input:
+            kode.inputs("written"),
+        output:
+            **kode.outputs("written"),
+        log:
+            kode.log("written"),
+        threads: kode.threads("written")
+        resources:
+            **kode.resources("written"),
+        params:
+            request=kode.request("written"),
+        shell:
+            kode.command("written")
 
 
 rule select:
