@@ -17,9 +17,9 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.cases import MissingDataError
+from benchmarks.cases import FAMILIES, MissingDataError
 from benchmarks.harness import machine, pages, scores
-from benchmarks.harness.bench import Bench
+from benchmarks.harness.bench import Bench, belongs
 from benchmarks.harness.tables import Tables, captioned
 from kode_pipeline import InputError
 from kode_pipeline.settings import resolve
@@ -39,7 +39,8 @@ def main(arguments: list[str] | None = None) -> int:
     options = _parse(arguments)
     options.output.mkdir(parents=True, exist_ok=True)
     sizes = options.quick, options.thorough, options.seeds
-    bench = Bench(options.output / _JOURNAL, *sizes, options.jobs, _merged(options.set))
+    choices = _merged(options.set), _merged(options.every)
+    bench = Bench(options.output / _JOURNAL, *sizes, options.jobs, *choices)
     if options.resume:
         bench.resume()
     if options.reuse_peers:
@@ -63,7 +64,10 @@ def main(arguments: list[str] | None = None) -> int:
             print(f"{name}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
     if failed:
         print(f"These studies failed: {', '.join(failed)}.", file=sys.stderr)
-    return 1 if failed else 0
+    if bench.failures:
+        listed = ", ".join(trial.case for trial in bench.failures)
+        print(f"Trials failed on these cases, and are not scored: {listed}.", file=sys.stderr)
+    return 1 if failed or bench.failures else 0
 
 
 def _run_study(name: str, bench: Bench, options: argparse.Namespace) -> str:
@@ -116,6 +120,8 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     mode("--thorough", action="store_true", help="leave out nothing slow; this takes hours")
     add("--seeds", type=_count, metavar="N", help="replications of each simulated case")
     add("--jobs", type=_count, metavar="N", help="worker processes (default: 2, or 1 if quick)")
+    subset = {"type": _subset, "action": "append", "default": [], "metavar": "FAMILY=N"}
+    add("--every", **subset, help="take only every Nth case, as in messy=2, or verdicts=3")
     setting = {"type": _setting, "action": "append", "default": [], "metavar": "KEY=VALUE"}
     add("--set", **setting, help="change a setting of our fits, as in `kode run`")
     add("--compare", **setting, help="run again with this setting, and give paired differences")
@@ -147,6 +153,13 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"give a whole number of 1 or more, not {text!r}")
     return int(text)
+
+
+def _subset(text: str) -> dict[str, int]:
+    start, _, step = text.partition("=")
+    if not any(belongs(name, start) for name in (*FAMILIES, "verdicts")):
+        raise argparse.ArgumentTypeError(f"there is no family {start!r}")
+    return {start: _count(step)}
 
 
 def _setting(text: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks import suites
+from benchmarks import suites, textbook
 from kode_pipeline import systems
 from kode_pipeline.data.dataset import names, time_courses
 from kode_pipeline.posterior.network import scoring
@@ -38,6 +38,7 @@ PUBLIC: dict[str, list[str]] = {
     ]
     for size in (10, 100)
 }
+FAMILIES = (*suites.NAMES, "textbook", *PUBLIC, *SIMULATED)
 _PERTURBATION_ENDS = 500
 _NEW_STARTS, _FORECAST_TIMES = 3, 40
 
@@ -53,14 +54,16 @@ class MissingDataError(Exception):
     """The public files are not there."""
 
 
-def load(name: str, seed: int = 0, **options: Any) -> Case:
+def load(name: str, seed: int = 0, first: int | None = None, **options: Any) -> Case:
     """A case of `SIMULATED`, with options for `systems.example`, or one such as dream3-10/Yeast1.
 
-    A public case has one set of data, whatever the seed.
+    A public case has one set of data, whatever the seed. A simulated one is cut off after the
+    `first` times, if that is given.
     """
-    if name in SIMULATED:
+    if _is_simulated(name):
         example = simulate(name, seed, **options)
-        return Case(example.data, example.truth)
+        kept = np.isin(example.data["time"], np.unique(example.data["time"])[:first])
+        return Case(example.data.isel(sample=kept), example.truth)
     if folder := _in_a_suite(name):
         return Case(suites.training(folder), suites.truth(folder))
     return _load_dream(name)
@@ -69,9 +72,20 @@ def load(name: str, seed: int = 0, **options: Any) -> Case:
 @lru_cache(maxsize=1)
 def held_out(name: str, seed: int = 0, **options: Any) -> xr.Dataset | None:
     """Further experiments of a case, to be forecast; None if it has none."""
-    if name in SIMULATED:
+    if _is_simulated(name):
         return _new_experiments(simulate(name, seed, **options), np.random.default_rng([seed, 1]))
-    return suites.test(folder) if (folder := _in_a_suite(name)) else None
+    return suites.as_written(folder, "test") if (folder := _in_a_suite(name)) else None
+
+
+def as_written(name: str, data: xr.Dataset) -> xr.Dataset:
+    """The numbers in the case's file, for the variables and inputs of its `data`.
+
+    Peers and the scores' units go by these, so that they do not change with the reader.
+    """
+    if not (folder := _in_a_suite(name)):
+        return data
+    written = suites.as_written(folder, "train")
+    return written.sel(variable=names(data, "variable"), input=names(data, "input"))
 
 
 def has_noisy_test(name: str) -> bool:
@@ -81,17 +95,26 @@ def has_noisy_test(name: str) -> bool:
 
 @lru_cache(maxsize=8)
 def simulate(name: str, seed: int = 0, **options: Any) -> systems.Example:
-    """A case of `SIMULATED` with its equations."""
+    """A case of `SIMULATED`, or one such as textbook/monod, with its equations."""
+    if family_of(name) == "textbook":
+        return textbook.example(name.removeprefix("textbook/"), seed, **options)
     return systems.example(seed=seed, **SIMULATED[name] | options)
 
 
 def members(family: str, seeds: int) -> list[tuple[str, int]]:
     """The (case, seed) pairs that a mean runs over: a family's networks, or a system's seeds."""
-    if family in SIMULATED:
+    if _is_simulated(family):
         return [(family, seed) for seed in range(seeds)]
+    if family == "textbook":
+        return [(f"textbook/{name}", seed) for seed in range(seeds) for name in textbook.SYSTEMS]
     if family in suites.NAMES:
         return [(f"{family}/{name}", 0) for name in suites.sets(public_data() / family)]
     return [(name, 0) for name in PUBLIC.get(family, [family])]
+
+
+def family_of(name: str) -> str:
+    """Such as messy/gain for messy/gain/biomd0008."""
+    return name.rpartition("/")[0] or name
 
 
 def public_data() -> Path:
@@ -103,8 +126,12 @@ def public_data() -> Path:
     return folder
 
 
+def _is_simulated(name: str) -> bool:
+    return name in SIMULATED or name.startswith("textbook/")
+
+
 def _in_a_suite(name: str) -> Path | None:
-    return public_data() / name if name.partition("/")[0] in suites.NAMES else None
+    return public_data() / name if family_of(name) in suites.NAMES else None
 
 
 def _new_experiments(example: systems.Example, rng: np.random.Generator) -> xr.Dataset:

@@ -1,24 +1,24 @@
-"""The study `peers` on the networks of 100 genes and on the other built-in systems.
+"""PySINDy and the forest on the clean families, with three seeds of each built-in system.
 
-With 100 genes the forest has 40 trees, and the ensemble 10 models.
+They are tuned as in the study `peers`. The forest has 100 trees and the ensemble 20 models, or
+40 and 10 with 100 genes.
 """
 
 import pandas as pd
 
 from benchmarks import cases, peers, systems
+from benchmarks.harness import tuned_peers
 from benchmarks.harness.bench import Bench
+
+_FAMILIES = ["published", *cases.PUBLIC, "enzyme", "lotka-volterra", *systems.FAMILIES]
 
 tables = peers.tables
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    if bench.quick:
-        return peers.beside_ours(bench, ["enzyme"], trees=5, models=3)
-    large = [family for family in cases.PUBLIC if "-100" in family]
-    few_trees, trees = (1000, 1000) if bench.thorough else (40, 100)
-    return pd.concat(
-        [
-            peers.beside_ours(bench, large, few_trees, models=10),
-            peers.beside_ours(bench, systems.FAMILIES, trees, models=20),
-        ]
-    )
+    found = []
+    for family in bench.pick(full=_FAMILIES, quick=["enzyme"]):
+        usual = (40, 10) if "-100" in family else (100, 20)
+        trees, models = bench.pick(full=usual, quick=(5, 3), thorough=(1000, 20))
+        found.append(tuned_peers.measure(bench, family, bench.seeds(3), trees, models, clean=True))
+    return pd.concat(found, ignore_index=True)

@@ -4,12 +4,17 @@ import pandas as pd
 
 from benchmarks.harness import card
 from benchmarks.harness.bench import Bench
-from benchmarks.harness.trials import DEFAULT, cross
+from benchmarks.harness.trials import DEFAULT, Trial, cross
 
 QUICK = ["published/biomd0012"]
 
 tables = card.tables
 
 
+def trials(bench: Bench) -> list[Trial]:
+    families = bench.pick(full=["published"], quick=QUICK)
+    return bench.thinned(cross(DEFAULT, families, 1, forecast=True))
+
+
 def measure(bench: Bench) -> pd.DataFrame:
-    return bench.run(cross(DEFAULT, bench.pick(full=["published"], quick=QUICK), 1, forecast=True))
+    return bench.run(trials(bench))

@@ -1,4 +1,4 @@
-"""The folders `published` and `measured` of the public data: a subfolder for each set.
+"""The folders `measured`, `messy/KIND` and `published` of the public data: a subfolder a set.
 
 A set has `train.csv`, and `truth.tsv`, `test.csv` or both. `index.tsv` lists the sets.
 """
@@ -12,7 +12,9 @@ import xarray as xr
 from kode_pipeline import read
 from kode_pipeline.data.dataset import time_courses
 
-NAMES = ("published", "measured")
+_FLAWS = ("outliers", "limit", "gain", "sparse", "varied", "repeats", "hidden", "all")
+MESSY = tuple(f"messy/{flaw}" for flaw in _FLAWS)
+NAMES = ("measured", *MESSY, "published")
 _PAIR = ["regulator", "target"]
 _LEAST_SHARE = 0.02
 """Of its target's Jacobian row. Such data can hardly show a weaker edge."""
@@ -28,11 +30,11 @@ def training(folder: Path) -> xr.Dataset:
     return read(folder / "train.csv", inputs=_inputs(folder))
 
 
-def test(folder: Path) -> xr.Dataset | None:
-    """The experiments to forecast, with nothing set aside."""
-    if not (folder / "test.csv").exists():
+def as_written(folder: Path, part: str) -> xr.Dataset | None:
+    """The `train` or `test` experiments, with nothing set aside and no floor taken for a limit."""
+    if not (path := folder / f"{part}.csv").exists():
         return None
-    table, inputs = pd.read_csv(folder / "test.csv"), _inputs(folder)
+    table, inputs = pd.read_csv(path), _inputs(folder)
     variables = _variables(folder)
     return time_courses(
         table[variables], table["time"], table["experiment"], variables, table[inputs], inputs

@@ -10,11 +10,11 @@ import xarray as xr
 from scipy.stats import ttest_rel
 from sklearn.metrics import log_loss
 
-from benchmarks import cases, suites
+from benchmarks import cases, suites, textbook
 from benchmarks.__main__ import STUDIES, main
-from benchmarks.baselines import forest
+from benchmarks.baselines import forest, lotka_volterra
 from benchmarks.harness import bench, forecasts, measures, pages, scores, tables
-from benchmarks.harness.trials import Method, Trial, kode
+from benchmarks.harness.trials import Method, Trial, cross, kode
 from kode_pipeline import InputError
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.posterior.network import scoring
@@ -169,12 +169,12 @@ def test_a_forecast_is_measured_by_its_band_its_flags_and_the_better_trivial_one
     model = SimpleNamespace(
         simulate=forecasts.hold_the_start, forecast=forecast, validate=lambda: validation
     )
-    row = held_out.measure(model, noisy=True)
+    row = held_out.measure(model, noisy=True, validate=True)
     holding, mean = (np.sqrt(8 / 3) + np.sqrt(2)) / 2, (1 + np.sqrt(1.25)) / 2
     assert row["against_trivial"] == pytest.approx(holding / mean)
     assert row["band_error"] == pytest.approx(0.5)
     assert (row["coverage"], row["width"]) == pytest.approx((4 / 5, 4.5 / 5))
-    assert [row[name] for name in ("poor", "poor_flagged", "good", "good_flagged")] == [1, 1, 1, 0]
+    assert [row[name] for name in ("poor", "poor_flagged", "good", "good_flagged")] == [1, 1, 0, 0]
 
 
 def test_the_difference_of_a_mean_is_that_of_a_paired_t_test():
@@ -232,3 +232,34 @@ def test_publishing_replaces_only_the_studys_own_tables(tmp_path):
 def test_the_manual_marks_only_studies_that_exist():
     text = "".join(page.read_text(encoding="utf-8") for page in pages.DOCS.rglob("*.md"))
     assert {"scorecard"} <= set(re.findall(r"<!-- study (\w+)", text)) <= set(STUDIES)
+
+
+def test_a_subset_takes_every_nth_case_of_the_named_families_with_all_its_methods(tmp_path):
+    methods = {"ours": kode(), "peer": Method({}, "forest")}
+    trials = cross(methods, ["dream3-10", "dream3-100", "enzyme"], 3)
+    kept = bench.Bench(tmp_path, every={"dream3-10": 3, "enzyme": 2}).thinned(trials)
+    assert kept == trials[0:2] + trials[6:8] + trials[10:22] + trials[24:]
+
+
+def test_a_failed_trial_is_reported_and_tried_again_on_resuming(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(bench, "outcome", lambda trial: {"power": 1 / trial.seed})
+    study = ["systems", "--quick", "--seeds", "2", "--resume", "-o", str(tmp_path)]
+    assert main(study) == 1
+    printed = capsys.readouterr()
+    assert "| power | failed |" in printed.out and "ZeroDivisionError" in printed.err
+    monkeypatch.setattr(bench, "outcome", lambda trial: {"power": 0})
+    assert main(study) == 0
+    assert "| enzyme | 0.500 |" in capsys.readouterr().out
+
+
+def test_the_lotka_volterra_peer_forecasts_competitors():
+    example = textbook.example("competition", noise=0)
+    peer, times = lotka_volterra.fit(example.data, 0, ridge=1e-6), np.arange(20) / 4
+    start = {"x": 20, "y": 30}
+    np.testing.assert_allclose(peer.simulate(start, times, {}), example.solve(start, times), 0.01)
+
+
+def test_pysindy_prints_a_cubic_oscillator_in_the_units_of_the_data():
+    sindy = pytest.importorskip("benchmarks.baselines.sindy_terms")
+    peer = sindy.fit(textbook.example("duffing").data, 0, degree=3, threshold=0.1)
+    assert textbook.judge("duffing", peer.coefficients())["right"]

@@ -10,4 +10,5 @@ class Peer(NamedTuple):
     """The parts of a fitted `KernelODE` that the benchmarks ask of a peer."""
 
     edges_: pd.DataFrame | None
-    simulate: Callable[..., Any]
+    simulate: Callable[..., Any] | None
+    coefficients: Callable[[], pd.DataFrame] | None = None

@@ -1,6 +1,9 @@
 """Runs trials on worker processes, and each only once however many studies ask for it."""
 
 import json
+import re
+import sys
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -11,6 +14,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from joblib import Parallel, delayed
 
+from benchmarks.cases import MissingDataError, family_of
 from benchmarks.harness.trials import Trial, outcome
 
 Choice = TypeVar("Choice")
@@ -28,6 +32,9 @@ class Bench:
     jobs: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Changes to the defaults of all our fits, as `section.key: value`."""
+    every: Mapping[str, int] = field(default_factory=dict)
+    """For the families whose names start so, only every nth case is taken."""
+    failures: list[Trial] = field(default_factory=list)
     _outcomes: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def pick(self, *, full: Choice, quick: Choice, thorough: Choice | None = None) -> Choice:
@@ -39,6 +46,19 @@ class Bench:
     def seeds(self, usual: int) -> int:
         """The number of replications of a simulated case."""
         return self.forced_seeds or self.pick(full=usual, quick=1)
+
+    def thinned(self, trials: Sequence[Trial], part: str | None = None) -> list[Trial]:
+        """The trials on each family's chosen cases. `part` names another entry of `every`."""
+        places: dict[str, dict[tuple[str, int], int]] = {}
+        kept = []
+        for trial in trials:
+            family = family_of(trial.case)
+            own = places.setdefault(family, {})
+            place = own.setdefault((trial.case, trial.seed), len(own))
+            steps = [n for start, n in self.every.items() if belongs(part or family, start)]
+            if place % max(steps, default=1) == 0:
+                kept.append(trial)
+        return kept
 
     def resume(self) -> None:
         """Take over the outcomes in the journal."""
@@ -56,12 +76,16 @@ class Bench:
         return replace(self, settings={**self.settings, **settings})
 
     def run(self, trials: Sequence[Trial]) -> pd.DataFrame:
-        """A row for each trial, in order."""
+        """A row for each trial, in order. One that raises has only `failed`, and is not kept."""
         trials = [replace(trial, method=trial.method.changed(self.settings)) for trial in trials]
         new = {trial.key: trial for trial in trials if trial.key not in self._outcomes}
         for trial, row in self._finish(list(new.values())):
-            # A trial that ran alone also serves those that need not.
-            for key in {trial.key, replace(trial, alone=False).key}:
+            if "failed" in row:
+                self._outcomes[trial.key] = row
+                self.failures.append(trial)
+                continue
+            # A trial that ran alone, or validated, also serves those that need not.
+            for key in {trial.key, replace(trial, alone=False, validate=False).key}:
                 self._outcomes[key] = row
                 with self.journal.open("a") as journal:
                     journal.write(json.dumps([key, row]) + "\n")
@@ -76,6 +100,11 @@ class Bench:
                     yield process.submit(_attempt, trial).result()
 
 
+def belongs(family: str, start: str) -> bool:
+    """Whether the name starts with these whole words: dream3 covers dream3-10 and dream3-100."""
+    return bool(re.match(rf"{re.escape(start)}($|[-/])", family))
+
+
 def _entries(journal: Path) -> Iterator[tuple[str, dict[str, float]]]:
     return map(json.loads, journal.read_text().splitlines())
 
@@ -83,6 +112,8 @@ def _entries(journal: Path) -> Iterator[tuple[str, dict[str, float]]]:
 def _attempt(trial: Trial) -> Finished:
     try:
         return trial, outcome(trial)
-    except Exception as error:
-        error.add_note(f"in the trial {trial.describe()}")
+    except MissingDataError:
         raise
+    except Exception:
+        print(f"{traceback.format_exc()}in the trial {trial.describe()}", file=sys.stderr)
+        return trial, {"failed": 1}

@@ -9,18 +9,17 @@ from benchmarks.harness.tables import Tables
 NETWORK = ["AUROC", "AUPR", "false discoveries", "power", "sure", "true edges over 0.9", "log loss"]
 MUTUAL = ["edges found", "with the right sign"]
 FORECAST = ["mean error", "median error", "diverged", "beats both trivial", "worst against trivial"]
-BAND = ["mean error of the median", "coverage", "width", "poor flagged", "good flagged"]
+BAND = ["mean error of the median", "coverage", "width"]
+VERDICTS = ["poor", "poor flagged", "good", "good flagged"]
 
 
 def tables(rows: pd.DataFrame) -> Tables:
     """The networks, the forecasts and the probabilities' reliability, for each family."""
     found = {
-        "Networks": scores.table(rows, ["family"], [*NETWORK, "pairs selected", "CPU s"]),
+        "Networks": scores.table(rows, ["family"], ["cases", *NETWORK, "CPU s", "failed"]),
         "Sets of two variables that act on each other": scores.table(rows, ["family"], MUTUAL),
         "Forecasts by `simulate`": scores.table(rows, ["family"], FORECAST),
-        "The 90% bands of `forecast`, and the flags of `validate`": scores.table(
-            rows, ["family"], BAND
-        ),
+        "The 90% bands of `forecast`": scores.table(rows, ["family"], BAND),
         "Reliability: the true share of the pairs with each probability, and their number": (
             reliability(rows)
         ),

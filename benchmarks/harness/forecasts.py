@@ -18,8 +18,9 @@ from kode_pipeline.data.dataset import names
 CAP, DIVERGED = 2.0, 5.0
 LEVEL = 0.9
 _BAND = ("lower", "median", "upper")
-POOR, GOOD = 1.0, 0.3
-"""A variable with a test error over the first should be flagged, and under the second not."""
+POOR, GOOD = 1.0, 0.6
+"""Shares of the better trivial forecast's error. A variable whose error is over the first should
+be flagged, and under the second not."""
 
 
 class Test:
@@ -37,8 +38,8 @@ class Test:
         self._mean = np.nanmean(training["value"].values, axis=0)
         self._sd = np.nanstd(training["value"].values, axis=0)
 
-    def measure(self, model: Any, noisy: bool) -> dict[str, float]:
-        """The errors and, where the model has them, its band's coverage and its flags' aim.
+    def measure(self, model: Any, noisy: bool, validate: bool = False) -> dict[str, float]:
+        """The errors, the coverage of the model's band if it has one, and the aim of its flags.
 
         The band of a `noisy` test includes the measurement noise.
         """
@@ -46,16 +47,13 @@ class Test:
         row = self._errors(misses)
         if hasattr(model, "forecast"):
             row |= self._band(model, noisy)
-        if hasattr(model, "validate"):
+        if validate:
             row |= self._flags(model.validate(), misses)
         return row
 
     def _errors(self, misses: list[np.ndarray]) -> dict[str, float]:
         errors = np.array([_root_mean_square(each) for each in misses])
-        trivial = [
-            np.median([_root_mean_square(self._misses(guess, each)) for each in self._experiments])
-            for guess in (hold_the_start, constant(self._mean))
-        ]
+        trivial = [np.median(list(map(_root_mean_square, each))) for each in self._trivial()]
         return {
             "forecasts": len(errors),
             "diverged": int((errors > DIVERGED).sum()),
@@ -84,13 +82,21 @@ class Test:
         }
 
     def _flags(self, validation: pd.DataFrame, misses: list[np.ndarray]) -> dict[str, float]:
-        errors = _root_mean_square(np.concatenate(misses), axis=0)
+        errors, *trivial = (
+            _root_mean_square(np.concatenate(each), axis=0) for each in (misses, *self._trivial())
+        )
+        least = np.min(trivial, axis=0)
         flagged = validation.set_index("variable")["flagged"][self._variables].to_numpy(bool)
         return {
             f"{name}{suffix}": int((among & counted).sum())
-            for name, among in [("poor", errors > POOR), ("good", errors < GOOD)]
+            for name, among in [("poor", errors > POOR * least), ("good", errors < GOOD * least)]
             for suffix, counted in [("", True), ("_flagged", flagged)]
         }
+
+    def _trivial(self) -> list[list[np.ndarray]]:
+        """Each trivial forecast's misses in each experiment."""
+        guesses = hold_the_start, constant(self._mean)
+        return [[self._misses(guess, each) for each in self._experiments] for guess in guesses]
 
     def _misses(self, simulate: Callable[..., Any], experiment: Experiment) -> np.ndarray:
         """(later sample, variable) in sds: infinite after a failure, NaN where not measured."""

@@ -69,3 +69,14 @@ def prediction_error(model: Any, example: Example) -> float:
     except InputError:
         return np.nan
     return float(np.linalg.norm((predicted - example.solve(start, span))[-1]))
+
+
+def rate_error(model: Any, example: Example) -> float:
+    """The error of dx/dt at the true states of the samples, over the size of the true dx/dt.
+
+    Both are root mean squares, and the variables' ratios are averaged. The system has no inputs.
+    """
+    states = dict(zip(names(example.data, "variable"), example.clean.values.T, strict=True))
+    true = example.derivative(states)
+    misses = model.derivative(states).values - true
+    return float(np.mean(np.linalg.norm(misses, axis=0) / np.linalg.norm(true, axis=0)))

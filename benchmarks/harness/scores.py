@@ -74,6 +74,7 @@ def _share(part: str, whole: str) -> Score:
 
 _SURE_AND_TRUE = f"true {BINS[-1]}"
 SCORES = {
+    "cases": Score(["cpu_seconds"], np.size, 0),
     "AUROC": Score(["auroc"]),
     "AUPR": Score(["aupr"]),
     "false discoveries": Score(["false_discovery_proportion"]),
@@ -93,15 +94,32 @@ SCORES = {
         0,
         Score(["against_trivial"], np.size, 0),
     ),
+    "share that beat both": Score(["against_trivial"], lambda ratios: _mean(ratios < 1)),
     "worst against trivial": Score(["against_trivial"], _most, 2),
     "mean error of the median": Score(["band_error"]),
     "coverage": Score(["coverage"]),
     "width": Score(["width"], _median),
     "poor flagged": _share("poor_flagged", "poor"),
     "good flagged": _share("good_flagged", "good"),
+    "poor": Score(["poor"], _total, 0),
+    "good": Score(["good"], _total, 0),
+    "edges from inputs": Score(["input_edges"], _total, 0),
+    "right": Score(["right"], _total, 0, Score(["right"], np.size, 0)),
+    "share right": Score(["right"]),
+    "true terms alone": Score(["exact_terms"], _total, 0, Score(["exact_terms"], np.size, 0)),
+    "equations right": _count("right_equations", "equations"),
+    "terms for each true one": _share("terms", "true_terms"),
+    "error of dx/dt": Score(["rate_error"], digits=4),
     "prediction error": Score(["prediction_error"], lambda errors: _mean(errors**2) ** 0.5),
     "CPU s": Score(["cpu_seconds"], digits=2),
+    "failed": Score(["failed"], _total, 0),
 }
+# The others count cases, or say the same as one of these.
+_COMPARED = [
+    title
+    for title in SCORES
+    if title not in ("cases", "poor", "good", "share right", "share that beat both")
+]
 
 
 def table(rows: pd.DataFrame, by: Sequence[str], titles: Iterable[str]) -> pd.DataFrame:
@@ -115,7 +133,7 @@ def table(rows: pd.DataFrame, by: Sequence[str], titles: Iterable[str]) -> pd.Da
 
 
 def differences(
-    rows: pd.DataFrame, others: pd.DataFrame, by: Sequence[str], titles: Iterable[str] = SCORES
+    rows: pd.DataFrame, others: pd.DataFrame, by: Sequence[str], titles: Iterable[str] = _COMPARED
 ) -> pd.DataFrame:
     """For each group of `rows`, its scores less those of the same trials in `others`.
 
@@ -139,6 +157,8 @@ def _signed(score: Score, rows: pd.DataFrame, others: pd.DataFrame) -> str:
 
 
 def _without_blanks(cells: dict[tuple, dict[str, str]], by: Sequence[str]) -> pd.DataFrame:
+    if not cells:
+        return pd.DataFrame()
     table = pd.DataFrame(list(cells.values()), pd.MultiIndex.from_tuples(list(cells), names=by))
     filled = table != ""
     return table.loc[filled.any(axis=1), filled.any(axis=0)]

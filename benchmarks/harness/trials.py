@@ -18,9 +18,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import kode_pipeline
-from benchmarks import cases
+from benchmarks import cases, textbook
 from benchmarks.harness import forecasts, measures
 from kode_pipeline import KodeWarning
+from kode_pipeline.data.dataset import names
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class Trial:
     """Measure the prediction error too."""
     forecast: bool = False
     """Forecast the case's further experiments too, if it has any."""
+    validate: bool = False
+    """Judge the verdicts of `validate` by those forecasts. This costs a second fit."""
+    rates: bool = False
+    """Measure the error of dx/dt too."""
     alone: bool = False
     """Run in a new process with nothing beside it, so that wall time and memory count."""
 
@@ -74,10 +79,10 @@ class Trial:
 
     def describe(self) -> dict[str, Any]:
         """The columns that say which trial a row belongs to."""
-        family = self.case.partition("/")[0]
-        names = {"family": family, "case": self.case, "method": self.label, "seed": self.seed}
+        family = cases.family_of(self.case)
+        which = {"family": family, "case": self.case, "method": self.label, "seed": self.seed}
         options = " ".join(f"{name}={value}" for name, value in sorted(self.options.items()))
-        return {**names, "peer": bool(self.method.baseline), "options": options, **self.options}
+        return {**which, "peer": bool(self.method.baseline), "options": options, **self.options}
 
 
 def cross(
@@ -95,24 +100,37 @@ def cross(
 def outcome(trial: Trial) -> dict[str, float]:
     """Make the fit, with one BLAS thread, and measure it."""
     data, truth = cases.load(trial.case, trial.seed, **trial.options)
-    method = trial.method
+    method, written = trial.method, cases.as_written(trial.case, data)
     with warnings.catch_warnings(action="ignore", category=KodeWarning):
         _warm_up(method.baseline, method.arguments.get("preset"), method.arguments.get("solver"))
         with threadpool_limits(1):
             cpu, wall = time.process_time(), time.perf_counter()
-            edges, model = _fit(method, data, trial.seed)
+            edges, model = _fit(method, written if method.baseline else data, trial.seed)
             row = {
                 "cpu_seconds": time.process_time() - cpu,
                 "wall_seconds": time.perf_counter() - wall,
                 "peak_mb": peak_megabytes() if trial.alone else np.nan,
             }
-            if trial.predict:
-                example = cases.simulate(trial.case, trial.seed, **trial.options)
-                row["prediction_error"] = measures.prediction_error(model, example)
-            test = trial.forecast and cases.held_out(trial.case, trial.seed, **trial.options)
-            if test:
-                row |= forecasts.Test(data, test).measure(model, cases.has_noisy_test(trial.case))
+            row |= _of_equations(trial, model, written)
+    if edges is not None and not method.baseline and (inputs := names(data, "input")):
+        row["input_edges"] = int((edges["selected"] & edges["regulator"].isin(inputs)).sum())
     return row if edges is None or truth is None else measures.network(edges, truth) | row
+
+
+def _of_equations(trial: Trial, model: Any, training: xr.Dataset) -> dict[str, float]:
+    """What the trial asks of the fitted equations, beyond their edges."""
+    case, row = (trial.case, trial.seed), {}
+    if cases.family_of(trial.case) == "textbook" and model.coefficients:
+        row |= textbook.judge(trial.case.removeprefix("textbook/"), model.coefficients())
+    if trial.predict:
+        example = cases.simulate(*case, **trial.options)
+        row["prediction_error"] = measures.prediction_error(model, example)
+    if trial.rates:
+        row["rate_error"] = measures.rate_error(model, cases.simulate(*case, **trial.options))
+    if trial.forecast and (further := cases.held_out(*case, **trial.options)):
+        test = forecasts.Test(training, further)
+        row |= test.measure(model, cases.has_noisy_test(trial.case), trial.validate)
+    return row
 
 
 @cache

@@ -19,10 +19,17 @@ TRIVIAL = {
     "holding the start": Method({"hold": True}, "trivial"),
     "the training mean": Method({"hold": False}, "trivial"),
 }
+LOTKA_VOLTERRA = "Lotka-Volterra"
+_PENALTIES = {f"ridge {x}": Method({"ridge": x}, "lotka_volterra") for x in (1, 10, 100, 1000)}
 
 
-def measure(bench: Bench, family: str, seeds: int, trees: int, models: int) -> pd.DataFrame:
-    """The rows of every peer, in its best settings. The ensemble bags the best plain ranker."""
+def measure(
+    bench: Bench, family: str, seeds: int, trees: int, models: int, clean: bool = False
+) -> pd.DataFrame:
+    """The rows of every peer, in its best settings. The ensemble bags the best plain ranker.
+
+    A `clean` family gets PySINDy's weak form too, and any other the Lotka-Volterra model.
+    """
     data = {case: cases.load(case).data for case, _ in cases.members(family, 1)}
 
     def affordable(trial: Trial) -> Trial:
@@ -35,28 +42,35 @@ def measure(bench: Bench, family: str, seeds: int, trees: int, models: int) -> p
 
     def run(label: str, methods: dict[str, Method], among: list[str] | None = None) -> pd.DataFrame:
         trials = cross(methods, among or [family], seeds, forecast=True)
-        rows = bench.run(list(map(affordable, trials)))
+        rows = bench.run(list(map(affordable, trials if among else bench.thinned(trials))))
         return rows.assign(setting=rows["method"], method=label)
 
-    def tuned(label: str, grid: dict[str, Method]) -> pd.DataFrame:
-        tried = run(label, grid, list(data)[:: _STRIDE if len(data) > _MOST_TO_TUNE_ON else 1])
-        best = [
-            best_ranking(tried),
-            *([best_forecasts(tried)] if "forecast_error" in tried else []),
-        ]
-        return run(label, {setting: grid[setting] for setting in pd.concat(best)["setting"]})
+    def best(grid: dict[str, Method]) -> dict[str, Method]:
+        """The best setting for ranking, and then that for forecasts if it is another."""
+        few = family == "measured" or len(data) <= _MOST_TO_TUNE_ON
+        tried = run("", grid, list(data)[:: 1 if few else _STRIDE])
+        chosen = pd.concat([best_ranking(tried), best_forecasts(tried)])
+        return {setting: grid[setting] for setting in chosen["setting"]}
 
-    grid = _grid("plain", bench.quick)
-    found = [tuned("PySINDy, plain", grid)]
-    if all(share_an_even_grid(series(each)[0]) for each in data.values()):
-        found.append(tuned("PySINDy, weak form", _grid("weak", bench.quick)))
-    best = best_ranking(found[0])["setting"].iloc[0]
-    bagged = Method({**grid[best].arguments, "form": "ensemble", "models": models}, "sindy")
-    found.append(run("PySINDy, ensemble", {f"{best}, {models} models": bagged}))
+    plain = best(_grid("plain", bench.quick))
+    setting, ranker = next(iter(plain.items()))
+    bagged = Method({**ranker.arguments, "form": "ensemble", "models": models}, "sindy")
+    found = [run("PySINDy, plain", plain)]
+    if clean and all(share_an_even_grid(series(each)[0]) for each in data.values()):
+        found.append(run("PySINDy, weak form", best(_grid("weak", bench.quick))))
+    found.append(run("PySINDy, ensemble", {f"{setting}, {models} models": bagged}))
     found.append(run("forest", {f"{trees} trees": Method({"trees": trees}, "forest")}))
+    if not clean:
+        found.append(run(LOTKA_VOLTERRA, best(_PENALTIES)))
     if "forecast_error" in found[0]:
         found += [run(label, {"": method}) for label, method in TRIVIAL.items()]
     return pd.concat(found)
+
+
+def lotka_volterra(bench: Bench, case: str) -> pd.DataFrame:
+    """The rows of that model on one case, with each penalty."""
+    rows = bench.run(cross(_PENALTIES, [case], 1, forecast=True))
+    return rows.assign(setting=rows["method"], method=LOTKA_VOLTERRA)
 
 
 def best_ranking(rows: pd.DataFrame) -> pd.DataFrame:
@@ -66,11 +80,13 @@ def best_ranking(rows: pd.DataFrame) -> pd.DataFrame:
 
 def best_forecasts(rows: pd.DataFrame) -> pd.DataFrame:
     """For each family and method, the rows of the setting with the least mean forecast error."""
-    return _best(rows, rows["forecast_error"])
+    return _best(rows, rows.reindex(columns=["forecast_error"])["forecast_error"])
 
 
 def _best(rows: pd.DataFrame, loss: pd.Series) -> pd.DataFrame:
     known = rows.assign(loss=loss.to_numpy()).dropna(subset="loss")
+    if known.empty:
+        return known
     return pd.concat(
         tried[tried["setting"] == tried.groupby("setting")["loss"].mean().idxmin()]
         for _, of_family in known.groupby("family", sort=False)
