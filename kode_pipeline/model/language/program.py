@@ -160,7 +160,7 @@ class Program:
         return self._seen[key]
 
     def _gradients(self) -> list[dict[int, int]]:
-        """By the chain rule: for each step, the steps that give its derivatives by the arguments."""
+        """By the chain rule: for each step, those that give its derivatives by the arguments."""
         gradients: list[dict[int, int]] = []
         for step, (_, operands) in enumerate(self._steps[:]):
             own = {step: self._number(1)} if step < self._varied else {}

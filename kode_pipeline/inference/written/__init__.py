@@ -1,0 +1,1 @@
+"""Fitting written equations: multiple shooting from the data, down to exact integration."""
