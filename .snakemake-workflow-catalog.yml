@@ -5,7 +5,7 @@ usage:
       Install the package beside Snakemake first, with `pip install .` in a checkout. Every rule runs
       in that environment. config/README.md describes the settings.
   software-stack-deployment:
-    conda: true
+    conda: false
     apptainer: false
     apptainer+conda: false
   report: true

@@ -33,6 +33,11 @@ data:
   # variables: []
   ## Columns or variables to leave out.
   # drop: []
+  ## Detection limits, as NAME=VALUE: values at or below one are only known to be so low. A number
+  ## alone holds for every variable.
+  # limit: {}
+  ## Take a floor of zeros, or of one repeated least value, for a detection limit.
+  # find_limits: true
   ## How each sample is corrected for its library size, over all variables.
   # normalize: none
   ## The number of variables to keep: those that change most over time, after normalising.
@@ -58,7 +63,7 @@ data:
   # sheets: []
   ## The number of the row that holds the column names, counted from 1; 0 if there is none.
   # header_row: null
-  ## Further spellings of a missing value, such as -999 or BLQ.
+  ## Further spellings of a missing value, such as -999 or failed.
   # missing: []
   ## How to read a date such as 01/02/03.
   # date_order: auto

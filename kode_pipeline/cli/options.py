@@ -11,8 +11,9 @@ import typer
 from kode_pipeline.errors import InputError
 from kode_pipeline.settings import Settings, resolve, text
 from kode_pipeline.settings.data import DataSettings
-from kode_pipeline.settings.fields import bare, description, is_list, split_key, type_at
+from kode_pipeline.settings.fields import bare, description, is_list
 from kode_pipeline.settings.presets import PRESETS
+from kode_pipeline.stages.graph import STAGES
 
 Data = Annotated[
     list[Path] | None,
@@ -79,12 +80,12 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
         elif is_list(kind):
             given, metavar = list[str], "A,B"
         elif get_origin(kind) is dict:
-            given, metavar = list[str], "NAME=VALUE,..."
+            given, metavar = list[str], "NAME=VALUE"
         elif get_origin(kind) is Literal:
             given, metavar = str, "|".join(get_args(kind))
         else:
             given, metavar = str, {int: "N", float: "X"}.get(kind, "NAME")
-            metavar = "FILE" if name in ("samples", "doses") else metavar
+            metavar = "FILE" if f"data.{name}" in STAGES["data"].files else metavar
         parameters.append(_option(name, flag, given, metavar, description(field)))
     for name, (_, metavar, meaning) in _SHORTCUTS.items():
         parameters.append(_option(name, f"--{name}", str, metavar, meaning))
@@ -121,10 +122,7 @@ def gather(
     options: dict[str, Any] = {"preset": preset, "report.truth": truth and str(truth)}
     for name, value in reading.items():
         key = _SHORTCUTS[name][0] if name in _SHORTCUTS else f"data.{name}"
-        if isinstance(value, list | tuple):
-            by_name = get_origin(bare(type_at(split_key(key)))) is dict
-            value = (_by_name(name, _items(value)) if by_name else _items(value)) or None
-        options[key] = value
+        options[key] = (_items(value) or None) if isinstance(value, list | tuple) else value
     settings = resolve(
         from_file,
         {key: value for key, value in options.items() if value is not None},
@@ -148,17 +146,6 @@ def hint_at_commas(reading: Mapping[str, Any]) -> Iterator[None]:
                         f"{error} If {value!r} is one name, write '{whole}'."
                     ) from None
         raise
-
-
-def _by_name(option: str, items: list[str]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for item in items:
-        name, _, value = (part.strip() for part in item.rpartition("="))
-        if not (name and value):
-            raise InputError(f"--{option} {item!r} should read NAME=VALUE, such as virus=50.")
-        if found.setdefault(name, value) != value:
-            raise InputError(f"--{option} gives two values for {name!r}. Keep one.")
-    return found
 
 
 def _items(values: list[str]) -> list[str]:

@@ -62,7 +62,9 @@ class Snakemake:
             return
         path = str(folder.resolve())
         unsafe = "\\%" + ('"$`' if "'" in path else "")
-        if not getattr(self._arguments, "slurm_pass_command_as_script", False):
+        # A plugin's option that was not given holds a sentinel, which counts as true.
+        as_script = getattr(self._arguments, "slurm_pass_command_as_script", False) is True
+        if not (as_script and self._arguments.executor == "slurm"):
             unsafe += "$`"
         if found := sorted({c for c in path if c in unsafe or not c.isprintable()}):
             raise InputError(

@@ -36,9 +36,9 @@ def parse(
     extra: Sequence[str], cores: int | None, slurm: bool
 ) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
     """Check the user's extra arguments, and lay them over ours."""
-    profiles = _slurm_profiles(extra) if slurm else []
+    profiles, extra = _slurm_profiles(extra) if slurm else ([], extra)
     given = [
-        *profiles,
+        *(word for profile in profiles for word in ("--profile", profile)),
         *_workflow_options(),
         *_OURS,
         *extra,
@@ -82,12 +82,19 @@ def _workflow_options() -> list[str]:
     return words
 
 
-def _slurm_profiles(extra: Sequence[str]) -> list[str]:
-    """Ours first, for a later profile wins. Any --profile hides the site's, so we name that too."""
-    site = os.environ.get("SNAKEMAKE_PROFILE", "")
-    named = any(each.partition("=")[0] == "--profile" for each in extra)
-    profiles = [SLURM_PROFILE] if named or site in ("", "none") else [SLURM_PROFILE, site]
-    return [word for profile in profiles for word in ("--profile", profile)]
+def _slurm_profiles(extra: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The profiles, with ours first because a later one wins, and the user's other arguments.
+
+    The site's counts unless the user names one. `none` means none but ours.
+    """
+    finder = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    finder.add_argument("--profile", action="append")
+    try:
+        found, others = finder.parse_known_args(extra)
+    except argparse.ArgumentError as error:
+        raise InputError(f"Snakemake refuses the arguments after --: {error}") from None
+    theirs = found.profile or [os.environ.get("SNAKEMAKE_PROFILE", "")]
+    return [SLURM_PROFILE, *(each for each in theirs if each not in ("", "none"))], others
 
 
 def _anchor_paths(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:

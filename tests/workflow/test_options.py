@@ -1,8 +1,10 @@
 """Snakemake's options under `kode run`: the site's, and those that only ask."""
 
 import pytest
+import yaml
 
 from kode_pipeline.runner import options
+from tests.conftest import ROOT
 from tests.workflow.harness import snapshot, succeeds
 
 SITE = """
@@ -27,6 +29,22 @@ def test_the_sites_profile_beats_ours(site, monkeypatch, by_variable):
     monkeypatch.setenv("SNAKEMAKE_PROFILE", site if by_variable else "none")
     _, found = options.parse([] if by_variable else ["--profile", site], None, slurm=True)
     assert (found.executor, found.cores, found.jobs, found.latency_wait) == ("slurm", 4, 7, 5)
+
+
+@pytest.mark.parametrize("extra", [["--profile", "none"], ["--profile=none"]])
+def test_no_profile_leaves_out_the_sites_and_keeps_ours(site, monkeypatch, extra):
+    pytest.importorskip("snakemake_executor_plugin_slurm")
+    monkeypatch.setenv("SNAKEMAKE_PROFILE", site)
+    _, found = options.parse([*extra, "--retries", "1"], None, slurm=True)
+    assert (found.executor, found.jobs, found.retries) == ("slurm", 100, 1)
+
+
+def test_the_catalog_promises_only_environments_that_the_rules_have():
+    catalog = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text())
+    promised = catalog["usage"]["software-stack-deployment"]
+    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    assert promised["conda"] == ("conda:" in rules)
+    assert promised["apptainer"] == ("container:" in rules)
 
 
 def test_the_sites_account_and_partition_reach_sbatch(

@@ -9,10 +9,12 @@ import xarray as xr
 from sklearn.base import clone
 
 from kode_pipeline import InputError, KernelODE, KodeWarning, load
+from kode_pipeline.runner import SNAKEFILE
 from tests.workflow.harness import (
     NAMES,
     QUICK,
     from_stage,
+    kode,
     python,
     reasons,
     refused,
@@ -76,6 +78,34 @@ def test_a_prior_frame_survives_cloning_and_saving(tmp_path):
     pd.testing.assert_frame_equal(again.edges_, model.edges_)
     with pytest.raises(InputError, match="DataFrame"):
         Quick(prior=0.5).fit(table())
+
+
+def test_a_saved_fit_finds_its_prior_wherever_it_is_moved(tmp_path, monkeypatch):
+    prior = pd.DataFrame({"regulator": [C], "target": [A], "probability": [0.25]})
+    moved = Quick(prior=prior).fit(table()).save(tmp_path / "fit").rename(tmp_path / "moved")
+    assert str(tmp_path) not in (moved / "config.yaml").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    rewrite(tmp_path / "prior.tsv", f"{HEAD}{C}\t{A}\t7\n")
+    assert load("moved").fit(table()).edges_["prior"].max() == 0.25
+    table().to_csv("data.csv", index=False)
+    succeeds(kode("check", "data.csv", "--config", "moved/config.yaml"))
+    plain = ("-s", SNAKEFILE, "-n", "--configfile", "moved/config.yaml")
+    planned = succeeds(python("-m", "snakemake", *plain, "--config", "files=data.csv"))
+    assert str(moved / "prior.tsv") in planned.stdout
+
+
+def test_an_export_of_an_earlier_fit_draws_a_warning_until_it_is_renewed(project, tmp_path):
+    stale = "holds the equations of an earlier fit"
+    again = ("--set", "select.threshold=0.9", "--", "--until", "select")
+    succeeds(kode("export", project.results))
+    assert succeeds(project.run(*again)).stderr.count(stale) == 1
+    succeeds(kode("export", project.results))
+    assert stale not in succeeds(project.run(*again)).stderr
+
+    model = load(project.results)
+    model.to_sbml(model.save(tmp_path / "fit") / "model.xml")
+    with pytest.warns(KodeWarning, match=stale):
+        model.save(tmp_path / "fit")
 
 
 MODULE = """

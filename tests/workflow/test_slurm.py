@@ -10,6 +10,8 @@ from tempfile import TemporaryDirectory
 import psutil
 import pytest
 
+from kode_pipeline import InputError
+from kode_pipeline.runner.launch import Snakemake
 from tests.workflow.harness import AWKWARD, assert_same_results, jobs_run_by, refused
 
 PROGRAMS = ("slurmctld", "slurmd", "sbatch", "munged", "unshare", "ip")
@@ -54,3 +56,13 @@ def test_shards_submitted_to_slurm_give_the_local_result(slurm_state, finished, 
 def test_a_folder_that_snakemake_would_misquote_is_refused(finished):
     pytest.importorskip("snakemake_executor_plugin_slurm")
     refused(finished.run("--dry-run", "--", "--executor", "slurm"), "to a cluster")
+
+
+@pytest.mark.parametrize("name", ["costs $5", "a`b`"])
+def test_a_shell_sign_in_the_path_needs_the_command_as_a_script(tmp_path, name):
+    pytest.importorskip("snakemake_executor_plugin_slurm")
+    wrapped = ["--executor", "slurm"]
+    with pytest.raises(InputError, match="to a cluster"):
+        Snakemake(wrapped, 1).check_folder(tmp_path / name)
+    Snakemake([*wrapped, "--slurm-pass-command-as-script"], 1).check_folder(tmp_path / name)
+    Snakemake([], 1, slurm=True).check_folder(tmp_path / name)
