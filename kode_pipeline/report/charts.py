@@ -70,7 +70,7 @@ class Charts:
         """Data, fit and band in each experiment, or in those named."""
         panels = self._panels(experiments)
         figure = trajectories.fit(self._results, panels, self._number(target))
-        return _chart([figure], f"Fit of {target}", panels.remark)
+        return _chart([figure], figure.name, panels.remark)
 
     def simulation(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
         """The equations run from each experiment's first state, with a band, against the data."""
@@ -78,13 +78,13 @@ class Charts:
         run = Replay.of(self._results, panels)
         figure = trajectories.simulation(self._results, panels, run, number)
         remark = f"{panels.remark} {run.remark(number)}".strip()
-        return _chart([figure], f"Simulation of {target}", remark)
+        return _chart([figure], figure.name, remark)
 
     def steady_states(self, target: str) -> alt.TopLevelMixin:
         """The target's measured steady states against where its equation would rest."""
         if not (figure := steady_states(self._results, self._equation(target))):
             raise InputError(f"The data hold no steady state of {target!r}: nothing to draw.")
-        return _chart([figure], f"Steady states of {target}")
+        return _chart([figure], figure.name)
 
     def residuals(self, target: str, experiments: Experiments = None) -> alt.TopLevelMixin:
         """Data less fit against time and against the fit, and the equation's slopes."""
@@ -102,7 +102,7 @@ class Charts:
         """The regulators whose effect on the target holds best across experiments."""
         if not (figure := rankings.invariance(self._results, self._number(target))):
             raise InputError(no_invariance(self._results))
-        return _chart([figure], f"Invariance of the regulators of {target}")
+        return _chart([figure], figure.name)
 
     def accuracy(self, truth: pd.DataFrame | str | PathLike[str]) -> alt.TopLevelMixin:
         """ROC and precision-recall curves against a known network, given as a table or a file."""

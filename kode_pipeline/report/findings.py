@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kode_pipeline.checks.validation import stability
 from kode_pipeline.data import interventions
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.replay import Replay
-from kode_pipeline.report.results import COLLINEAR, Results
+from kode_pipeline.report.results import COLLINEAR, POOR, Results
 from kode_pipeline.report.wording import MOST_NAMES, count, some
 
-POOR = 0.5
-"""A fit or a simulation with a lower R² is called poor."""
 # An equation should rest on this many steps from one sample to the next, in all and for each
 # of its components.
 _FEWEST_STEPS, _STEPS_PER_COMPONENT = 30, 8
@@ -91,6 +90,9 @@ def what_was_found(results: Results) -> str:
     text = f"{count(selected, 'edge')} {verb} selected {rule}, out of {count(total, 'candidate')}."
     if below := int((results.selected["probability"] <= results.model.attrs["threshold"]).sum()):
         text += f" That includes {below:,} less probable, each the best of a group."
+    tried = pd.Series(results.survives).dropna()
+    trust = stability.expected_false(results.selected["probability"]), stability.survivors(tried)
+    text = " ".join(filter(None, (text, *trust)))
     by_regulator = results.selected["regulator"].value_counts(sort=False)
     hubs = by_regulator[by_regulator >= max(4, 2 * selected / len(results.labels))]
     if len(hubs):
@@ -168,9 +170,9 @@ def _poor_fits(results: Results) -> Iterator[Caution]:
 
 
 def _failed_runs(results: Results, run: Replay) -> Iterator[Caution]:
-    if (held := run.bounded.sum(axis=0)).any():
-        tried = len(run.bounded)
-        where = f" in {run.bounded.any(axis=1).sum()} of {tried} experiments" if tried > 1 else ""
+    if (held := run.runaway.sum(axis=0)).any():
+        tried = len(run.runaway)
+        where = f" in {run.runaway.any(axis=1).sum()} of {tried} experiments" if tried > 1 else ""
         yield Caution(
             "The simulation runs away",
             "Left to run from the first state, the equations take "
@@ -178,12 +180,10 @@ def _failed_runs(results: Results, run: Replay) -> Iterator[Caution]:
             "them. Do not use them for long forecasts.",
         )
     explained = run.explained(results)
-    # The fit's own warning names the same variables. A model of format 1 had none.
-    poor = ~np.asarray(results.model.get("reproduced", ~(explained < POOR)), bool)
-    if poor.any():
+    if (poor := run.missed(results)).any():
         yield Caution(
             "Not reproduced",
-            "Left to run from the first state, the equations miss the course of "
+            "Left to run without seeing the data again, the equations miss the course of "
             f"{_worst(results, -explained, poor)}. An unmeasured variable or input may be at work.",
         )
 

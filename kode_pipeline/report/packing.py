@@ -25,7 +25,7 @@ class Packer:
         if kind not in self._templates:
             self._templates[kind] = figure.template()
         tables = {name: self.table(table) for name, table in figure.tables.items()}
-        return {"kind": kind, "options": figure.options, "tables": tables}
+        return {"kind": kind, "name": figure.name, "options": figure.options, "tables": tables}
 
     def table(self, table: Table) -> dict[str, list[int]]:
         """Each column as the number of its array; or of its distinct values and of their codes."""

@@ -31,7 +31,7 @@ from kode_pipeline.settings import Settings
 
 VEGA, VEGA_LITE = "6.2.0", "6.4.1"
 _LIBRARIES = (f"vendor/vega-{VEGA}.min.js", f"vendor/vega-lite-{VEGA_LITE}.min.js")
-_SCRIPTS = ("figures.js", "table.js", "network.js", "target.js", "main.js")
+_SCRIPTS = ("figures.js", "table.js", "network.js", "equation.js", "target.js", "main.js")
 _MOST_ROWS = 20_000
 _BEST = 5
 _COLUMNS = ["rank", "regulator", "target", "target_number", "effect", "probability", "score"]
@@ -110,6 +110,7 @@ def _network(results: Results, known: Table, packer: Packer) -> dict[str, Any] |
     if edges.empty:
         return None
     table = {key: edges[key].to_numpy() for key in _COLUMNS} | known
+    table |= {"given": edges["given"].to_numpy(), "survives": results.survives}
     if doubts.prior(results):
         table |= {key: edges[key].to_numpy(float) for key in ("prior", "overruled")}
     shown = network.first_shown(results)
@@ -119,6 +120,7 @@ def _network(results: Results, known: Table, packer: Packer) -> dict[str, Any] |
         "figures": [packer.figure(each(results, shown)) for each in figures],
         "table": packer.table({key: column[:_MOST_ROWS] for key, column in table.items()}),
         "drawn": packer.table({"rank": network.drawn_edges(results)["rank"].to_numpy()}),
+        "has_survivors": bool(np.isfinite(results.survives).any()),
         "candidates": results.candidates,
         "per_target": tables.PER_TARGET if tables.is_cut(results.model) else None,
         "listed": min(len(edges), _MOST_ROWS),

@@ -6,9 +6,10 @@ import numpy as np
 
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.integrator import ROUGH, solve
-from kode_pipeline.posterior.dynamics.band import Band
-from kode_pipeline.posterior.dynamics.experiments import experiments
-from kode_pipeline.report.results import LEVEL, Results
+from kode_pipeline.posterior.forecasting.band import Band
+from kode_pipeline.posterior.forecasting.experiments import experiments
+from kode_pipeline.posterior.forecasting.free_runs import spread
+from kode_pipeline.report.results import LEVEL, POOR, Results
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels, evenly
 
 # The steps and the draws are limited, so that neither stiffness nor size can hold up the report.
@@ -32,6 +33,8 @@ class Replay:
     """(2, row, variable) the ends of `forecast`'s band, if the model has plausible equations."""
     bounded: np.ndarray
     """(panel, variable) where a bound, other than zero, stopped a variable."""
+    runaway: np.ndarray
+    """(panel, variable) where it would else have gone far beyond the measurements."""
     unfinished: np.ndarray
     """(panel,) whether the steps ran out."""
 
@@ -68,20 +71,28 @@ class Replay:
             & (x != x[0])
             for x, scenario in zip(best, scenarios, strict=True)
         ]
+        runaway = np.zeros((len(best), count), bool)
+        if held := [at for at, each in enumerate(stopped) if each.any()]:
+            free = Bounds.of(results.model, bounded=False)
+            loose = solve(field, free, [scenarios[at] for at in held], ROUGH, steps)
+            runaway[held] = [_is_far(results, each[0, :, :count]) for each in loose]
+        bounded = np.array([each.any(axis=0) for each in stopped])
         return cls(
             np.repeat(np.arange(len(best)), list(map(len, best))),
             time,
             sample,
             np.concatenate(best),
             band,
-            np.array([each.any(axis=0) for each in stopped]),
+            bounded,
+            runaway & bounded,
             np.array([np.isnan(each[-1]).any() for each in best]),
         )
 
     def remark(self, target: int) -> str:
         """What stopped the target in some runs, or nothing."""
         reasons = {
-            "It runs away, and is held at a bound": self.bounded[:, target],
+            "It runs away, and is held at a bound": self.runaway[:, target],
+            "A bound keeps it near the data": (self.bounded & ~self.runaway)[:, target],
             "The simulation was cut short to save time": self.unfinished,
         }
         where = " in {} of {} experiments" if len(self.unfinished) > 1 else ""
@@ -94,6 +105,21 @@ class Replay:
     def explained(self, results: Results) -> np.ndarray:
         """(variable,) R² at the drawn samples that the runs reached."""
         return results.explained(self.sample[self.sample >= 0], self.path[self.sample >= 0])
+
+    def missed(self, results: Results) -> np.ndarray:
+        """(variable,) which are not reproduced: as the fit warned, or in these runs."""
+        noise = results.noise**2 / spread(results.data) ** 2
+        warned = ~np.asarray(results.model.get("reproduced", True), bool)
+        return warned | (self.explained(results) + noise < POOR)
+
+
+def _is_far(results: Results, path: np.ndarray) -> np.ndarray:
+    """(variable,) whether a path (time, variable) leaves the data by more than their range.
+
+    One that breaks off, having exploded between two times, is that far too.
+    """
+    low, high = np.fmin.reduce(results.values), np.fmax.reduce(results.values)
+    return ~(np.abs(path - (low + high) / 2) <= 1.5 * (high - low)).all(axis=0)
 
 
 def _rows(results: Results, samples: np.ndarray, panels: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.checks.validation import stability
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
 from kode_pipeline.model.field import VectorField
@@ -19,10 +20,11 @@ Deferred = xr.Dataset | Callable[[], xr.Dataset]
 
 COLLINEAR = 3.0
 """Beyond this index, other components can mimic about 90% of a component's variation."""
+POOR = 0.5
+"""A fit or a simulation with a lower R² is called poor."""
 LEVEL = 0.9
 """Of the bands of simulations and effects."""
 
-_SYMBOL_LENGTH = 14
 _MODELLED = {"none": "{}", "log": "log({})", "log1p": "log(1 + {})"}
 
 
@@ -58,6 +60,7 @@ class Results:
         depots = self.depot_levels(numbers, self.time)
         self.states = np.c_[smoothed["fit"].values, data["input_value"].values, depots]
         """(sample, regulator) the smoothed variables, the inputs and the depots."""
+        self.noise = smoothed["noise"].values
         self.means = np.nanmean(self.states, axis=0)
 
     def depot_levels(self, experiment: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -108,7 +111,18 @@ class Results:
         return edges.reset_index(drop=True).assign(
             effect=np.where(edges["selected"], words, "not selected"),
             rank=np.arange(1, len(edges) + 1),
+            given=edges["given"].to_numpy(bool) if "given" in edges else False,
         )
+
+    @cached_property
+    def survives(self) -> np.ndarray:
+        """(edge,) 1 if it is still selected when data are left out, 0 if not, NaN if not tried."""
+        tried = stability.table(xr.Dataset() if self.validation is None else self.validation)
+        by_pair = {
+            (visible(e.regulator), visible(e.target)): e.survives for e in tried.itertuples()
+        }
+        pairs = zip(self.edges["regulator"], self.edges["target"], strict=True)
+        return np.array([by_pair.get(pair, np.nan) for pair in pairs], float)
 
     @cached_property
     def candidates(self) -> int:
@@ -140,13 +154,9 @@ class Results:
         is_bare = name.casefold() in ("time", "t") or "date" in name.casefold()
         return visible(f"{name} ({unit})" if unit and is_bare else name)
 
-    def symbol(self, target: int) -> str:
-        """The target within an axis title, which has no room for a long name."""
-        return self.labels[target] if len(self.labels[target]) <= _SYMBOL_LENGTH else "target"
-
     def modelled(self, target: int) -> str:
         """What the target's equation describes, such as `log(hare)`."""
-        return _MODELLED[self.transform].format(self.symbol(target))
+        return _MODELLED[self.transform].format(self.short[target])
 
     def rate_title(self, target: int) -> str:
         """The title of an axis in the units of the target's slope."""

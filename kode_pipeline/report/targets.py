@@ -11,12 +11,12 @@ from kode_pipeline.report.figures import rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.residuals import Residuals
 from kode_pipeline.report.figures.steady import steady_states
-from kode_pipeline.report.findings import POOR
+from kode_pipeline.report.formulas import equation_views
 from kode_pipeline.report.packing import Packer
 from kode_pipeline.report.replay import Replay
-from kode_pipeline.report.results import Results
+from kode_pipeline.report.results import POOR, Results
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels
-from kode_pipeline.report.verdict import forecast_remark
+from kode_pipeline.report.verdict import by_variable
 from kode_pipeline.report.wording import count, some
 
 # Components that are drawn for all targets together, and for one.
@@ -31,8 +31,10 @@ def target_views(
     ranked = dict.fromkeys([*results.edges["target_number"].unique(), *range(len(results.targets))])
     chosen = sorted(map(int, list(ranked)[:MOST_TARGETS]))
     most, regulators = min(_MOST_EFFECTS_EACH, _MOST_EFFECTS // len(chosen)), _regulators(results)
+    verdicts, equations = by_variable(results), equation_views(results, chosen)
     if run:
         residuals, simulated = Residuals(results, panels), run.explained(results)
+        missed = run.missed(results)
 
     def view(target: int) -> dict[str, Any]:
         equation = TargetEquation(results, target)
@@ -41,7 +43,9 @@ def target_views(
             "effects": effects.figures(most),
             "invariance": [invariance] if invariance else [],
         }
+        verdict = verdicts.get(results.targets[target])
         remarks = {
+            "verdict": f"Its forecasts are {verdict}." if verdict else "",
             "regulators": regulators.get(target, "No regulator was selected."),
             "effects": _effects_left_out(len(effects.components), most),
             "invariance": "" if invariance else no_invariance(results),
@@ -50,9 +54,10 @@ def target_views(
             figures["fit"] = [trajectories.fit(results, panels, target)]
             figures["simulation"] = [trajectories.simulation(results, panels, run, target)]
             figures["residuals"] = residuals.figures(target)
-            remarks["fit"] = _quality(results.explained_by_fit[target])
+            remarks["fit"] = _quality(fitted := results.explained_by_fit[target])
+            remarks["fit"] += " That is poor." * bool(fitted < POOR)
             remarks["fit"] += _unmeasured(results, panels, target)
-            told = _quality(simulated[target]), run.remark(target), forecast_remark(results, target)
+            told = _reproduction(simulated[target], missed[target]), run.remark(target)
             remarks["simulation"] = " ".join(filter(None, told))
         if results.steady.any():
             steady = steady_states(results, equation)
@@ -63,6 +68,7 @@ def target_views(
             "name": results.labels[target],
             "figures": {key: [packer.figure(each) for each in own] for key, own in figures.items()},
             "remarks": remarks,
+            "equation": equations[target],
         }
 
     return [view(target) for target in chosen]
@@ -96,7 +102,17 @@ def _quality(explained: float) -> str:
         return "R² < 0, worse than the data’s mean."
     if explained > 0.995:
         return "R² > 0.99."
-    return f"R² = {explained:.2f}{', which is poor' if explained < POOR else ''}."
+    return f"R² = {explained:.2f}."
+
+
+def _reproduction(explained: float, missed: bool) -> str:
+    """The card's side of the summary's “Not reproduced”."""
+    quality = _quality(explained)
+    if missed and explained >= POOR:
+        return f"Not reproduced when run from later samples. Here {quality}"
+    if missed:
+        return f"Not reproduced. {quality}"
+    return quality + " Much of the rest is noise." * bool(explained < POOR)
 
 
 def _unmeasured(results: Results, panels: Panels, target: int) -> str:

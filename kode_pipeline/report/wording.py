@@ -2,12 +2,14 @@
 
 import math
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
 MOST_NAMES = 5
 _MOST_CHARACTERS = 130
 _LABEL_LENGTHS = range(24, 49, 8)
+_TITLE_WIDTH = 28
 
 
 def count(number: int, noun: str) -> str:
@@ -43,6 +45,11 @@ def _cut(name: str, length: int) -> str:
         return name
     tail = re.sub(r"^[^\W_]*[\W_](?=.{4})|^.", "", name[4 - length :], count=1, flags=re.DOTALL)
     return f"{name[: length - 1 - len(tail)]}…{tail}"
+
+
+def wrapped(title: str) -> str | list[str]:
+    """An axis title, in several lines if it is too long for a small chart."""
+    return title if len(title) <= _TITLE_WIDTH else textwrap.wrap(title, _TITLE_WIDTH)
 
 
 def decimal(value: float) -> str:

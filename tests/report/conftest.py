@@ -3,7 +3,6 @@ import shutil
 
 import pytest
 
-from kode_pipeline.report import write_report
 from tests.report.pages import Page
 
 QUIET = [
@@ -15,7 +14,7 @@ QUIET = [
 ]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     """Headless Chromium. Without it a test skips, except in CI."""
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
@@ -34,13 +33,9 @@ def open_report(browser, tmp_path):
     pages = []
 
     def open_one(fitted):
-        path = tmp_path / f"report{len(pages)}.html"
-        write_report(path, **fitted)
-        pages.append(Page(browser, path))
+        pages.append(Page.of(browser, fitted, tmp_path / f"report{len(pages)}.html"))
         return pages[-1]
 
     yield open_one
     for page in pages:
-        page.tab.close()
-        assert page.complaints == []
-        assert page.requests == [page.path.as_uri()]
+        page.close()

@@ -101,6 +101,14 @@ def predation(transform="none"):
     return fit(data, settings={"data.transform": transform})
 
 
+def renamed(fitted, names):
+    sides = ("variable", "target", "regulator")
+    return fitted | {
+        key: each.assign_coords({side: names for side in sides if side in each.dims})
+        for key, each in datasets(fitted).items()
+    }
+
+
 def nothing_selected(fitted):
     model = fitted["model"]
     return with_model(

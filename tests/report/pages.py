@@ -1,16 +1,31 @@
 """A report in a browser tab."""
 
+from kode_pipeline.report import write_report
+
+WINDOW = {"width": 1240, "height": 900}
+
 
 class Page:
     def __init__(self, browser, path):
         self.path, self.complaints, self.requests = path, [], []
-        self.tab = browser.new_page(viewport={"width": 1240, "height": 900})
+        self.tab = browser.new_page(viewport=WINDOW)
         self.tab.set_default_timeout(120_000)
         self.tab.on("console", lambda message: self.complaints.append(message.text))
         self.tab.on("pageerror", lambda error: self.complaints.append(str(error)))
         self.tab.on("request", lambda request: self._record(request.url))
         self.tab.goto(path.as_uri())
         self.settle()
+
+    @classmethod
+    def of(cls, browser, fitted, path):
+        write_report(path, **fitted)
+        return cls(browser, path)
+
+    def close(self):
+        """Fails if the page complained or fetched anything."""
+        self.tab.close()
+        assert self.complaints == []
+        assert self.requests == [self.path.as_uri()]
 
     def _record(self, url):
         if not url.startswith(("data:", "blob:")):
@@ -46,6 +61,23 @@ class Page:
         """A column of the dots in a card's charts."""
         dots = self.tab.locator(f"#{card} .role-mark.mark-symbol path")
         return dots.evaluate_all("(dots, key) => dots.map(dot => dot.__data__.datum[key])", field)
+
+    def pairs(self):
+        return list(zip(self.column("regulator"), self.column("target"), strict=True))
+
+    def press(self, selector):
+        """As with the keyboard. Returns the id of what has the focus afterwards."""
+        self.tab.locator(selector).first.press("Enter")
+        self.settle()
+        return self.tab.evaluate(
+            "async () => (await new Promise(requestAnimationFrame), document.activeElement.id)"
+        )
+
+    def save(self, selector, label):
+        """The name and the bytes of a saved chart."""
+        with self.tab.expect_download() as download:
+            self.tab.locator(f"{selector} button", has_text=label).first.click()
+        return download.value.suggested_filename, download.value.path().read_bytes()
 
     def column(self, key):
         return self.texts(f"#edge-table td[data-key={key}]")

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 from kode_pipeline import InputError, load, read
+from kode_pipeline.checks.validation import stability
+from kode_pipeline.checks.validation.verdicts import judged
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.posterior.advice import suggest
 from kode_pipeline.report import Charts
@@ -16,25 +17,20 @@ from tests.report import fits
 from tests.report.fits import prose, written
 
 
-def validation(error, flagged=(False, False), **attrs):
-    columns = {"error": error, "hold_error": [1, 1], "mean_error": [0.9, 0.9], "flagged": flagged}
-    columns["better_than_trivial"] = np.array(error) < 0.9
-    arrays = {name: ("variable", list(column)) for name, column in columns.items()}
-    return xr.Dataset(arrays, attrs={"left_out": "1 of 3 experiments", **attrs})
+def validation(error, reproduced=(True, True), **attrs):
+    result = judged(np.array([error, [1, 1], [0.9, 0.9]]), np.zeros(2), np.array(reproduced))
+    result = result.assign_coords(variable=["prey", "predator"])
+    return result.assign_attrs(left_out="1 of 3 experiments", **attrs)
 
 
 @pytest.mark.parametrize(
     ("result", "opening"),
     [
-        (validation([0.1, 0.2]), "The equations forecast both variables better than trivially."),
-        (
-            validation([1.5, 0.2]),
-            "The equations forecast 1 of 2 variables better than trivially. "
-            "Better than trivially predator Not better than trivially prey",
-        ),
-        (validation([0.8, 0.2], [True, False]), "Better than trivially, but still poorly prey"),
-        (validation([1.5, 0.95]), "no variable better than trivially. Do not rely on them."),
-        (validation([np.nan, 0.2]), "forecast predator better than trivially."),
+        (validation([0.1, 0.2]), "Both variables are forecast well. Good prey and predator"),
+        (validation([1.5, 0.2]), "Poor prey – no closer than a simple guess"),
+        (validation([0.2, 0.2], [False, True]), "Doubtful prey"),
+        (validation([1.5, 0.95]), "No variable is forecast well. Do not rely on forecasts."),
+        (validation([np.nan, 0.2]), "Untested prey"),
         (validation([np.nan] * 2, note="Too few <data>."), "were not tested. Too few <data>."),
         (None, "Forecasts were not tested."),
     ],
@@ -42,6 +38,20 @@ def validation(error, flagged=(False, False), **attrs):
 def test_the_page_opens_with_the_verdict(result, opening, tmp_path):
     text = prose(written(fits.predation() | {"validation": result}, tmp_path))
     assert opening in text[: text.index("What was read")]
+
+
+def test_a_variables_verdict_and_an_edges_survival_stand_where_they_are_looked_up(open_report):
+    fitted = fits.predation()
+    model = fitted["model"]
+    refit = model.assign(selected=model["selected"] & (model["regulator"] != "prey"))
+    result = validation([1.5, 0.2]).assign(stability.compared(model, [refit]))
+    page = open_report(fitted | {"validation": result})
+    for name, word in {"prey": "poor", "predator": "good"}.items():
+        page.choose("#target", name)
+        assert page.text("#verdict-remark") == f"Its forecasts are {word}."
+    survives = dict(zip(page.column("regulator"), page.column("survives"), strict=True))
+    assert survives["prey"] == "no" and survives["predator"] == "yes"
+    assert "selected edges to be false" in page.text("#found")
 
 
 def test_groups_overruled_edges_and_suggestions_are_shown(open_report):

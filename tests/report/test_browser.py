@@ -7,6 +7,7 @@ from kode_pipeline.posterior.network.tables import edges
 from kode_pipeline.settings import resolve
 from tests.report import fits
 from tests.report.fits import HOSTILE
+from tests.report.pages import WINDOW, Page
 
 
 def pairs(table):
@@ -60,8 +61,7 @@ def test_the_table_sorts_searches_turns_pages_and_leads_to_a_target(open_report)
         page.tab.click("th[data-key=score] button")
         np.testing.assert_allclose(np.array(page.column("score"), float), expected, atol=0.006)
     page.tab.fill("#search", "A.B[0] a&b")
-    found = set(zip(page.column("regulator"), page.column("target"), strict=True))
-    assert found == {("a.b[0]", "A&B"), ("A&B", "a.b[0]")}
+    assert set(page.pairs()) == {("a.b[0]", "A&B"), ("A&B", "a.b[0]")}
     page.tab.locator("#edge-table td button", has_text="A&B").click()
     page.settle()
     assert page.texts("#target option:checked") == ["A&B"]
@@ -83,9 +83,74 @@ def test_hostile_names_stay_text_in_page_charts_tooltips_and_saved_files(open_re
     page.settle()
     assert page.texts("#target option:checked") == ["</script>"]
     for label, mark in (("SVG", b"&lt;/script&gt;"), ("PNG", b"\x89PNG")):
-        with page.tab.expect_download() as download:
-            page.tab.locator("[data-kind=graph] button", has_text=label).click()
-        assert mark in download.value.path().read_bytes()
+        assert mark in page.save("[data-kind=graph]", label)[1]
+    assert page.save("#fit", "SVG")[0] == "Fit-of-script.svg"
+
+
+@pytest.fixture(scope="module")
+def numbered(browser, tmp_path_factory):
+    """One page for the tests that leave it as they found it. Some names are parts of others."""
+    names = ["G4", "G40", "G6", "G61", "a->b", "Akkermansia_muciniphila", "Clostridium_difficile"]
+    fitted = fits.renamed(fits.genes(), names)
+    page = Page.of(browser, fitted, tmp_path_factory.mktemp("page") / "report.html")
+    yield page
+    page.close()
+
+
+@pytest.mark.parametrize(
+    ("query", "found"),
+    [
+        ("G4 → G6", {("G4", "G6")}),
+        ("g6->g4", {("G6", "G4")}),
+        ("G40 lowers G6", {("G40", "G6")}),
+        ("akker → diff", {("Akkermansia_muciniphila", "Clostridium_difficile")}),
+        ("a->b G61", {("a->b", "G61"), ("G61", "a->b")}),
+    ],
+)
+def test_an_edge_is_found_as_the_page_writes_it(numbered, query, found):
+    numbered.tab.check("#all-edges")
+    numbered.tab.fill("#search", query)
+    assert set(numbered.pairs()) == found
+    numbered.tab.fill("#search", "")
+
+
+def test_the_keyboard_keeps_its_place(numbered):
+    numbered.tab.check("#all-edges")
+    assert numbered.press("#next-rows") == "next-rows"
+    assert numbered.press("#previous-rows") == numbered.press("#previous-rows") == "previous-rows"
+    assert numbered.text("#table-status").startswith("1–10 of")
+    numbered.slide(0.2)
+    assert numbered.press("#reset") == "reset"
+    assert numbered.press("#edge-table td button") == "target"
+
+
+@pytest.mark.parametrize("width", [360, 700])
+def test_a_narrow_window_needs_no_scrolling_sideways(numbered, width):
+    numbered.tab.set_viewport_size({"width": width, "height": 800})
+    spare = numbered.tab.locator("html, #edges .scroll").evaluate_all(
+        "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)"
+    )
+    numbered.tab.set_viewport_size(WINDOW)
+    assert spare == [0, 0]
+
+
+def test_a_saved_chart_names_its_variable_within_and_without(numbered):
+    for name in ("Akkermansia_muciniphila", "Clostridium_difficile"):
+        numbered.choose("#target", name)
+        file, content = numbered.save("#simulation", "SVG")
+        assert file == f"Simulation-of-{name}.svg"
+        assert f">Simulation of {name}<" in content.decode() and b">target<" not in content
+    opacity = "node => getComputedStyle(node).opacity"
+    assert numbered.tab.locator("#fit .save").evaluate(opacity) == "1"
+
+
+def test_the_summary_and_the_cards_agree_on_what_is_not_reproduced(open_report):
+    fitted = fits.with_model(fits.predation(), reproduced=np.array([False, True]))
+    page = open_report(fitted)
+    assert "miss the course of prey. " in page.text("#distrust")
+    for name in ("prey", "predator"):
+        page.choose("#target", name)
+        assert ("Not reproduced" in page.text("#simulation-remark")) == (name == "prey")
 
 
 def test_a_known_network_adds_curves_and_a_column(open_report, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from kode_pipeline import InputError
-from kode_pipeline.posterior.dynamics.evaluation import derivative
+from kode_pipeline.posterior.evaluation import derivative
 from kode_pipeline.posterior.network.tables import edges
 from kode_pipeline.report import Charts
 from tests.report import fits
@@ -104,6 +104,16 @@ def test_a_curve_recovers_the_true_effect_on_the_growth_rate():
     assert np.polyfit(curve["value"], curve["effect"], 1)[0] == pytest.approx(0.02, rel=0.1)
     prey = fitted["data"]["value"].values[:, 0]
     np.testing.assert_allclose(curve["value"].iloc[[0, -1]], [prey.min(), prey.max()], rtol=0.1)
+
+
+@pytest.mark.parametrize("target", HOSTILE[:3])
+def test_every_curve_lies_within_its_band(target):
+    chart = charts_of(fits.genes()).effects(target)
+    curves = pd.concat(table(chart, name) for name in chart.datasets if name.startswith("curve"))
+    assert (curves["lower"] <= curves["effect"]).all() and (
+        curves["effect"] <= curves["upper"]
+    ).all()
+    assert (curves["lower"] < curves["upper"]).mean() > 0.9
 
 
 def test_the_targets_own_curve_holds_its_decay():

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.interpolate import BSpline
+from scipy.spatial.distance import pdist
 
 from kode_pipeline.report.figures.axes import axis
 from kode_pipeline.report.figures.graph import graph, places_on_ring
@@ -58,15 +60,21 @@ def test_arrows_point_at_their_target_and_touch_no_other_node(copies):
     assert set(zip(edges["regulator"], edges["target"], strict=True)) == set(
         permutations(centre, 2)
     )
-    start, bend, end = (edges[f"x{step}"] + 1j * edges[f"y{step}"] for step in range(3))
+    start, bend, approach, end = (edges[f"x{step}"] + 1j * edges[f"y{step}"] for step in range(4))
     onward = np.array([centre[name] for name in edges["target"]]) - end
     # An angle is measured clockwise from up, and y runs down.
     np.testing.assert_allclose(-1j * np.exp(1j * np.radians(edges["angle"])), onward / abs(onward))
-    share = np.linspace(0, 1, 30)[:, None]
-    curve = (1 - share) ** 2 * start + 2 * share * (1 - share) * bend + share**2 * end
+    points = [*[start] * 3, bend, approach, *[end] * 3]
+    curve = BSpline(np.arange(12), points, 3)(np.linspace(3, 8, 60))
     for name, place in centre.items():
         others = (edges["regulator"] != name) & (edges["target"] != name)
         assert abs(curve[:, others] - place).min() > 14
+
+
+@pytest.mark.parametrize(("copies", "shown"), [(1, 42), (3, 100)])
+def test_arrowheads_keep_apart(copies, shown):
+    edges = graph(fits.results(fits.copies(fits.genes(), copies)), 0).tables["edges"]
+    assert pdist(np.c_[edges["x3"], edges["y3"]][:shown]).min() > 15
 
 
 def unpacked(column):

@@ -3,7 +3,7 @@ import pytest
 
 from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.model.bounds import Bounds
-from kode_pipeline.posterior.dynamics.simulation import forecast, simulate
+from kode_pipeline.posterior.forecasting.simulation import forecast, simulate
 from kode_pipeline.report.replay import Replay
 from kode_pipeline.report.thinning import Panels
 from tests.report import fits
@@ -37,6 +37,14 @@ def test_a_run_that_runs_away_is_right_until_a_bound_holds_it():
     time, path = run.time[run.panel == 0], run.path[run.panel == 0, 0]
     expected = np.minimum(np.exp(5 * time) * path[0], Bounds.of(fitted["model"]).ceiling[0])
     np.testing.assert_allclose(path, expected, 0.02)
+
+
+def test_a_run_that_settles_just_beyond_a_bound_does_not_run_away():
+    fitted = fits.nothing_selected(fits.predation())
+    bounds = Bounds.of(fitted["model"])
+    run = run_of(fits.with_model(fitted, noise=1.0, intercept=bounds.ceiling + 0.1 * bounds.span))
+    assert run.bounded.all() and not run.runaway.any()
+    assert run.remark(0) == "A bound keeps it near the data in 3 of 3 experiments."
 
 
 def test_its_band_is_that_of_the_forecast():

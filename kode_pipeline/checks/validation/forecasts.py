@@ -7,9 +7,9 @@ from kode_pipeline.checks.validation.splits import Split
 from kode_pipeline.data.dataset import modelled_values
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.posterior.dynamics.band import middle_and_spread
-from kode_pipeline.posterior.dynamics.experiments import experiments
-from kode_pipeline.posterior.dynamics.free_runs import FreeRuns, at_rest, spread
+from kode_pipeline.posterior.forecasting.band import middle_and_spread
+from kode_pipeline.posterior.forecasting.experiments import experiments
+from kode_pipeline.posterior.forecasting.free_runs import FreeRuns, at_rest, spread
 
 
 def squared_errors(data: xr.Dataset, split: Split, refit: xr.Dataset) -> np.ndarray:

@@ -15,6 +15,15 @@ function button(text, onClick) {
   return node;
 }
 
+/** A button that is switched off by `disabled` would lose the keyboard's focus. */
+function enable(id, isOn) {
+  byId(id).ariaDisabled = String(!isOn);
+}
+
+function onPress(id, action) {
+  byId(id).addEventListener("click", () => byId(id).ariaDisabled !== "true" && action());
+}
+
 function counted(number, noun) {
   return `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 }
@@ -55,14 +64,33 @@ function showTooltip(_handler, event, _item, fields) {
   tooltip.style.top = `${Math.min(event.clientY + 14, innerHeight - tooltip.offsetHeight)}px`;
 }
 
-function saveButtons(view, name) {
-  const buttons = element("div", "", "save");
+function viewOf(spec, options = {}) {
+  return new vega.View(vega.parse(vegaLite.compile(spec).spec), options);
+}
+
+/** Such as `Fit-of-G1.svg`: nothing that a file system could take for a path or refuse. */
+function fileName(name, format) {
+  return `${name.replace(/[^\p{L}\p{N}+_]+/gu, "-").replace(/-$/, "").slice(0, 120)}.${format}`;
+}
+
+/** A saved chart stands alone, so it is drawn again under its name. */
+async function save(figure, keep, view, format) {
+  const { datasets, params, ...chart } = specification(figure, keep);
+  for (const each of params ?? []) each.value = view.signal(each.name);
+  const { background, config, ...inner } = chart;
+  const title = { text: figure.name, fontSize: 14, limit: 0, offset: 10 };
+  const copy = viewOf({ background, config, datasets, params, title, concat: [inner] });
+  const href = await copy.toImageURL(format, format === "png" ? 3 : 1);
+  Object.assign(element("a"), { href, download: fileName(figure.name, format) }).click();
+  copy.finalize();
+}
+
+function saveButtons(figure, keep, view) {
+  const buttons = element("div", "Save as", "save");
   for (const format of ["svg", "png"]) {
-    const save = async () => {
-      const href = await view.toImageURL(format, format === "png" ? 3 : 1);
-      Object.assign(element("a"), { href, download: `${name}.${format}` }).click();
-    };
-    buttons.append(button(format.toUpperCase(), save));
+    const node = button(format.toUpperCase(), () => save(figure, keep, view, format));
+    node.ariaLabel = `Save as ${node.textContent}: ${figure.name}`;
+    buttons.append(node);
   }
   return buttons;
 }
@@ -89,12 +117,11 @@ function drawFigures(card, figures, keep = () => true) {
     viewsIn.get(card)?.forEach((view) => view.finalize());
     const boxes = figures.map(() => element("div", "", "chart"));
     const views = figures.map((figure, at) => {
-      const picture = Object.assign(element("div"), { role: "img", ariaLabel: `${figure.kind} chart` });
-      const runtime = vega.parse(vegaLite.compile(specification(figure, keep)).spec);
+      const picture = Object.assign(element("div"), { role: "img", ariaLabel: figure.name });
       const options = { renderer: "svg", container: picture, hover: true, tooltip: showTooltip };
-      const view = new vega.View(runtime, options);
+      const view = viewOf(specification(figure, keep), options);
       boxes[at].dataset.kind = figure.kind;
-      boxes[at].append(picture, saveButtons(view, figure.kind));
+      boxes[at].append(picture, saveButtons(figure, keep, view));
       return view;
     });
     viewsIn.set(card, views);

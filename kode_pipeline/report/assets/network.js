@@ -28,7 +28,7 @@ async function setUpNetwork(network, targets) {
   }
 
   function reset() {
-    byId("reset").disabled = true;
+    enable("reset", false);
     if (network.selected) {
       return show(network.shown, byProbability ? network.threshold : network.shown, ", as selected");
     }
@@ -39,9 +39,9 @@ async function setUpNetwork(network, targets) {
   slider.addEventListener("input", () => {
     const value = slider.valueAsNumber;
     const isAbove = (edge) => value === 0 || edge.probability > value;
-    byId("reset").disabled = false;
+    enable("reset", true);
     show(byProbability ? edges.filter(isAbove).length : value, value, "");
   });
-  byId("reset").addEventListener("click", reset);
+  onPress("reset", reset);
   await reset();
 }

@@ -1,11 +1,14 @@
 // The sortable, searchable table of edges.
 
 const ROWS_PER_PAGE = 10;
+// The ways in which the page and its readers write an edge.
+const ARROW = /→|-+>|⊣|\s(?:raises|lowers|may act on|has a mixed effect on)(?:\s|$)/;
 const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 function cellText(key, value) {
   if (value === null) return "";
   if (key === "probability") return value > 0.999 ? "> 0.999" : value < 0.001 ? "< 0.001" : value.toFixed(3);
+  if (key === "survives") return value ? "yes" : "no";
   if (key === "prior") return String(Number(value.toPrecision(3)));
   if (key === "score") return Math.abs(value) >= 0.1 ? value.toFixed(2) : value.toPrecision(2);
   return String(value);
@@ -20,8 +23,8 @@ class EdgeTable {
     }
     byId("search").addEventListener("input", () => this.turnTo(0));
     byId("all-edges").addEventListener("change", () => this.turnTo(0));
-    byId("previous-rows").addEventListener("click", () => this.turnTo(this.page - 1));
-    byId("next-rows").addEventListener("click", () => this.turnTo(this.page + 1));
+    onPress("previous-rows", () => this.turnTo(this.page - 1));
+    onPress("next-rows", () => this.turnTo(this.page + 1));
   }
 
   /** Edges up to this rank count as above the threshold. */
@@ -31,7 +34,7 @@ class EdgeTable {
   }
 
   sortBy(key) {
-    const usual = ["prior", "probability", "score"].includes(key) ? -1 : 1;
+    const usual = ["prior", "probability", "score", "survives"].includes(key) ? -1 : 1;
     this.direction = key === this.key ? -this.direction : usual;
     this.key = key;
     const compare = typeof this.edges[0][key] === "string" ? naturalOrder : (a, b) => a - b;
@@ -39,13 +42,27 @@ class EdgeTable {
     this.turnTo(0);
   }
 
-  /** The edges in which every searched word is part of a name. */
+  /** For `A → B` the edges from A to B, and else those in whose names every word occurs. */
   matches() {
-    const words = byId("search").value.toLowerCase().split(/\s+/);
+    const query = byId("search").value.toLowerCase();
+    const sides = query.split(ARROW).map((side) => side.trim());
+    if (sides.length === 2) {
+      const [from, to] = [this.named("regulator", sides[0]), this.named("target", sides[1])];
+      const found = this.edges.filter((edge) => from(edge) && to(edge));
+      // An arrow may also be part of a name.
+      if (found.length) return found;
+    }
+    const words = query.split(/\s+/);
     return this.edges.filter((edge) => {
       const names = `${edge.regulator} ${edge.target}`.toLowerCase();
       return words.every((word) => names.includes(word));
     });
+  }
+
+  /** A test of one end of an edge. A whole name stands for itself alone: G4 is not G40. */
+  named(key, text) {
+    const is = (edge) => edge[key].toLowerCase() === text;
+    return this.edges.some(is) ? is : (edge) => edge[key].toLowerCase().includes(text);
   }
 
   turnTo(page) {
@@ -61,8 +78,8 @@ class EdgeTable {
     const below = hidden ? `; ${hidden.toLocaleString("en")} more below the threshold` : "";
     byId("table-status").textContent = range + counted(listed.length, "edge") + below;
     byId("previous-rows").hidden = byId("next-rows").hidden = !range;
-    byId("previous-rows").disabled = page === 0;
-    byId("next-rows").disabled = first + ROWS_PER_PAGE >= listed.length;
+    enable("previous-rows", page > 0);
+    enable("next-rows", first + ROWS_PER_PAGE < listed.length);
     for (const header of this.headers) {
       const order = this.direction > 0 ? "ascending" : "descending";
       header.ariaSort = header.dataset.key === this.key ? order : null;
@@ -75,6 +92,7 @@ class EdgeTable {
       const cell = element("td", cellText(key, edge[key]), "name");
       cell.dataset.key = key;
       if (key === "effect") cell.dataset.effect = edge.effect;
+      if (key === "probability" && edge.given) cell.textContent = "given";
       if (key === "prior" && edge.overruled) cell.prepend(element("b", "overruled "));
       if (key === "target" && this.targets.has(edge.target_number)) {
         cell.replaceChildren(button(edge.target, () => this.targets.jumpTo(edge.target_number)));

@@ -21,6 +21,7 @@ class Targets {
   jumpTo(number) {
     if (!this.has(number)) return;
     this.choose(number);
+    byId("target").focus({ preventScroll: true });
     byId("targets").scrollIntoView({ behavior: "smooth" });
   }
 
@@ -30,6 +31,7 @@ class Targets {
     for (const [card, text] of Object.entries(this.view.remarks)) {
       byId(`${card}-remark`).textContent = text;
     }
+    showEquation(this.view.equation);
     const { fit, simulation, ...others } = this.view.figures;
     if (fit) {
       const rows = unpackRows(fit[0].tables.rows);

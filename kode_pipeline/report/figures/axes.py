@@ -6,6 +6,7 @@ import numpy as np
 
 from kode_pipeline.data.dataset import to_model_scale, to_user_scale
 from kode_pipeline.report.figures.figure import Spec, number
+from kode_pipeline.report.wording import wrapped
 
 _SCALE_TYPES = {"none": "linear", "log": "log", "log1p": "symlog"}
 _MOST_TICKS = 9
@@ -26,10 +27,13 @@ def axis(channel: str, title: str, ends: np.ndarray, transform: str = "none") ->
     domain = to_user_scale(ends, transform)
     scale = {"type": _SCALE_TYPES[transform], "domain": domain.tolist(), "nice": False}
     if transform == "none":
-        return {f"{channel}_scale": scale | {"zero": False}, f"{channel}_axis": {"title": title}}
+        return {
+            f"{channel}_scale": scale | {"zero": False},
+            f"{channel}_axis": {"title": wrapped(title)},
+        }
     # Vega drops some of the given ticks if there are more than its count.
     ticks = {"values": _ticks(ends, transform), "tickCount": _MOST_TICKS + 1}
-    return {f"{channel}_scale": scale, f"{channel}_axis": {"title": title, **ticks}}
+    return {f"{channel}_scale": scale, f"{channel}_axis": {"title": wrapped(title), **ticks}}
 
 
 def plane(x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:

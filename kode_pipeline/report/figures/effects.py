@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.model.kernels.components import NONE
-from kode_pipeline.posterior.dynamics.band import middle_and_spread
+from kode_pipeline.posterior.forecasting.band import middle_and_spread
 from kode_pipeline.posterior.network.layout import by_regulator
 from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures.axes import axis, limits, plane
@@ -25,7 +25,7 @@ from kode_pipeline.report.figures.figure import (
 )
 from kode_pipeline.report.results import COLLINEAR, LEVEL, Results
 from kode_pipeline.report.thinning import evenly
-from kode_pipeline.report.wording import probability_text
+from kode_pipeline.report.wording import probability_text, wrapped
 
 _CURVE_POINTS = 48
 _CELLS = 24
@@ -40,6 +40,7 @@ class Effects:
 
     def __init__(self, results: Results, equation: TargetEquation) -> None:
         self._results, self._equation, self._target = results, equation, equation.target
+        self._target_name = results.labels[equation.target]
         self._ends = np.column_stack([results.field.lower, results.field.upper])
         self._dots = evenly(len(results.states), MOST_DOTS)
         self.components = equation.components()
@@ -50,7 +51,7 @@ class Effects:
         """The `most` largest components: curves on a common scale, then heat maps."""
         alone = [each[0] for each in self.components if len(each) == 1]
         grids = {k: np.linspace(self._ends[k, 0], self._ends[k, 1], _CURVE_POINTS) for k in alone}
-        curves = {k: self._with_band(self._equation.effect({k: x})) for k, x in grids.items()}
+        curves = {k: self._with_band(k, x) for k, x in grids.items()}
         size = {k: np.nan_to_num(np.ptp(lines[0])) for k, lines in curves.items()}
         chosen = sorted(self.components, key=lambda each: -min(size[k] for k in each))[:most]
         alone = [each[0] for each in chosen if len(each) == 1]
@@ -61,11 +62,13 @@ class Effects:
             *(self._heat_map(*pair) for pair in chosen if len(pair) == 2),
         ]
 
-    def _with_band(self, draws: np.ndarray) -> np.ndarray:
-        """(3, point) the best equation's curve, and the ends of the plausible ones' band."""
-        middle, spread = middle_and_spread(draws, self._equation.terms.weight)
-        half = ndtri((1 + LEVEL) / 2) * spread if len(draws) > 1 else np.nan
-        return np.array([draws[0], middle - half, middle + half])
+    def _with_band(self, regulator: int, x: np.ndarray) -> np.ndarray:
+        """(3, point) the middle and the band of the draws in which the regulator acts."""
+        effect = self._equation.effect({regulator: x})
+        weights = self._equation.weights(effect)
+        middle, spread = middle_and_spread(effect, weights)
+        half = ndtri((1 + LEVEL) / 2) * spread if np.count_nonzero(weights) > 1 else np.nan
+        return np.array([middle, middle - half, middle + half])
 
     def _transform(self, regulator: int) -> str:
         return "none" if self._results.is_input[regulator] else self._results.transform
@@ -97,18 +100,18 @@ class Effects:
             "range": {"value": span[:1], "end": span[1:]},
         }
         options = {
-            "title": f"{self._results.symbol(target)} on itself" if own else name,
+            "title": f"{name} on itself" if own else name,
             "remark": self._remark(regulator, NONE) or ("with any decay" if own else remark),
             **self._axis("x", regulator, 0.08),
             **axis("y", self._results.rate_title(target), ends),
         }
-        return Figure(_curve, tables, options)
+        return Figure(_curve, tables, options, f"Effect of {name} on {self._target_name}")
 
     def _heat_map(self, first: int, second: int) -> Figure:
         low, high = np.transpose([limits(self._ends[each], 0) for each in (first, second)])
         x, y = np.linspace(low, high, _CELLS + 1).T
         across, up = np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, indexing="ij")
-        effect = self._equation.effect({first: across, second: up}, draws=1)[0]
+        effect = self._equation.effect({first: across, second: up})[0]
         near = _near_data(self._results.states[:, first], self._results.states[:, second], x, y)
         x, y = self._in_units(first, x), self._in_units(second, y)
         cells = {
@@ -125,13 +128,15 @@ class Effects:
         options = {
             "title": " × ".join(self._results.short[[first, second]]),
             "remark": remark if near.any() else "never measured together",
-            "colour_title": self._results.rate_title(self._target),
+            "colour_title": wrapped(self._results.rate_title(self._target)),
             "colour_domain": [-top, 0, top],
             **self._axis("x", first, 0),
             **self._axis("y", second, 0),
         }
         visited = {"x": self._visited(first), "y": self._visited(second)}
-        return Figure(_heat_map, {"cells": cells, "visited": visited}, options)
+        name = f"Effect of {' and '.join(self._results.short[[first, second]])}"
+        tables = {"cells": cells, "visited": visited}
+        return Figure(_heat_map, tables, options, f"{name} on {self._target_name}")
 
 
 def _near_data(

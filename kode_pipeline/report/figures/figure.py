@@ -68,6 +68,8 @@ class Figure:
     draw: Callable[..., Spec]
     tables: dict[str, Table]
     options: dict[str, Any]
+    name: str
+    """What it shows: the title and the file name of a saved copy."""
 
     def template(self) -> Spec:
         """The specification with `{"slot": name}` in the place of each option."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kode_pipeline.report.figures.arrows import NODE_RADIUS, arrows_between
 from kode_pipeline.report.figures.figure import INK, PALE, Figure, Spec, effect_colour, number, tips
 from kode_pipeline.report.figures.network import (
     LEGEND,
@@ -16,7 +17,6 @@ from kode_pipeline.report.figures.network import (
 )
 from kode_pipeline.report.results import Results
 
-_NODE_RADIUS = 11
 _HEADS = {
     "raises": "M0,-1.1L0.75,0.8L-0.75,0.8Z",
     "lowers": "M-1.1,-0.6H1.1V-0.1H-1.1Z",
@@ -33,10 +33,10 @@ def graph(results: Results, shown: int) -> Figure:
     places = places_on_ring(count, pairs[: len(results.selected)])
     turn = 2 * np.pi * places / count - (np.pi if count == 2 else np.pi / 2)
     outward = np.column_stack([np.cos(turn), np.sin(turn)]) * (count > 1)
-    centres = size / 2 + outward * (size / 2 - 2 * _NODE_RADIUS)
+    centres = size / 2 + outward * (size / 2 - 2 * NODE_RADIUS)
     side = np.sign(outward[:, 0].round(6)).astype(int)
     # A label above or below its node, or beside a square's corner, needs more room.
-    room = _NODE_RADIUS + 7 + 4 * ((side == 0) | results.is_input)
+    room = NODE_RADIUS + 7 + 4 * ((side == 0) | results.is_input)
     label = centres + room[:, None] * (outward if count > 1 else [0, -1])
     nodes = {
         "name": results.labels,
@@ -50,9 +50,9 @@ def graph(results: Results, shown: int) -> Figure:
         "align": np.array(["center", "left", "right"])[side],
     }
     skips = ~np.isin(np.abs(np.diff(places[pairs])), [1, count - 1])
-    arrows = edge_columns(edges) | _arrows(centres[pairs], size / 2, skips)
+    arrows = edge_columns(edges) | arrows_between(centres, pairs, size / 2, skips)
     options = {"width": int(size[0]), "height": int(size[1]), "shown": shown}
-    return Figure(_graph, {"nodes": nodes, "edges": arrows}, options)
+    return Figure(_graph, {"nodes": nodes, "edges": arrows}, options, "Network")
 
 
 def places_on_ring(count: int, pairs: np.ndarray) -> np.ndarray:
@@ -73,30 +73,6 @@ def places_on_ring(count: int, pairs: np.ndarray) -> np.ndarray:
     return places
 
 
-def _arrows(ends: np.ndarray, centre: np.ndarray, skips: np.ndarray) -> dict[str, np.ndarray]:
-    """Three control points of each spline between `ends` (edge, 2, 2), and its head's angle.
-
-    An edge that `skips` (edge, 1) nodes is pulled to the centre, or it would seem to touch them.
-    """
-    source, sink = ends[:, 0], ends[:, 1]
-    chord, middle = sink - source, (source + sink) / 2
-    length = np.linalg.norm(chord, axis=1, keepdims=True)
-    aside = chord[:, ::-1] * [-1, 1] * (0.09 + 9 / length)
-    bend = middle + aside + 0.55 * skips * (centre - middle)
-
-    def short_of(node: np.ndarray, gap: float) -> np.ndarray:
-        return node + gap * (bend - node) / np.linalg.norm(bend - node, axis=1, keepdims=True)
-
-    start, end = short_of(source, _NODE_RADIUS + 2), short_of(sink, _NODE_RADIUS + 10)
-    points = {"0": start, "1": bend, "2": end, "_middle": (start + 4 * bend + end) / 6}
-    across, down = (sink - bend).T
-    return {"angle": np.degrees(np.arctan2(across, -down)) % 360} | {
-        name + suffix: point[:, at]
-        for suffix, point in points.items()
-        for at, name in enumerate("xy")
-    }
-
-
 def _pixels(x: str, y: str) -> Spec:
     return {"x": number(x, scale=None, axis=None), "y": number(y, scale=None, axis=None)}
 
@@ -106,9 +82,9 @@ def _graph(width: Any, height: Any, shown: Any) -> Spec:
     heads = {"domain": list(_HEADS), "range": list(_HEADS.values())}
     lines = {
         "transform": [
-            {"calculate": "[0, 1, 2]", "as": "step"},
-            {"calculate": "[datum.x0, datum.x1, datum.x2]", "as": "x"},
-            {"calculate": "[datum.y0, datum.y1, datum.y2]", "as": "y"},
+            {"calculate": "[0, 1, 2, 3]", "as": "step"},
+            {"calculate": "[datum.x0, datum.x1, datum.x2, datum.x3]", "as": "x"},
+            {"calculate": "[datum.y0, datum.y1, datum.y2, datum.y3]", "as": "y"},
             {"flatten": ["step", "x", "y"]},
         ],
         "mark": {"type": "line", "interpolate": "basis"},
@@ -125,7 +101,7 @@ def _graph(width: Any, height: Any, shown: Any) -> Spec:
     arrowheads = {
         "name": "edges",
         "mark": {"type": "point", "filled": True, "size": 170},
-        "encoding": _pixels("x2", "y2")
+        "encoding": _pixels("x3", "y3")
         | edge
         | {
             "angle": number("angle", scale=None),
@@ -144,7 +120,7 @@ def _graph(width: Any, height: Any, shown: Any) -> Spec:
     nodes = {
         "mark": {
             "type": "point",
-            "size": (2 * _NODE_RADIUS) ** 2,
+            "size": (2 * NODE_RADIUS) ** 2,
             "shape": {"expr": "datum.kind == 'input' ? 'square' : 'circle'"},
             "fill": PALE,
             "stroke": INK,

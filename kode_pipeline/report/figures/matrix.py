@@ -65,7 +65,7 @@ def matrix(results: Results, shown: int) -> Figure:
         "row_names": results.short[rows].tolist(),
         "column_names": results.short[columns].tolist(),
     }
-    return Figure(_matrix, {"edges": cells, "frame": frame}, options)
+    return Figure(_matrix, {"edges": cells, "frame": frame}, options, "Matrix of edges")
 
 
 def _matrix(

@@ -34,7 +34,8 @@ def invariance(results: Results, target: int) -> Figure | None:
     ends[0] = min(0, importance[best].min())
     options = {"regulators": results.short[best].tolist(), **axis("x", "importance", ends)}
     width = max(150, 310 - 7 * max(map(len, results.short[best])))
-    return Figure(_invariance, {"rows": rows}, options | {"width": width})
+    name = f"Invariance of the regulators of {results.labels[target]}"
+    return Figure(_invariance, {"rows": rows}, options | {"width": width}, name)
 
 
 def accuracy(results: Results, truth: pd.DataFrame) -> tuple[list[Figure], dict[str, float]]:
@@ -57,7 +58,7 @@ def accuracy(results: Results, truth: pd.DataFrame) -> tuple[list[Figure], dict[
         }
         ends = np.array([-0.02, 1.02])
         options = {"title": title, "join": join, **axis("x", x[0], ends), **axis("y", y[0], ends)}
-        return Figure(_accuracy, parts, options)
+        return Figure(_accuracy, parts, options, title.partition(":")[0] + " curve")
 
     return [
         figure(

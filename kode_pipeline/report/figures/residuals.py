@@ -34,16 +34,21 @@ class Residuals:
         title = f"residual of {results.modelled(target)}"
         up = axis("y", title, limits(np.r_[residual, -residual]))
         over_time = axis("x", results.time_title, limits(time))
-        over_fit = axis("x", f"fitted {results.symbol(target)}", limits(fit), transform)
+        over_fit = axis("x", f"fitted {results.short[target]}", limits(fit), transform)
+        name = results.labels[target]
         figures = [
-            scatter(self._experiment, x, residual, across | up, [0.0, 0.0])
-            for x, across in [(time, over_time), (to_user_scale(fit, transform), over_fit)]
+            scatter(self._experiment, x, residual, across | up, [0.0, 0.0], title)
+            for x, across, title in [
+                (time, over_time, f"Residuals of {name} over time"),
+                (to_user_scale(fit, transform), over_fit, f"Residuals of {name} against the fit"),
+            ]
         ]
         x, y = self._predicted[:, target], self._observed[:, target]
         if (known := np.isfinite(x + y)).any():
             ends = limits(np.r_[x[known], y[known]])
             axes = axis("x", "slope by the equation", ends) | axis("y", "slope in the data", ends)
-            figures.append(scatter(self._experiment[self._starts], x, y, axes, ends.tolist()))
+            labels = self._experiment[self._starts]
+            figures.append(scatter(labels, x, y, axes, ends.tolist(), f"Slopes of {name}"))
         return figures
 
 
@@ -73,14 +78,19 @@ def mean_slopes(results: Results, samples: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def scatter(
-    experiment: np.ndarray, x: np.ndarray, y: np.ndarray, axes: dict[str, Any], ideal: list[float]
+    experiment: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    axes: dict[str, Any],
+    ideal: list[float],
+    name: str,
 ) -> Figure:
     """`ideal` holds the heights of the reference line at the two ends of the x axis."""
     tables = {
         "dots": {"experiment": experiment, "x": x, "y": y},
         "ideal": {"x": np.array(axes["x_scale"]["domain"]), "y": np.array(ideal)},
     }
-    return Figure(_scatter, tables, axes | {"dot": dot_area(len(x) / 4)})
+    return Figure(_scatter, tables, axes | {"dot": dot_area(len(x) / 4)}, name)
 
 
 def _scatter(dot: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:

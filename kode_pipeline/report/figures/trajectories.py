@@ -38,7 +38,8 @@ def fit(results: Results, panels: Panels, target: int) -> Figure:
     band = f"{100 * level:g}% band" if level else "band"
     rows = _measured(results, target, panels.panel, samples, results.time[samples], rows)
     options = _options(results, panels, target, ends, len(np.unique(rows["panel"])))
-    return Figure(_fit, {"rows": rows}, options | {"legend": ["data", f"fit and {band}"]})
+    options["legend"] = ["data", f"fit and {band}"]
+    return Figure(_fit, {"rows": rows}, options, f"Fit of {results.labels[target]}")
 
 
 def simulation(results: Results, panels: Panels, run: Replay, target: int) -> Figure:
@@ -49,8 +50,8 @@ def simulation(results: Results, panels: Panels, run: Replay, target: int) -> Fi
     rows = {name: _in_units(results, line, ends) for name, line in lines.items()}
     rows = _measured(results, target, run.panel, run.sample, run.time, rows)
     options = _options(results, panels, target, ends, len(np.unique(rows["panel"])))
-    legend = ["data", "simulation" + f" and {LEVEL:.0%} band" * (run.band is not None)]
-    return Figure(_simulation, {"rows": rows}, options | {"legend": legend})
+    options["legend"] = ["data", "simulation" + f" and {LEVEL:.0%} band" * (run.band is not None)]
+    return Figure(_simulation, {"rows": rows}, options, f"Simulation of {results.labels[target]}")
 
 
 def _ends(results: Results, panels: Panels, target: int, lines: list[np.ndarray]) -> np.ndarray:
@@ -101,7 +102,7 @@ def _options(
     """Sizes and axes for `count` panels."""
     columns = 1 if count == 1 else 2 if count <= 4 else 3
     width = (_WIDTH - 18 * (columns - 1)) // columns
-    scale, y_axis = axis("y", results.symbol(target), ends, results.transform).values()
+    scale, y_axis = axis("y", results.short[target], ends, results.transform).values()
     return {
         "experiments": _headings(results, panels)
         if len(panels.whole[0]) < len(results.time)
