@@ -23,7 +23,7 @@ from kode_pipeline.stages.graph import STAGES
 _BLIND_NEEDS = {"threads": 1, "memory_mb": 2000, "minutes": 60}
 
 
-class Run:
+class Rules:
     """One run as its Snakefile sees it.
 
     `config` holds `files`, `output` and any settings. `kode run` has made its plan already and

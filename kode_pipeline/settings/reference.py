@@ -54,7 +54,8 @@ intervals.level: 0.9    # a dotted key means the same as a nested one
 - Each key of `data` is also an option of `kode run` and `kode check`: `data.header_row` is
   `--header-row`.
 - A settings file may name the data (`files`) and the folder for the results (`output`). Paths
-  are relative to the working directory.
+  are relative to the working directory, except a saved fit's own `prior.tsv` and `known.txt`.
+- The option `length_scale` selects the kernel `matern52`, unless you or the preset name another.
 - A run saves its settings as `config.yaml` in its folder, and `--config` takes that file back.
 - `workflow/config.schema.json` gives an editor completion and checks.
 """

@@ -8,7 +8,7 @@ A stage's function is called with keywords, and gets those of the following that
     each needed stage's `result`   that stage's Dataset, or None if it did not run
     settings                       the first of its `sections`; the others go by their own names
     `split.parameter`              the numbers of the targets or chains of one shard; None for all
-    a `Source.parameter`           that file's Path, or the text that stands in for it
+    a `SideFile.parameter`         that file's Path, or the text that stands in for it
     n_jobs                         the cores that it may use
 """
 
@@ -30,7 +30,7 @@ class Output(NamedTuple):
     write: str = "data.storage:save"
 
 
-class Source(NamedTuple):
+class SideFile(NamedTuple):
     """A file that a setting names: what messages call it, and the parameter that takes its path."""
 
     label: str
@@ -39,7 +39,7 @@ class Source(NamedTuple):
     """Whether the setting holds the file's text in place of a path."""
 
 
-class Split(NamedTuple):
+class Sharding(NamedTuple):
     """The independent parts of a stage's work, which shards share out."""
 
     parameter: str
@@ -47,7 +47,7 @@ class Split(NamedTuple):
     """How many there are, given the settings and the number of variables."""
 
 
-TARGETS = Split("targets", lambda settings, variables: variables)
+TARGETS = Sharding("targets", lambda settings, variables: variables)
 
 
 @dataclass(frozen=True)
@@ -63,14 +63,14 @@ class Stage:
     """The settings that its result depends on."""
     whole_settings: bool = False
     """Whether the function's `settings` are all the settings."""
-    files: Mapping[str, Source] = field(default_factory=dict)
+    files: Mapping[str, SideFile] = field(default_factory=dict)
     """The files that it reads, by the settings that name them. They count by their content."""
     plugins: tuple[str, ...] = ()
     """The kinds of plugin that it calls, unless a stage that it needs has called them."""
     when: Callable[[Settings], object] = lambda settings: True
     settles: str = ""
     """A function `(settings, result)` that gives the settings of the stages which need this one."""
-    split: Split | None = None
+    split: Sharding | None = None
     parallel: bool = False
     """Whether it can use several cores without being split."""
     cost: Callable[[limits.Size, int], limits.Cost] = limits.search_cost
@@ -108,7 +108,7 @@ _ENTRIES = (
         "stages.data:prepare",
         result="data",
         sections=("data",),
-        files={"data.samples": Source("the sample sheet"), "data.doses": Source("the doses")},
+        files={"data.samples": SideFile("the sample sheet"), "data.doses": SideFile("the doses")},
         cost=limits.reading_cost,
     ),
     Stage(
@@ -126,7 +126,7 @@ _ENTRIES = (
         result="listed",
         needs=("data",),
         sections=("prior",),
-        files={"prior.regulators": Source("the list of regulators", "path")},
+        files={"prior.regulators": SideFile("the list of regulators", "path")},
         when=lambda settings: settings.prior.regulators,
         settles="stages.regulators:with_listed_regulators",
         cost=limits.reading_cost,
@@ -137,7 +137,7 @@ _ENTRIES = (
         result="known",
         needs=("data",),
         sections=("prior",),
-        files={"prior.known": Source("the written equations", "source", holds_equations)},
+        files={"prior.known": SideFile("the written equations", "source", holds_equations)},
         when=lambda settings: settings.prior.known,
         cost=limits.reading_cost,
     ),
@@ -169,7 +169,7 @@ _ENTRIES = (
         result="prior",
         needs=("gram",),
         sections=("prior",),
-        files={"prior.edges": Source("the prior", "table")},
+        files={"prior.edges": SideFile("the prior", "table")},
         when=lambda settings: settings.prior.edges,
         cost=limits.selection_cost,
     ),
@@ -190,7 +190,7 @@ _ENTRIES = (
         needs=("data", "smooth", "gram", "prior", "estimate"),
         sections=("joint", "seed"),
         when=lambda settings: settings.joint.enabled and not settings.prior.known,
-        split=Split("chains", lambda settings, variables: settings.joint.chains_for(variables)),
+        split=Sharding("chains", lambda settings, variables: settings.joint.chains_for(variables)),
         cost=limits.joint_cost,
     ),
     Stage(
@@ -262,7 +262,7 @@ _ENTRIES = (
         needs=("data", "smooth", "known", "select", "intervals", "invariance", "validate"),
         sections=tuple(Settings.model_fields),
         whole_settings=True,
-        files={"report.truth": Source("the true network")},
+        files={"report.truth": SideFile("the true network")},
         cost=limits.report_cost,
         writes={"report": Output("report.html", write="")},
     ),

@@ -12,7 +12,7 @@ from snakemake.exceptions import WorkflowError
 
 from kode_pipeline import load
 from kode_pipeline.posterior.network import export, scoring
-from kode_pipeline.runner.rules import Run
+from kode_pipeline.runner.rules import Rules
 from tests.conftest import ROOT
 from tests.workflow.harness import (
     FIT,
@@ -119,7 +119,7 @@ def logged_mb(folder, job):
 
 
 def test_memory_and_time_follow_the_size_and_double_on_a_retry(finished, tmp_path):
-    run = Run({"files": finished.data, "output": tmp_path}, DRY_RUN)
+    run = Rules({"files": finished.data, "output": tmp_path}, DRY_RUN)
     for name, need in (("mem_mb", "memory_mb"), ("runtime", "minutes")):
         first, second, third = (run.resources("estimate")[name](None, n) for n in (1, 2, 3))
         assert first == run.plan.needs["estimate"][need] > 0
@@ -141,4 +141,4 @@ def test_a_faulty_configuration_stops_snakemake(finished, tmp_path, monkeypatch,
     monkeypatch.chdir(tmp_path)
     (tmp_path / "kept" / ".snakemake").mkdir(parents=True)
     with pytest.raises(WorkflowError, match=words):
-        Run({"files": [finished.data]} | config, DRY_RUN)
+        Rules({"files": [finished.data]} | config, DRY_RUN)
