@@ -88,6 +88,20 @@ def as_written(name: str, data: xr.Dataset) -> xr.Dataset:
     return written.sel(variable=names(data, "variable"), input=names(data, "input"))
 
 
+def suspected(truth: pd.DataFrame, belief: float, seed: list[int]) -> pd.DataFrame:
+    """A prior on half the true edges, and on so many false ones that `belief` is right on average.
+
+    A dense network may have too few false edges, and then gives all.
+    """
+    rng, true, false = np.random.default_rng(seed), truth[truth["edge"]], truth[~truth["edge"]]
+    right = max(len(true) // 2, 1)
+    wrong = min(int(right * (1 - belief) / belief + rng.random()), len(false))
+    guesses = pd.concat(
+        [true.sample(right, random_state=rng), false.sample(wrong, random_state=rng)]
+    )
+    return guesses[["regulator", "target"]].assign(probability=belief)
+
+
 def has_noisy_test(name: str) -> bool:
     """Whether the experiments to forecast are measurements, and not true values."""
     return name.startswith("measured/")

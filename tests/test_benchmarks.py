@@ -263,3 +263,9 @@ def test_pysindy_prints_a_cubic_oscillator_in_the_units_of_the_data():
     sindy = pytest.importorskip("benchmarks.baselines.sindy_terms")
     peer = sindy.fit(textbook.example("duffing").data, 0, degree=3, threshold=0.1)
     assert textbook.judge("duffing", peer.coefficients())["right"]
+
+
+def test_suspected_edges_are_as_often_true_as_their_prior_says():
+    truth = cases.load("genes", size=7).truth
+    lists = [cases.suspected(truth, 0.8, [seed]) for seed in range(100)]
+    assert pd.concat(lists).merge(truth)["edge"].mean() == pytest.approx(0.8, abs=0.015)

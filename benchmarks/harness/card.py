@@ -9,7 +9,13 @@ from benchmarks.harness.tables import Tables
 NETWORK = ["AUROC", "AUPR", "false discoveries", "power", "sure", "true edges over 0.9", "log loss"]
 MUTUAL = ["edges found", "with the right sign"]
 FORECAST = ["mean error", "median error", "diverged", "beats both trivial", "worst against trivial"]
-BAND = ["mean error of the median", "coverage", "width"]
+BAND = [
+    "mean error of the median",
+    "median error of the median",
+    "median beats both trivial",
+    "coverage",
+    "width",
+]
 VERDICTS = ["poor", "poor flagged", "good", "good flagged"]
 
 
@@ -19,7 +25,7 @@ def tables(rows: pd.DataFrame) -> Tables:
         "Networks": scores.table(rows, ["family"], ["cases", *NETWORK, "CPU s", "failed"]),
         "Sets of two variables that act on each other": scores.table(rows, ["family"], MUTUAL),
         "Forecasts by `simulate`": scores.table(rows, ["family"], FORECAST),
-        "The 90% bands of `forecast`": scores.table(rows, ["family"], BAND),
+        "The medians and 90% bands of `forecast`": scores.table(rows, ["family"], BAND),
         "Reliability: the true share of the pairs with each probability, and their number": (
             reliability(rows)
         ),

@@ -53,12 +53,11 @@ class Test:
 
     def _errors(self, misses: list[np.ndarray]) -> dict[str, float]:
         errors = np.array([_root_mean_square(each) for each in misses])
-        trivial = [np.median(list(map(_root_mean_square, each))) for each in self._trivial()]
         return {
             "forecasts": len(errors),
             "diverged": int((errors > DIVERGED).sum()),
             "forecast_error": float(np.minimum(errors, CAP).mean()),
-            "against_trivial": float(np.median(errors) / min(trivial)),
+            "against_trivial": self._against_trivial(errors),
         }
 
     def _band(self, model: Any, noisy: bool) -> dict[str, float]:
@@ -77,6 +76,7 @@ class Test:
             errors.append(_root_mean_square((median - truth) / self._sd))
         return {
             "band_error": float(np.fmin(errors, CAP).mean()),
+            "band_against_trivial": self._against_trivial(np.nan_to_num(errors, nan=np.inf)),
             "coverage": float(np.concatenate(inside).mean()),
             "width": float(np.concatenate(widths).mean()),
         }
@@ -92,6 +92,10 @@ class Test:
             for name, among in [("poor", errors > POOR * least), ("good", errors < GOOD * least)]
             for suffix, counted in [("", True), ("_flagged", flagged)]
         }
+
+    def _against_trivial(self, errors: np.ndarray) -> float:
+        trivial = [np.median(list(map(_root_mean_square, each))) for each in self._trivial()]
+        return float(np.median(errors) / min(trivial))
 
     def _trivial(self) -> list[list[np.ndarray]]:
         """Each trivial forecast's misses in each experiment."""

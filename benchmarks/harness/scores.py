@@ -72,6 +72,10 @@ def _share(part: str, whole: str) -> Score:
     return Score([part, whole], lambda parts, wholes: _total(parts) / _total(wholes))
 
 
+def _wins(ratio: str) -> Score:
+    return Score([ratio], lambda ratios: _total(ratios < 1), 0, Score([ratio], np.size, 0))
+
+
 _SURE_AND_TRUE = f"true {BINS[-1]}"
 SCORES = {
     "cases": Score(["cpu_seconds"], np.size, 0),
@@ -88,15 +92,12 @@ SCORES = {
     "mean error": Score(["forecast_error"]),
     "median error": Score(["forecast_error"], _median),
     "diverged": _count("diverged", "forecasts"),
-    "beats both trivial": Score(
-        ["against_trivial"],
-        lambda ratios: _total(ratios < 1),
-        0,
-        Score(["against_trivial"], np.size, 0),
-    ),
+    "beats both trivial": _wins("against_trivial"),
     "share that beat both": Score(["against_trivial"], lambda ratios: _mean(ratios < 1)),
     "worst against trivial": Score(["against_trivial"], _most, 2),
     "mean error of the median": Score(["band_error"]),
+    "median error of the median": Score(["band_error"], _median),
+    "median beats both trivial": _wins("band_against_trivial"),
     "coverage": Score(["coverage"]),
     "width": Score(["width"], _median),
     "poor flagged": _share("poor_flagged", "poor"),

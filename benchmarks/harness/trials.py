@@ -59,6 +59,8 @@ class Trial:
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     """Options of a simulated case."""
+    prior: float = 0
+    """Give the fit a list of suspected edges, of which this share is true."""
     predict: bool = False
     """Measure the prediction error too."""
     forecast: bool = False
@@ -101,6 +103,9 @@ def outcome(trial: Trial) -> dict[str, float]:
     """Make the fit, with one BLAS thread, and measure it."""
     data, truth = cases.load(trial.case, trial.seed, **trial.options)
     method, written = trial.method, cases.as_written(trial.case, data)
+    if trial.prior:
+        suspected = cases.suspected(truth, trial.prior, [trial.seed, *trial.case.encode()])
+        method = replace(method, arguments={**method.arguments, "prior": suspected})
     with warnings.catch_warnings(action="ignore", category=KodeWarning):
         _warm_up(method.baseline, method.arguments.get("preset"), method.arguments.get("solver"))
         with threadpool_limits(1):

@@ -12,8 +12,8 @@ from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import names, to_user_scale
 from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.posterior.dynamics.arguments import by_name
-from kode_pipeline.posterior.dynamics.experiments import experiments
+from kode_pipeline.posterior.forecasting.arguments import by_name
+from kode_pipeline.posterior.forecasting.experiments import experiments
 
 KINDS = ("knockout", "overexpress", "start", "input")
 ARGUMENTS = ("start", "times", "inputs", "clamp", "doses")

@@ -22,10 +22,10 @@ from kode_pipeline.posterior.advice.candidates import (
     usual_experiment,
 )
 from kode_pipeline.posterior.advice.information import Doubts, information, series_signals
-from kode_pipeline.posterior.dynamics.arguments import check_names, rising_times
-from kode_pipeline.posterior.dynamics.band import Band
-from kode_pipeline.posterior.dynamics.request import Request
-from kode_pipeline.posterior.dynamics.steady import time_scale
+from kode_pipeline.posterior.forecasting.arguments import check_names, rising_times
+from kode_pipeline.posterior.forecasting.band import Band
+from kode_pipeline.posterior.forecasting.request import Request
+from kode_pipeline.posterior.forecasting.steady import time_scale
 from kode_pipeline.posterior.network.layout import EdgeLayout
 
 # Unless the user names them, only the variables whose edges are most in doubt are tried: as many

@@ -14,10 +14,10 @@ from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.posterior.advice import suggest
 from kode_pipeline.posterior.advice.information import Doubts, information, series_signals
-from kode_pipeline.posterior.dynamics.simulation import simulate
-from kode_pipeline.posterior.dynamics.steady import steady_state
+from kode_pipeline.posterior.forecasting.simulation import simulate
+from kode_pipeline.posterior.forecasting.steady import steady_state
 from kode_pipeline.posterior.network.export import read_table
-from tests.posterior.dynamics.helpers import bilinear_model
+from tests.posterior.helpers import bilinear_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
 TIMES = np.linspace(0, 3, 13)
