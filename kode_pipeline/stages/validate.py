@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from kode_pipeline.checks.validation import forecasts, splits, verdicts
@@ -12,6 +11,7 @@ from kode_pipeline.checks.validation.stability import table as stability
 from kode_pipeline.checks.validation.verdicts import table
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.errors import InputError, KodeWarning, listing
+from kode_pipeline.model.designs import designs
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages import calling
 
@@ -38,8 +38,7 @@ def validate(
 
     The attribute `left_out` says what was; `note` says why, if nothing could be.
     """
-    design = np.arange(len(pd.unique(data["experiment"].values)))
-    chosen = splits.splits(data, design, in_turn=False)
+    chosen = splits.splits(data, designs(data), in_turn=False)
     # Half of the chains forecast about as well, and keep this stage cheaper than the fit.
     joint = settings.joint.model_copy(update={"chains": -(-settings.joint.chains // 2)})
     quick = settings.model_copy(update={"joint": joint})

@@ -50,7 +50,7 @@ def graph(results: Results, shown: int) -> Figure:
         "align": np.array(["center", "left", "right"])[side],
     }
     skips = ~np.isin(np.abs(np.diff(places[pairs])), [1, count - 1])
-    arrows = edge_columns(edges) | arrows_between(centres, pairs, size / 2, skips)
+    arrows = edge_columns(edges) | arrows_between(centres, pairs, size / 2, skips, shown)
     options = {"width": int(size[0]), "height": int(size[1]), "shown": shown}
     return Figure(_graph, {"nodes": nodes, "edges": arrows}, options, "Network")
 
