@@ -11,6 +11,12 @@ MARGIN = 0.2
 _BRAKING_DISTANCE, _BRAKING_AT_ZERO = 1e-3, 1e-6
 
 
+def data_range(model: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """(regulator,) on the modelling scale. Before format 3, only that of the smoothed values."""
+    lower, upper = ("least", "most") if "least" in model else ("lower", "upper")
+    return model[lower].values, model[upper].values
+
+
 @dataclass(frozen=True)
 class Bounds:
     """Limits (variable,) on the modelling scale, which may be infinite. The bounded field is
@@ -36,7 +42,7 @@ class Bounds:
     def of(cls, model: xr.Dataset, bounded: bool = True, nonnegative: bool = False) -> "Bounds":
         """A model's bounds, or none. With `nonnegative`, no variable falls below zero."""
         count = model.sizes["target"]
-        lower, upper = model["lower"].values[:count], model["upper"].values[:count]
+        lower, upper = (end[:count] for end in data_range(model))
         span, far = np.where(upper > lower, upper - lower, 1.0), np.full(count, np.inf)
         # On the log scale every value is positive in the user's units.
         has_zero = model.attrs["transform"] != "log"
@@ -45,6 +51,9 @@ class Bounds:
         if not bounded:
             return cls(zero, far, zero, far, np.zeros(count, bool), span)
         absent = np.asarray(model.get("stays_absent", np.zeros(count)), bool)
+        if "known" in model.attrs:
+            # Growth that the user has written is meant.
+            return cls(zero, far, zero, far, absent, span)
         floor, ceiling = np.maximum(lower - MARGIN * span, zero), upper + MARGIN * span
         return cls(floor, np.maximum(ceiling, floor + span), zero, far, absent, span)
 

@@ -148,6 +148,13 @@ class Equations:
         ]
         return cls(*(np.concatenate([getattr(e, f.name) for e in moved]) for f in fields(cls)))
 
+    def plus(self, other: "Equations") -> "Equations":
+        """With the rates of `other` added, draw by draw."""
+        both = Equations.join([self, other])
+        terms = {name: getattr(both, name) for name in _OF_TERMS} | {"draw": both.draw % len(self)}
+        intercept, decay = self.intercept + other.intercept, self.decay + other.decay
+        return replace(self, intercept=intercept, decay=decay, **terms)
+
     def widened(self, sides: int) -> "Equations":
         """The same with so many sides, of which the new ones are unused."""
         more = (0, 0), (0, sides - self.regulator.shape[1])

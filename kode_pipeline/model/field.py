@@ -10,14 +10,15 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from kode_pipeline.data.dataset import names, to_user_scale
+from kode_pipeline.model.bounds import data_range
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.model.kernels.stored import feature_maps
 from kode_pipeline.model.products import Products
 from kode_pipeline.plugins import registry
 
-# Points are evaluated in batches of about this many products, which bounds the memory.
-_BATCH_VALUES = 500_000
+BATCH_VALUES = 500_000
+"""Points are evaluated in batches of about this many products, which bounds the memory."""
 
 
 class Written(Protocol):
@@ -51,8 +52,8 @@ class VectorField:
         """(regulator,) the rate at which a depot empties; NaN for all others."""
         self.transform = str(model.attrs["transform"])
         self.linear_inputs = model.attrs["input_interpolation"] == "linear"
-        self.lower, self.upper = model["lower"].values, model["upper"].values
-        """(regulator,) the range of the smoothed data."""
+        self.lower, self.upper = data_range(model)
+        """(regulator,) the range of the data."""
         self.rank = int(model.attrs["rank"])
         registry.require(model.attrs["plugins"], "kernel")
         self.maps = feature_maps(model)
@@ -84,7 +85,7 @@ class VectorField:
     def rates(self, values: np.ndarray) -> np.ndarray:
         """(variable, draw, point) at each draw's own `values` (regulator, draw, point)."""
         points = values.shape[2]
-        if points > 1 and points * len(self._products) > _BATCH_VALUES:
+        if points > 1 and points * len(self._products) > BATCH_VALUES:
             return np.concatenate([self.rates(x) for x in np.array_split(values, 2, 2)], axis=2)
         rates = self._intercept - self._decay * values[: len(self.variables)]
         if len(self._products) and points:

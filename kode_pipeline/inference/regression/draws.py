@@ -1,5 +1,6 @@
 """Equations drawn from the posteriors of the targets' regressions."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,7 +20,6 @@ class Support(NamedTuple):
     """(component, 2)"""
     weights: np.ndarray
     """(component, width) θ."""
-    probability: float = 1.0
 
 
 class Drawn(NamedTuple):
@@ -43,16 +43,16 @@ def draw(
     regression: Regression,
     features: NodeFeatures,
     supports: Sequence[Support],
-    count: int,
     rng: np.random.Generator,
 ) -> Drawn:
-    """Each support gets its share of `count` draws, with coefficients from its posterior."""
-    shares = np.cumsum([each.probability for each in supports])
-    chosen = np.searchsorted(shares / shares[-1], (rng.permutation(count) + 0.5) / count)
-    intercept, constant = np.zeros(count), regression.constant
+    """Two draws for each support, with coefficients from its posterior."""
+    intercept, constant = np.zeros(2 * len(supports)), regression.constant
+    alike = defaultdict(list)
+    for at, each in enumerate(supports):
+        alike[each.components.tobytes()] += [2 * at, 2 * at + 1]
     places, coefficients = [], []
-    for at in np.unique(chosen):
-        (components, weights, _), own = supports[at], np.flatnonzero(chosen == at)
+    for own in alike.values():
+        components, weights = supports[own[0] // 2]
         used = weights > 0
         root = np.sqrt(weights[used])
         columns = regression.columns(features.of(components)[used]) * root[:, None]

@@ -9,10 +9,9 @@ import xarray as xr
 from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import modelled_values, to_user_scale
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.model.kernels.components import NONE
-from kode_pipeline.model.kernels.shapes import Shapes
-from kode_pipeline.model.laws import evaluate
-from kode_pipeline.posterior.forecasting.experiments import Experiment
+from kode_pipeline.model.products import Products
+from kode_pipeline.posterior.along import Along
+from kode_pipeline.posterior.forecasting.experiments import Experiment, experiments
 
 # A measurement below zero is noise if it is within this many sds, and this share of the highest.
 _NOISE_SDS, _SHARE_OF_TOP = 4, 0.2
@@ -22,18 +21,27 @@ _NO_SOURCE, _POINTS = 0.1, 32
 _PRESENT = 0.05
 
 
-def describe(
-    data: xr.Dataset, smoothed: xr.Dataset, courses: Sequence[Experiment]
-) -> dict[str, tuple[str, np.ndarray]]:
-    """The variables of a model's Dataset."""
+def describe(along: Along, field: VectorField) -> dict[str, tuple[str, np.ndarray]]:
+    """The variables of a model's Dataset.
+
+    never_negative, stays_absent (target)   what `Bounds` holds to
+    arises (target)                         whether the data show a variable arise from zero
+    least, most (regulator)                 the range of the measured and the fitted values
+    baseline (regulator)                    the unperturbed system, in the user's units
+    zero_level (target)                     where a knockout holds a variable on the log scale
+    """
+    data, courses = along.data, experiments(along.data, field, along.fitted)
     logs, values = data.attrs["transform"] == "log", modelled_values(data)
-    positive = _never_negative(values, smoothed["noise"].values) & (not logs)
+    positive = _never_negative(values, along.noise) & (not logs)
     lacked, arose = _from_zero(courses, np.fmax.reduce(values))
+    measured = np.pad(values, ((0, 0), (0, len(field.inputs))), constant_values=np.nan)
     result = {
         "never_negative": ("target", positive),
         "stays_absent": ("target", positive & lacked & ~arose),
         "arises": ("target", arose),
-        "baseline": ("regulator", _baseline(data, smoothed["fit"].values)),
+        "baseline": ("regulator", _baseline(data, along.fitted)),
+        "least": ("regulator", np.fmin(field.lower, np.fmin.reduce(measured))),
+        "most": ("regulator", np.fmax(field.upper, np.fmax.reduce(measured))),
     }
     if logs and interventions.knockouts(data).any():
         result["zero_level"] = "target", interventions.zero_level(data)
@@ -67,22 +75,15 @@ def _from_zero(courses: Sequence[Experiment], highest: np.ndarray) -> np.ndarray
 def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
     """(variable, point) each variable's rate if it alone were zero."""
     equations = field.equations
-    with np.errstate(all="ignore"):
-        at_zero = Shapes(field.maps, field.rank)(np.zeros((len(points), 1)))[..., 0]
+    # In its own terms a twin, which is zero, stands for each target.
     own = equations.regulator == equations.target[:, None]
-    is_law = equations.shape < 0
-    sides = at_zero[equations.target[:, None], np.where(is_law, 0, equations.shape)]
-    zeros = np.zeros((is_law.sum(), 1))
-    sides[is_law] = evaluate(equations.shape[is_law], zeros, equations.constant[is_law])[:, 0]
-    factor = np.where(own, sides, 1).prod(axis=1)
-    rest = replace(
-        equations,
-        decay=np.zeros_like(equations.decay),
-        regulator=np.where(own, NONE, equations.regulator),
-        shape=np.where(own, 0, equations.shape),
-        coefficient=equations.coefficient * factor,
-    )
-    return field.using(rest)(points)
+    twins = replace(equations, regulator=equations.regulator + len(points) * own)
+    products = Products(twins, 2 * field.maps, field.rank)
+    with np.errstate(all="ignore"):
+        terms = products(np.r_[points, 0 * points][products.used, None])[products.column]
+    rates = np.repeat(equations.intercept.T, points.shape[1], axis=1)
+    np.add.at(rates, equations.target, equations.coefficient[:, None] * terms)
+    return rates
 
 
 def _baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:

@@ -6,13 +6,8 @@ import numpy as np
 _CLEAR_SHARE = 0.65
 
 
-def sign_of_slope(slope: np.ndarray, share: np.ndarray) -> int:
-    """The sign of the mean of ∂F/∂x over the nodes, or 0 if it is mixed."""
-    return int(clear_sign(share @ slope, share @ np.abs(slope)))
-
-
 def clear_sign(mean: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
-    """The same from the mean of the slope and the mean of its absolute value."""
+    """The sign of a slope from its mean and the mean of its size, or 0 if it is mixed."""
     return np.sign(mean) * (np.abs(mean) > (2 * _CLEAR_SHARE - 1) * magnitude)
 
 

@@ -20,7 +20,7 @@ def test_totals_that_differ_between_experiments_are_no_constant():
 
 
 def test_an_epidemic_draws_a_warning_whose_way_out_works(recwarn):
-    path = ROOT / "tests" / "network" / "conserved-sum.csv"
+    path = ROOT / "tests" / "posterior" / "network" / "conserved-sum.csv"
     with pytest.warns(KodeWarning, match="sum of 'S', 'I'(,| and) 'R' is constant.*--drop"):
         KernelODE(settings={"joint.enabled": False}).fit(path)
     edges = KernelODE(settings={"data.drop": ["R"], "joint.chains": 2}).fit(path).edges_

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
 
-from kode_pipeline.posterior.network.diagnostics import sign_of_slope, sizes_and_collinearity
+from kode_pipeline.posterior.network.diagnostics import clear_sign, sizes_and_collinearity
 
 ANGLE = np.linspace(0, 2 * np.pi, 40, endpoint=False)
 EVEN = np.full(40, 1 / 40)
@@ -21,7 +21,7 @@ EVEN = np.full(40, 1 / 40)
     ],
 )
 def test_a_slope_has_the_sign_that_clearly_prevails(slope, share, sign):
-    assert sign_of_slope(np.array(slope, float), np.array(share)) == sign
+    assert clear_sign(np.dot(slope, share), np.abs(slope) @ share) == sign
 
 
 def test_the_index_is_the_root_of_the_variance_inflation_factor():

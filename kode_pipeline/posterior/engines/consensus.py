@@ -55,7 +55,7 @@ def consensus(
     values = field.using(terms).terms(points[:, None])
     popularity = np.r_[votes @ (pool.intercept != 0), votes @ (pool.decay != 0), terms.coefficient]
     negligible = np.interp(popularity / (votes.sum() or 1), [0, 1], _NEGLIGIBLE)
-    popularity += pool.weight @ ~sparse
+    popularity += 0.1
 
     tolerance = _TOLERANCE if sparse.any() else _ROUGH_TOLERANCE
     result = np.zeros(len(popularity))

@@ -1,0 +1,38 @@
+"""The states that the data passed through, at which equations are compared and summarised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+# Equations are compared at up to this many states.
+_MOST_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Along:
+    """The data with the best guess of their true values, on the modelling scale."""
+
+    data: xr.Dataset
+    values: np.ndarray
+    """(sample, regulator) NaN where an experiment never measured a variable."""
+    noise: np.ndarray
+    """(variable,) the sd of the measurements about them."""
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """(sample, variable)"""
+        return self.values[:, : len(self.noise)]
+
+    @property
+    def states(self) -> np.ndarray:
+        """(regulator, sample) with each regulator's mean where it is unknown."""
+        return np.where(np.isnan(self.values), np.nanmean(self.values, axis=0), self.values).T
+
+    @property
+    def some_states(self) -> np.ndarray:
+        """(regulator, point) from all over the data, with the regulators' extremes."""
+        states = self.states
+        even = np.linspace(0, states.shape[1] - 1, _MOST_POINTS).astype(int)
+        extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
+        return states[:, np.union1d(even, extremes[:_MOST_POINTS])]

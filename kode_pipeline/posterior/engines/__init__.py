@@ -1,0 +1,1 @@
+"""How each engine's result becomes a `Posterior`."""
