@@ -28,7 +28,8 @@ from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.screening import screen
 from kode_pipeline.reading.side_files import SideSource, read_names, read_side_table, side_grid
 from kode_pipeline.reading.summary import describe, set_aside
-from kode_pipeline.settings.data import DataSettings
+from kode_pipeline.reading.totals import with_totals
+from kode_pipeline.settings.data import SIDE_TABLES, DataSettings
 
 __all__ = [
     "describe",
@@ -52,14 +53,14 @@ def read(
         time: The name of the time column. For arrays, their times.
         names: For arrays, the names of the columns. By default x1, x2, ...
         **options: Any other setting of the `data` section, such as `experiment="mouse"`,
-            `inputs=["dose"]`, `drop=["pH"]` or `transform="log1p"`. `samples` and `doses` take
-            a DataFrame as well as a path.
+            `inputs=["dose"]`, `drop=["pH"]` or `transform="log1p"`. `samples`, `doses` and
+            `totals` take a DataFrame as well as a path.
 
     Raises:
         InputError: If the source is faulty or ambiguous. The message names the option that
             settles it: `--date-order day-first` is `date_order="day-first"` here.
     """
-    frames = {key: options.pop(key) for key in ("samples", "doses") if _is_frame(options.get(key))}
+    frames = {key: options.pop(key) for key in SIDE_TABLES if _is_frame(options.get(key))}
     stepped = time is None and "time_step" in options and _is_array(source)
     if pd.api.types.is_list_like(time) or stepped:
         settings = _settings(options)
@@ -69,12 +70,12 @@ def read(
     else:
         settings = _settings({"time": time, **options})
         samples = _combined(source, settings, frames.get("samples", settings.samples))
-    return _dataset(samples, settings, frames.get("doses", settings.doses))
+    return _dataset(samples, settings, frames)
 
 
 def read_with(source: Any, settings: DataSettings) -> xr.Dataset:
     """Read time courses, with the options given as settings."""
-    return _dataset(_combined(source, settings, settings.samples), settings, settings.doses)
+    return _dataset(_combined(source, settings, settings.samples), settings, {})
 
 
 def _combined(source: Any, settings: DataSettings, described: SideSource | None) -> Samples:
@@ -90,8 +91,10 @@ def _combined(source: Any, settings: DataSettings, described: SideSource | None)
     return samples
 
 
-def _dataset(samples: Samples, settings: DataSettings, doses: SideSource | None) -> xr.Dataset:
-    if doses is not None:
+def _dataset(samples: Samples, settings: DataSettings, frames: dict[str, Any]) -> xr.Dataset:
+    if (totals := frames.get("totals", settings.totals)) is not None:
+        samples = with_totals(samples, totals, settings)
+    if (doses := frames.get("doses", settings.doses)) is not None:
         samples = with_listed_doses(samples, doses, settings)
     return screen(samples, settings)
 

@@ -35,7 +35,7 @@ def is_h5ad(path: Path, content: bytes) -> bool:
 def h5ad_samples(
     content: bytes, title: str, settings: DataSettings, sheet: Sheet | None
 ) -> Samples:
-    """The samples of an .h5ad file, which is loaded only once its size is known."""
+    """The samples of an .h5ad file, of which X, obs and var are loaded if their size allows."""
     try:
         import anndata
         import h5py
@@ -45,15 +45,22 @@ def h5ad_samples(
         ) from None
 
     def measure(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape:
-            check_cells(title, item.shape[0], math.prod(item.shape[1:]))
+        shape = item.shape if isinstance(item, h5py.Dataset) else item.attrs.get("shape", ())
+        if shape is not None and len(shape):
+            check_cells(title, int(shape[0]), math.prod(map(int, shape[1:])))
 
+    needed = BytesIO()
     try:
-        with h5py.File(BytesIO(content)) as file:
-            file.visititems(measure)
+        with h5py.File(BytesIO(content)) as file, h5py.File(needed, "w") as part:
+            part.attrs.update(file.attrs)
+            # The oldest files keep the names of categories apart from their columns.
+            legacy = [f"uns/{key}" for key in file.get("uns", ()) if key.endswith("_categories")]
+            for key in filter(file.__contains__, ["X", "obs", "var", *legacy]):
+                file.copy(key, part, key)
+            part.visititems(measure)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of older layouts, and of names that are checked below
-            data = anndata.read_h5ad(BytesIO(content))
+            data = anndata.read_h5ad(needed)
     except InputError:
         raise
     except Exception as error:  # h5py and anndata raise many kinds

@@ -16,15 +16,17 @@ from kode_pipeline.settings.data import DataSettings
 
 def combine(parts: dict[str, Samples], settings: DataSettings) -> Samples:
     """The samples of all the parts, each with a named experiment and a time that is a number."""
+    parts = _read_alike(parts)
     if len(parts) == 1:
         [samples] = parts.values()
     elif settings.combine == "merge":
-        samples = merge(parts)
+        samples = merge(parts, settings)
     elif settings.combine == "auto" and are_disjoint(parts, settings):
         raise InputError(
             f"{listing(parts)} have no variable in common. Use --combine merge if they hold "
             "different variables of the same experiments, or --combine experiments if they are "
-            "separate experiments. To read only some sheets of a workbook, use --sheets."
+            "separate experiments. To read only some sheets of a workbook, use --sheets. A table "
+            "of each sample's total load goes in --totals."
         )
     else:
         samples = as_experiments(parts)
@@ -32,6 +34,15 @@ def combine(parts: dict[str, Samples], settings: DataSettings) -> Samples:
         samples, experiment=np.where(samples.experiment == "", "1", samples.experiment)
     )
     return _elapsed(samples) if samples.dated else samples
+
+
+def _read_alike(parts: dict[str, Samples]) -> dict[str, Samples]:
+    """Beside long tables, one with the same heading above a single name is long too."""
+    heading, alike = next((p.name_column for p in parts.values() if p.name_column), ""), dict(parts)
+    for name, part in parts.items():
+        if heading and not part.name_column and part.as_long and (again := part.as_long(heading)):
+            again.record.sources, alike[name] = part.record.sources, again
+    return alike
 
 
 def are_disjoint(parts: dict[str, Samples], settings: DataSettings) -> bool:
@@ -56,15 +67,17 @@ def as_experiments(parts: dict[str, Samples]) -> Samples:
     return samples
 
 
-def merge(parts: dict[str, Samples]) -> Samples:
+def merge(parts: dict[str, Samples], settings: DataSettings) -> Samples:
     """The parts describe the same experiments. Different variables at one time share a sample."""
     samples = _stack(parts)
-    if sum(len(part.names) for part in parts.values()) > len(samples.names):
-        return samples
     part = np.repeat(range(len(parts)), [len(each.time) for each in parts.values()])
     keys = pd.DataFrame({"experiment": samples.experiment, "time": samples.time, "part": part})
     keys["repeat"] = keys.groupby(["experiment", "time", "part"]).cumcount()
     sample = keys.groupby(["experiment", "time", "repeat"], sort=False).ngroup().to_numpy()
+    apart = _clashing(samples, sample, [*samples.inputs, *settings.inputs])[sample]
+    if apart.all():
+        return samples
+    sample = pd.factorize(np.where(apart, -1 - np.arange(len(sample)), sample))[0]
     values = pd.DataFrame(samples.values).groupby(sample).first().to_numpy()
 
     def locate(at: int, name: str) -> str:
@@ -82,6 +95,17 @@ def merge(parts: dict[str, Samples]) -> Samples:
         for name, cells in samples.limits.items()
     }
     return replace(first, values=values, locate=locate, marks=marks, limits=limits)
+
+
+def _clashing(samples: Samples, group: np.ndarray, inputs: list[str]) -> np.ndarray:
+    """(group,) whether two of its rows give a variable or a dose, or differ in an input."""
+    is_input, given = np.isin(samples.names, inputs), ~np.isnan(samples.values)
+    if samples.limits:
+        given |= ~np.isnan(samples.limits_of(samples.names))
+    dosed = np.isin(np.arange(len(group)), list(samples.marked("dose")))
+    counts = pd.DataFrame(np.c_[given[:, ~is_input], dosed]).groupby(group).sum().to_numpy()
+    levels = pd.DataFrame(samples.values[:, is_input]).groupby(group)
+    return (counts > 1).any(axis=1) | (levels.max() > levels.min()).to_numpy().any(axis=1)
 
 
 def _prefixed(part: Samples, name: str) -> Samples:
@@ -168,6 +192,7 @@ def _joint_record(records: list[Record]) -> Record:
         set_aside={name: why for record in records for name, why in record.set_aside.items()},
         notes=list(dict.fromkeys(note for record in records for note in record.notes)),
         warnings=list(dict.fromkeys(text for record in records for text in record.warnings)),
+        constant_inputs=records[0].constant_inputs,
         screened=all(record.screened for record in records),
     )
 

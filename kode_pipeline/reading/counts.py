@@ -7,7 +7,7 @@ import pandas as pd
 
 from kode_pipeline.data.change import change_over_time
 from kode_pipeline.errors import InputError
-from kode_pipeline.reading.samples import Samples, by_name, flag
+from kode_pipeline.reading.samples import Samples, as_marks, by_name, flag
 from kode_pipeline.settings.data import DataSettings
 
 _PSEUDOCOUNT = 0.5
@@ -15,41 +15,35 @@ _FEWEST_IN_LIBRARY = 5
 _SMALL_LIBRARY = 0.02
 """The share of the median total below which a library is named."""
 _MOST_WITNESSES = 1000
-_SHARED_FACTOR = "The counts of a sample rise and fall together"
+_MANY_GENES = 200
+"""Among so many variables, estimated counts need not be whole."""
 
 
 def corrected_for_size(samples: Samples, names: list[str], settings: DataSettings) -> Samples:
     """Normalise these columns as asked, or else warn if the samples' sizes call for it."""
-    method, record = settings.normalize, samples.record
-    if method == "none" and record.normalize == "none":
+    method, record = "absolute" if "total" in samples.marks else settings.normalize, samples.record
+    if method == "none" and record.normalize == "none" and not record.screened:
+        _name_failed_libraries(samples, names, settings)
         _warn_of_library_sizes(samples, names)
     if method in ("none", record.normalize):
         return samples
     if record.normalize != "none":
         raise InputError(f"These data are normalised already, by {record.normalize}.")
-    counts = whole = samples.columns(names)
+    counts = samples.columns(names)
+    if method == "clr" and samples.marked("knockout"):
+        counts = np.where(samples.mask("knockout", names) & np.isnan(counts), 0, counts)
+        samples = _knockouts_as_perturbed(samples)
     limits = samples.limits_of(names) if samples.limits else None
-    if limits is not None:
-        whole = np.where(np.isnan(limits), counts, limits / 2)
-    _refuse_unfit(samples, names, whole, settings)
-    _warn_of_small_libraries(samples, names, whole)
+    whole = counts if limits is None else np.where(np.isnan(limits), counts, limits / 2)
+    _refuse_unfit(samples, names, whole, method, settings)
+    _name_libraries(samples, names, whole, _small_libraries(whole), settings)
     if method != "median-ratio":
-        whole = _without_gaps(samples, names, whole, method)
-    if method == "clr":
-        shift = _pseudocount(whole)
-        sizes = np.exp(_across(np.log(whole + shift), "mean"))
-    else:
-        sizes = size_factors(whole) if method == "median-ratio" else _across(whole, "sum")
-        sizes = sizes / (np.nanmean(sizes) if method == "total" else 1)
-        record.note(
-            f"Each sample is divided by its size factor ({method}), "
-            f"from {np.nanmin(sizes):.3g} to {np.nanmax(sizes):.3g}."
-        )
+        whole = _without_gaps(samples, names, whole)
+    shift = _pseudocount(whole) if method == "clr" else 0
+    sizes = _sizes(samples, whole + shift, method)[:, None]
 
     def normalised(cells: np.ndarray) -> np.ndarray:
-        return (
-            np.log((cells + shift) / sizes[:, None]) if method == "clr" else cells / sizes[:, None]
-        )
+        return np.log((cells + shift) / sizes) if method == "clr" else cells / sizes
 
     values = samples.values.copy()
     values[:, pd.Index(samples.names).get_indexer(names)] = normalised(counts)
@@ -57,9 +51,34 @@ def corrected_for_size(samples: Samples, names: list[str], settings: DataSetting
     return replace(samples, values=values, limits=by_name(names, limits, normalised))
 
 
-def _without_gaps(
-    samples: Samples, names: list[str], counts: np.ndarray, method: str
-) -> np.ndarray:
+def _sizes(samples: Samples, counts: np.ndarray, method: str) -> np.ndarray:
+    """(sample,) what each sample is divided by."""
+    if method == "clr":
+        return np.exp(_across(np.log(counts), "mean"))
+    if method == "absolute":
+        return _across(counts, "sum") / [
+            mark[0] if mark else np.nan for mark in samples.marks["total"]
+        ]
+    sizes = size_factors(counts) if method == "median-ratio" else _across(counts, "sum")
+    sizes = sizes / (np.nanmean(sizes) if method == "total" else 1)
+    samples.record.note(
+        f"Each sample is divided by its size factor ({method}), "
+        f"from {np.nanmin(sizes):.3g} to {np.nanmax(sizes):.3g}."
+    )
+    return sizes
+
+
+def _knockouts_as_perturbed(samples: Samples) -> Samples:
+    """Among log-ratios zero is an ordinary level, so a knocked-out variable keeps its own."""
+    samples.record.note("Under clr a knocked-out variable is held at its measured level, not at 0.")
+    marks = dict(samples.marks)
+    knockout = marks.pop("knockout")
+    pairs = zip(knockout, marks.get("perturbed", knockout), strict=True)
+    marks["perturbed"] = as_marks(tuple({*(a or ()), *(b or ())}) for a, b in pairs)
+    return replace(samples, marks=marks)
+
+
+def _without_gaps(samples: Samples, names: list[str], counts: np.ndarray) -> np.ndarray:
     """The counts with an estimate in each gap, which would otherwise shift its whole sample.
 
     A variable's share is interpolated in time, or else is its mean share.
@@ -80,34 +99,65 @@ def _without_gaps(
     )
     sample, column = np.argwhere(gaps)[0]
     samples.record.warn(
-        f"{flag('normalize', method)} needs every count of a sample, but {gaps.sum():,} are "
-        f"missing, first at {samples.locate(sample, names[column])}. For the sample's size alone, "
-        f"each is estimated from the times beside it. {flag('normalize', 'median-ratio')} needs "
-        "no such estimate."
+        f"A sample's size needs all its counts, but {gaps.sum():,} are missing, first at "
+        f"{samples.locate(sample, names[column])}. For the size alone, each is estimated from the "
+        "times beside it. Write 0 if a cell means no counts."
     )
     return whole
 
 
-def _sample_names(samples: Samples, which: np.ndarray, name: str) -> str:
-    shown = [
-        f"time {samples.time[at]:g} of experiment {str(samples.experiment[at])!r}"
+def _small_libraries(counts: np.ndarray) -> np.ndarray:
+    """(sample,) which have so few counts, beside the others, that they have probably failed."""
+    totals = _across(counts, "sum")
+    return (totals == 0) | (totals < _SMALL_LIBRARY * np.nanmedian(totals))
+
+
+def _name_failed_libraries(samples: Samples, names: list[str], settings: DataSettings) -> None:
+    """Data that are not normalised may be populations, so a library must be small by itself."""
+    counts = samples.columns(names)
+    if len(names) < _FEWEST_IN_LIBRARY or not (small := _small_libraries(counts)).any():
+        return
+    if (counts < 0).any() or (len(names) < _MANY_GENES and np.nansum(counts % 1)):
+        return
+    times = pd.Series(small).groupby(samples.time).transform("mean").to_numpy()
+    series = pd.Series(small).groupby(samples.experiment).transform("sum").to_numpy()
+    start = pd.Series(samples.time).groupby(samples.experiment).transform("min").to_numpy()
+    inoculum = (samples.time == start) & (times == 1) & (len(names) < _MANY_GENES)
+    _name_libraries(samples, names, counts, small & (series <= 2) & ~inoculum, settings)
+
+
+def _name_libraries(
+    samples: Samples,
+    names: list[str],
+    counts: np.ndarray,
+    small: np.ndarray,
+    settings: DataSettings,
+) -> None:
+    """Warn of these small libraries, or refuse them where they cannot be scaled or logged."""
+    if not small.any():
+        return
+    totals, named = _across(counts, "sum"), samples.marked("sample")
+    which = np.flatnonzero(small)[np.argsort(totals[small])]
+    labels = [
+        repr(named[at][0])
+        if at in named
+        else f"at time {samples.time[at]:g} of experiment {str(samples.experiment[at])!r}"
         for at in which[:4]
     ]
-    more = f" and {len(which) - 4} more" * (len(which) > 4)
-    return f"{', '.join(shown)}{more} (from {samples.locate(which[0], name)})"
-
-
-def _warn_of_small_libraries(samples: Samples, names: list[str], counts: np.ndarray) -> None:
-    """Warn of samples with so few counts, beside the others, that they have probably failed."""
-    totals = _across(counts, "sum")
-    usual = np.nanmedian(totals)
-    small = np.flatnonzero((totals < _SMALL_LIBRARY * usual) & ~np.isnan(counts).all(axis=1))
-    if small.size:
-        samples.record.warn(
-            f"The counts add up to only {totals[small].min():g}, where {usual:g} is usual, at "
-            f"{_sample_names(samples, small, names[0])}. So small a library is mostly noise, "
-            "which normalising scales up. If it failed, leave the sample out."
-        )
+    drop = flag("drop", *settings.drop, *(named[at][0] for at in which if at in named))
+    text = (
+        f"{samples.locate(which[0], names[0])}: the counts of the sample {labels[0]} add up to "
+        f"{totals[which[0]]:g}, where {np.nanmedian(totals):g} is usual. "
+        + f"The libraries {', '.join(labels[1:])} are small too. " * (len(which) > 1)
+        + "So small a library shows mostly noise. Leave it out"
+        + (f", with {drop}." if named else ".")
+    )
+    scaled = settings.normalize != "none" or "total" in samples.marks
+    if (scaled and not totals[which[0]]) or (
+        settings.transform == "log" and (counts[small] == 0).any()
+    ):
+        raise InputError(text)
+    samples.record.warn(text)
 
 
 def size_factors(counts: np.ndarray) -> np.ndarray:
@@ -117,7 +167,7 @@ def size_factors(counts: np.ndarray) -> np.ndarray:
     few are left, as in most microbiome tables, each sample's positive counts are used instead.
     """
     logs = np.log(np.where(counts > 0, counts, np.nan))
-    complete = ~(counts == 0).any(axis=0)
+    complete = ~(counts[~_small_libraries(counts)] == 0).any(axis=0)
     if complete.sum() >= min(_FEWEST_IN_LIBRARY, counts.any(axis=0).sum() / 2):
         logs = logs[:, complete]
     return np.exp(_across(logs - _across(logs.T, "mean"), "median"))
@@ -148,9 +198,13 @@ def _pseudocount(counts: np.ndarray) -> float:
 
 
 def _refuse_unfit(
-    samples: Samples, names: list[str], counts: np.ndarray, settings: DataSettings
+    samples: Samples, names: list[str], counts: np.ndarray, method: str, settings: DataSettings
 ) -> None:
-    option = flag("normalize", settings.normalize)
+    option = "--totals" if method == "absolute" else flag("normalize", method)
+    if method == "absolute" and "total" not in samples.marks:
+        raise InputError(
+            "Absolute abundances need each sample's total load. Give it with --totals."
+        )
     if len(names) < 2:
         raise InputError(f"{option} compares the variables of a sample, and there is only one.")
     if settings.normalize == "clr" and settings.transform != "none":
@@ -161,25 +215,18 @@ def _refuse_unfit(
             f"{samples.locate(sample, names[column])}: {counts[sample, column]:g} is no count. "
             f"{option} is for counts and abundances; leave it out if these are normalised already."
         )
-    if (empty := np.flatnonzero(_across(counts, "sum") == 0)).size:
-        raise InputError(
-            f"{samples.locate(empty[0], names[0])}: every count of this sample is 0, so it cannot "
-            "be normalised. Leave the sample out."
-        )
 
 
 def _warn_of_library_sizes(samples: Samples, names: list[str]) -> None:
     """Warn if counts share a factor that differs by sample and that no dynamics would explain."""
-    warned = any(note.startswith(_SHARED_FACTOR) for note in samples.record.notes)
-    if warned or len(names) < _FEWEST_IN_LIBRARY:
+    if len(names) < _FEWEST_IN_LIBRARY:
         return
     counts = samples.columns(names)
     counts = counts[:, :: counts.shape[1] // _MOST_WITNESSES + 1]
     given = counts[counts > 0]
-    # Among hundreds of genes, estimated counts need not be whole.
     if (counts < 0).any() or not given.size or np.median(given) < 3:
         return
-    if (given % 1).any() and (len(names) < 200 or given.max() < 1000):
+    if (given % 1).any() and (len(names) < _MANY_GENES or given.max() < 1000):
         return
     seen = np.flatnonzero((counts > 0).any(axis=1))
     counts = counts[seen][:, (counts > 0).mean(axis=0) >= 0.5]
@@ -198,7 +245,7 @@ def _warn_of_library_sizes(samples: Samples, names: list[str]) -> None:
     if smooth[0] and smooth[1:].mean() > 0.7:
         return
     samples.record.warn(
-        f"{_SHARED_FACTOR}, by a factor of up to "
+        "The counts of a sample rise and fall together, by a factor of up to "
         f"{np.nanmax(sizes) / np.nanmin(sizes):.1f}. If that is its library size, it will pass for "
         f"regulation: use {flag('normalize', 'median-ratio')}."
     )

@@ -12,15 +12,18 @@ from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.header import plain_table
 from kode_pipeline.reading.layouts.labels import required_labels
 from kode_pipeline.reading.layouts.table import Table, fold
+from kode_pipeline.reading.periods import with_periods
 from kode_pipeline.reading.samples import Record, Samples, as_marks
 from kode_pipeline.reading.side_files import SideSource, side_grid
 from kode_pipeline.reading.times.column import column_times
-from kode_pipeline.reading.times.units import SECONDS, Likeness, likeness, unit_in
+from kode_pipeline.reading.times.units import SECONDS, Likeness, likeness, unit_in, words
 from kode_pipeline.settings.data import DataSettings
 
 DEPOT = "depot"
 _AMOUNT = frozenset({"amount", "amt", "dose"})
 _TARGET = frozenset({"target", "variable", "compartment", "cmt", "into"})
+_START, _END = frozenset({"start", "begin"}), frozenset({"end", "stop", "until"})
+_TREATMENT = frozenset({"name", "input", "perturbation", "treatment"})
 
 
 def with_doses(samples: Samples, doses: pd.DataFrame) -> Samples:
@@ -54,13 +57,20 @@ def with_listed_doses(samples: Samples, source: SideSource, settings: DataSettin
     table = plain_table(side_grid(source, "the table of doses", settings), Record(), DataSettings())
     roles = _roles(table)
     doses = pd.DataFrame({"time": _times(table, roles["time"], samples.record.time_unit)})
-    doses["amount"] = table.measurements([roles["amount"]])[:, 0]
+    doses["amount"] = table.measurements([roles["amount"]])[:, 0] if "amount" in roles else 1.0
     for role in ("time", "amount"):
         if (wrong := np.flatnonzero(~np.isfinite(doses[role]))).size:
             raise InputError(
                 f"{table.place(wrong[0], roles[role])}: a dose needs a number as its {role}."
             )
-    doses["target"] = DEPOT
+    if "end" in roles:
+        doses["end"] = _times(table, roles["end"], samples.record.time_unit)
+        if (wrong := np.flatnonzero(~(doses["end"] > doses["time"]))).size:
+            raise InputError(
+                f"{table.place(wrong[0], roles['end'])}: a treatment needs an end after its start. "
+                "Write inf if it never ends."
+            )
+    doses["target"] = "treatment" if "end" in roles else DEPOT
     for role in ("target", "experiment"):
         if role in roles:
             labels = required_labels(table, roles[role], role)
@@ -73,6 +83,8 @@ def with_listed_doses(samples: Samples, source: SideSource, settings: DataSettin
             f"{table.title} gives a dose to {unknown[0]!r}, which is no experiment of the data. "
             + suggestion(unknown[0], experiments)
         )
+    if "end" in roles:
+        return with_periods(samples, doses, table.title)
     had = doses_of(samples)
     carried = set(had.itertuples(index=False, name=None))
     rows = doses[had.columns].itertuples(index=False, name=None)
@@ -82,14 +94,17 @@ def with_listed_doses(samples: Samples, source: SideSource, settings: DataSettin
 
 
 def _roles(table: Table) -> dict[str, int]:
-    """The columns of the time and the amount, and of the target and the experiment if any."""
+    """The columns of the time and the amount, or of a start and an end, and any others."""
     roles: dict[str, int] = {}
+    lasting = any(set(words(name)) & _END for name in table.names)
     for column, name in enumerate(table.names):
-        if likeness(name) > Likeness.PERHAPS:
+        if set(words(name)) & _END:
+            roles.setdefault("end", column)
+        elif likeness(name) > Likeness.PERHAPS or set(words(name)) & _START:
             roles.setdefault("time", column)
         elif known.is_one_of(name, _AMOUNT):
             roles.setdefault("amount", column)
-        elif known.is_one_of(name, _TARGET):
+        elif known.is_one_of(name, _TARGET) or (lasting and known.is_one_of(name, _TREATMENT)):
             roles.setdefault("target", column)
         elif known.may_be_label(name):
             roles.setdefault("experiment", column)
@@ -99,10 +114,11 @@ def _roles(table: Table) -> dict[str, int]:
         if column not in roles.values() and table.headings[column]
         if not known.is_one_of(name, known.NOTE)
     ]
-    if unknown or not {"time", "amount"} <= roles.keys():
+    if unknown or not {"time", "end" if lasting else "amount"} <= roles.keys():
         raise InputError(
             f"{table.title} has the columns {listing(table.names)}. A table of doses has time and "
-            "amount, and may have experiment, target and note."
+            "amount, and may have experiment, target and note. One of treatments that last has "
+            "name, start and end, and may have experiment, amount and note."
         )
     return roles
 

@@ -23,7 +23,7 @@ from kode_pipeline.reading.petab_problem import Problem, table_kind
 from kode_pipeline.reading.sample_files import joined_matrix
 from kode_pipeline.reading.samples import Samples
 from kode_pipeline.reading.side_files import expanded
-from kode_pipeline.settings.data import DataSettings
+from kode_pipeline.settings.data import SIDE_TABLES, DataSettings
 
 PathLike = str | os.PathLike[str]
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -32,11 +32,13 @@ _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 def source_files(
     paths: PathLike | Iterable[PathLike], settings: DataSettings | None = None
 ) -> list[Path]:
-    """Every file that a read would open: the data, PEtab's other files, the sheet and the doses."""
+    """Every file that a read would open: the data, PEtab's other files and the side tables."""
     tables = _data_files([paths] if isinstance(paths, str | os.PathLike) else paths)
     files = [*tables, *(path for each in tables.values() if each for path in each.paths())]
     if settings:
-        files += [expanded(path) for path in (settings.samples, settings.doses) if path]
+        files += [
+            expanded(path) for path in (getattr(settings, key) for key in SIDE_TABLES) if path
+        ]
     return list(dict.fromkeys(files))
 
 
@@ -59,7 +61,7 @@ def file_parts(
     listings = {tuple(each.files.get("yaml", ())) if each else () for each in files.values()}
     # The tables of one problem name their experiments alike.
     if len(parts) > 1 and len(listings) == 1 and listings != {()} and settings.combine == "auto":
-        return {"": merge(parts)}
+        return {"": merge(parts, settings)}
     return parts
 
 

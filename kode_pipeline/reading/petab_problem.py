@@ -24,6 +24,8 @@ _KINDS = {
     "parameter": {"parameterId", "estimate"},
     "visualization": {"plotId"},
 }
+_ARITHMETIC = {"plus": np.add, "minus": np.subtract, "times": np.multiply, "divide": np.divide}
+_DEEPEST = 12
 _YAML, _SBML = (".yaml", ".yml"), (".xml", ".sbml")
 
 
@@ -132,10 +134,63 @@ class Problem:
         elsewhere = {(ci.text or "").strip() for ci in self._find("ci") if ci not in initial}
         return species | ({(ci.text or "").strip() for ci in initial} - elsewhere)
 
-    def default(self, name: str) -> float:
-        """The value of a parameter that no condition has set; NaN if the model gives none."""
+    @cached_property
+    def measurements(self) -> pd.DataFrame:
+        """All the measurement tables, as texts."""
+        return self.table("measurement")
+
+    @cached_property
+    def _parameters(self) -> dict[str, float]:
+        """The parameter table's values; NaN for those that are to be estimated."""
+        table = self.table("parameter")
+        if not {"parameterId", "estimate", "nominalValue"} <= set(table):
+            return {}
+        fixed = table["estimate"].str.casefold().isin(["0", "0.0", "false"])
+        values = pd.to_numeric(table["nominalValue"], errors="coerce").where(fixed)
+        return dict(zip(table["parameterId"], values, strict=True))
+
+    def fixed_value(self, text: str) -> float:
+        """The number in a cell, or that of the fixed parameter which it names; else NaN."""
+        return self._parameters.get(text, _number(text))
+
+    def default(self, name: str, within: tuple[str, ...] = ()) -> float:
+        """The value of a parameter that no condition has set; NaN if the model gives no number.
+
+        `within` are the parameters whose initial assignments have led to this one.
+        """
+        ruled = (rule for tag in ("assignmentRule", "rateRule") for rule in self._find(tag))
+        if name in within or any(rule.get("variable") == name for rule in ruled):
+            return np.nan
+        if within and name in set(self.changes["targetId"]):
+            return np.nan
+        for start in self._find("initialAssignment"):
+            if start.get("symbol") == name:
+                return self._evaluated(start.find("{*}math/*"), (*within, name))
+        if name in self._parameters:
+            return self._parameters[name]
         values = [each.get("value") for each in self._find("parameter") if each.get("id") == name]
-        return float(pd.to_numeric(values[0], errors="coerce")) if any(values) else np.nan
+        return _number(values[0]) if values else np.nan
+
+    def _evaluated(self, node: ElementTree.Element | None, within: tuple[str, ...]) -> float:
+        """MathML of numbers, parameters and arithmetic; NaN for anything else."""
+        if node is None or len(within) > _DEEPEST:
+            return np.nan
+        tag, parts = node.tag.rpartition("}")[2], [text.strip() for text in node.itertext()]
+        if tag == "ci":
+            return self.default("".join(parts), within)
+        if tag == "cn" and node.get("type") != "rational":
+            return _number("e".join(filter(None, parts)))
+        operation = _ARITHMETIC.get(node[0].tag.rpartition("}")[2]) if len(node) > 1 else None
+        if tag != "apply" or operation is None:
+            return np.nan
+        operands = [self._evaluated(each, (*within, "")) for each in node[1:]]
+        with np.errstate(all="ignore"):
+            negated = operation is np.subtract and len(operands) == 1
+            return -operands[0] if negated else float(operation.reduce(operands))
+
+
+def _number(text: str | None) -> float:
+    return float(pd.to_numeric(text or "", errors="coerce"))
 
 
 def table_kind(path: Path) -> str:

@@ -29,6 +29,8 @@ class Record:
     set_aside: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    constant_inputs: dict[str, float] = field(default_factory=dict)
+    """The values of the inputs that are set aside since they never change."""
     screened: bool = False
     """Whether the data have been read before, so that what is evident in them has been said."""
 
@@ -52,8 +54,10 @@ class Record:
 
     def to_attrs(self) -> dict[str, str]:
         """Plain strings, which netCDF returns unchanged."""
-        normalized = {} if self.normalize == "none" else {"normalize": self.normalize}
-        return normalized | {
+        optional = {} if self.normalize == "none" else {"normalize": self.normalize}
+        if self.constant_inputs:
+            optional["constant_inputs"] = json.dumps(self.constant_inputs)
+        return optional | {
             "layout": self.layout,
             "time_name": self.time_name,
             "time_unit": self.time_unit,
@@ -73,6 +77,7 @@ class Record:
             normalize=data.attrs.get("normalize", "none"),
             set_aside=json.loads(data.attrs.get("set_aside", "{}")),
             notes=json.loads(data.attrs.get("notes", "[]")),
+            constant_inputs=json.loads(data.attrs.get("constant_inputs", "{}")),
             screened="layout" in data.attrs,
         )
 
@@ -97,10 +102,14 @@ class Samples:
     marks: dict[str, np.ndarray] = field(default_factory=dict)
     """What was done at each sample, or None: `knockout` and `perturbed` hold tuples of names, and
     `dose` pairs of amount and target. A dose is a sample here, so that it follows every change of
-    the times and the labels."""
+    the times and the labels. `sample` holds a name from a sample sheet, and `total` a load."""
     limits: dict[str, np.ndarray] = field(default_factory=dict)
     """For the names that have censored cells, (sample,) the detection limit there and otherwise
     NaN. It is inf while a cell such as BLQ waits for its limit."""
+    name_column: str = ""
+    """The heading of the variables' names, if the table was long."""
+    as_long: Callable[[str], "Samples | None"] | None = None
+    """Reads the table again with such a heading, which one variable alone does not make evident."""
 
     def columns(self, names: list[str]) -> np.ndarray:
         """The values (sample, name) of these names."""
@@ -119,6 +128,14 @@ class Samples:
     def marked(self, kind: str) -> dict[int, tuple]:
         """The samples that have a mark of this kind, with the marks."""
         return {at: mark for at, mark in enumerate(self.marks.get(kind, ())) if mark}
+
+    def mask(self, kind: str, names: list[str]) -> np.ndarray:
+        """(sample, name) where these names are knocked out, or perturbed."""
+        position = {name: at for at, name in enumerate(names)}
+        mask = np.zeros((len(self.time), len(names)), bool)
+        for sample, marked in self.marked(kind).items():
+            mask[sample, [position[name] for name in marked if name in position]] = True
+        return mask
 
     def take(self, samples: np.ndarray) -> "Samples":
         """The samples at these positions."""

@@ -16,6 +16,7 @@ from kode_pipeline.reading.doses import split_doses
 from kode_pipeline.reading.layouts.stacking import in_order
 from kode_pipeline.reading.layouts.vocabulary import is_tally
 from kode_pipeline.reading.limits import LARGEST_VALUE
+from kode_pipeline.reading.patterns import warn_of_copies, warn_of_drops
 from kode_pipeline.reading.samples import DROPPED, INTERVENTIONS, Record, Samples, flag
 from kode_pipeline.settings.data import EVERY_VARIABLE, DataSettings
 
@@ -48,6 +49,7 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
 
     held = {name: _held_input(samples, name) for name in inputs}
     reasons |= {name: _CONSTANT_INPUT for name in inputs if np.ptp(held[name]) == 0}
+    record.constant_inputs |= {name: float(held[name][0]) for name in inputs if name in reasons}
     inputs = [name for name in inputs if name not in reasons]
     stimuli = np.reshape([held[name] for name in inputs], (len(inputs), len(samples.time))).T
     marks = _interventions(samples, variables)
@@ -60,8 +62,6 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
 
     kept = {*variables, *inputs}  # one table may set aside what another supplies
     record.set_aside = {n: why for n, why in (record.set_aside | reasons).items() if n not in kept}
-    for text in record.warnings + [f"Set aside {each}." for each in by_reason(reasons)]:
-        warnings.warn(text, KodeWarning, stacklevel=4)
     data = time_courses(
         values,
         samples.time,
@@ -74,6 +74,11 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
         doses=doses,
         **marks,
     )
+    if not record.screened:
+        warn_of_copies(data, record)
+        warn_of_drops(data, record)
+    for text in record.warnings + [f"Set aside {each}." for each in by_reason(reasons)]:
+        warnings.warn(text, KodeWarning, stacklevel=4)
     return data.assign_attrs(record.to_attrs())
 
 
@@ -163,12 +168,13 @@ def _with_limits(
             "detection limit. Give it a number at every time."
         )
     # The limits hold before normalising, so they do not apply to its result.
-    again = record.normalize == settings.normalize != "none"
+    scaled = settings.normalize != "none" or bool(settings.totals) or "total" in samples.marks
+    again = scaled and record.normalize != "none"
     samples = with_stated_limits(samples, measured, {} if again else settings.limit)
-    if record.screened or not settings.find_limits or settings.normalize != "none":
+    if record.screened or not settings.find_limits or scaled:
         return samples
     free = [name for name in variables if not settings.limit.keys() & {name, EVERY_VARIABLE}]
-    overridden = np.logical_or.reduce([_marks(samples, kind, free) for kind in INTERVENTIONS])
+    overridden = np.logical_or.reduce([samples.mask(kind, free) for kind in INTERVENTIONS])
     floors = find_floors(samples, free, overridden, transform == "log")
     lost = _unusable(censored(samples, floors), list(floors)) if floors else {}
     return with_floors(samples, {name: floors[name] for name in floors if name not in lost})
@@ -276,17 +282,9 @@ def _held_input(samples: Samples, name: str) -> np.ndarray:
     return held
 
 
-def _marks(samples: Samples, kind: str, variables: list[str]) -> np.ndarray:
-    position = {name: at for at, name in enumerate(variables)}
-    marks = np.zeros((len(samples.time), len(variables)), bool)
-    for sample, names in samples.marked(kind).items():
-        marks[sample, [position[name] for name in names if name in position]] = True
-    return marks
-
-
 def _interventions(samples: Samples, variables: list[str]) -> dict[str, np.ndarray]:
     """For `knockout` and `perturbed`, the marks (sample, variable)."""
-    marks = {kind: _marks(samples, kind, variables) for kind in INTERVENTIONS}
+    marks = {kind: samples.mask(kind, variables) for kind in INTERVENTIONS}
     named = {name for kind in marks for names in samples.marked(kind).values() for name in names}
     unmodelled = named - set(variables)
     if np.isposinf(samples.time).all() and not any(each.any() for each in marks.values()):

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import TypeAlias
 
@@ -48,8 +49,11 @@ def read_side_table(source: SideSource) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(columns), columns=table.names)
 
 
-def read_names(source: str | os.PathLike[str]) -> list[str]:
-    """The names in a file: one a line, a table's first column, or a single line of them."""
+def read_names(source: str | os.PathLike[str], variables: Collection[str] = ()) -> list[str]:
+    """The names in a file: one a line, a table's first column, or a single line of them.
+
+    A first name such as `gene` is a heading, unless it is among the `variables`.
+    """
     path = expanded(source)
     content = file_bytes(path)
     if is_workbook(content):
@@ -66,7 +70,8 @@ def read_names(source: str | os.PathLike[str]) -> list[str]:
         lines = [line[1:] for line in lines[1:]]
     names = lines[0] if len(lines) == 1 else [line[0] for line in lines]
     # A heading is a word, whereas the genes TF and NAME are written in capitals.
-    if len(names) > 1 and known.is_one_of(names[0], _LIST_HEADINGS) and not names[0].isupper():
+    heading = len(names) > 1 and known.is_one_of(names[0], _LIST_HEADINGS)
+    if heading and not names[0].isupper() and names[0] not in variables:
         names = names[1:]
     if not names:
         raise InputError(f"{path.name} lists no names. Write one on each line.")

@@ -10,6 +10,8 @@ from pydantic import Field, field_validator
 from kode_pipeline.settings.section import Section
 
 EVERY_VARIABLE = "*"
+SIDE_TABLES = ("samples", "doses", "totals")
+"""The settings that name a file."""
 
 
 class DataSettings(Section):
@@ -28,7 +30,10 @@ class DataSettings(Section):
     inputs: list[str] = []
     """Columns that are known stimuli: regulators that are neither smoothed nor modelled."""
     doses: str | None = None
-    """A table of doses, with the columns time and amount, and perhaps experiment and target."""
+    """A table of doses, with the columns time and amount, and perhaps experiment and target;
+    or of treatments that last, with the columns name, start and end."""
+    totals: str | None = None
+    """A table of each sample's total load. Counts become their share of it."""
     variables: list[str] = []
     """The only variables to model. By default, all."""
     drop: list[str] = []
@@ -38,8 +43,9 @@ class DataSettings(Section):
     number alone holds for every variable."""
     find_limits: bool = True
     """Take a floor of zeros, or of one repeated least value, for a detection limit."""
-    normalize: Literal["none", "median-ratio", "total", "clr"] = "none"
-    """How each sample is corrected for its library size, over all variables."""
+    normalize: Literal["none", "median-ratio", "total", "clr", "absolute"] = "none"
+    """How each sample is corrected for its library size, over all variables. `totals` implies
+    absolute."""
     top: int | None = Field(default=None, ge=1)
     """The number of variables to keep: those that change most over time, after normalising."""
     keep_flat: bool = False
@@ -74,7 +80,7 @@ class DataSettings(Section):
     encoding: str | None = None
     """The encoding of a text file that is neither UTF-8 nor UTF-16, such as cp1252."""
 
-    @field_validator("samples", "doses", mode="before")
+    @field_validator(*SIDE_TABLES, mode="before")
     @classmethod
     def _path_as_text(cls, value: object) -> object:
         return os.fspath(value) if isinstance(value, os.PathLike) else value

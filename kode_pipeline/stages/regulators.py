@@ -18,8 +18,9 @@ def regulators(data: xr.Dataset, path: str) -> xr.Dataset:
 
     The attribute `unmatched` says which names are not among the data's, or else is empty.
     """
-    given, variables = read_names(path), names(data, "variable")
+    variables = names(data, "variable")
     known = {*variables, *names(data, "input"), *depots(data)}
+    given = read_names(path, known)
     unmatched = [name for name in given if name not in known]
     if len(unmatched) == len(given):
         raise InputError(

@@ -110,7 +110,7 @@ def test_repeated_doses_and_occasions():
         12,
     ]
     twice = pd.concat([EVENTS.assign(OCC=1), EVENTS.assign(OCC=2)])
-    assert doses(read(twice))["experiment"].nunique() == 8
+    assert doses(heard(twice)[0])["experiment"].nunique() == 8
     assert "time starts again" in heard(twice.drop(columns="OCC"))[1]
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import struct
 import zipfile
 
 import numpy as np
@@ -9,10 +10,12 @@ import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+import xlwt
 
 from kode_pipeline import KodeWarning, read
 from kode_pipeline.reading import limits
 from kode_pipeline.reading.cells import delimited
+from kode_pipeline.reading.cells.extents import check_archive
 from tests.reading.tables import CLEAN, refusal
 
 ROWS = 300
@@ -173,3 +176,42 @@ def test_shared_text_counts_for_each_cell_that_uses_it(saved, monkeypatch):
     book.active.append(["x" * 10_000] * 20)
     book.save(content)
     assert "unpacks to more than" in refusal(saved(content.getvalue()))
+
+
+def xlsb(cells):
+    """An xlsb file's one sheet, with a number at each (row, column)."""
+    records = b"".join(
+        struct.pack("<BBI", 0, 4, row) + struct.pack("<BBIId", 5, 16, column, 0, 1.5)
+        for row, column in cells
+    )
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.bin", b"\x91\x01\x00" + records)
+    return packed.getvalue()
+
+
+def test_a_far_cell_in_an_xlsb_file_is_refused(saved):
+    assert "1,000,000 rows by 16,000 columns" in refusal(saved(xlsb([(0, 0), (999_999, 15_999)])))
+    check_archive(xlsb([(0, 0), (999, 15)]), "small.xlsb")
+
+
+def test_the_sheets_of_an_xls_file_count_together(tmp_path):
+    book = xlwt.Workbook()
+    for name in "abcd":
+        sheet = book.add_sheet(name)
+        sheet.write(0, 0, 1.5)
+        sheet.write(65_535, 255, 1.5)
+    book.save(tmp_path / "far.xls")
+    assert "more than the limit of 50,000,000 cells" in refusal(tmp_path / "far.xls")
+
+
+def test_only_what_is_read_of_an_h5ad_file_counts(tmp_path, monkeypatch):
+    anndata = pytest.importorskip("anndata")
+    obs = pd.DataFrame({"time": range(6), "condition": pd.Categorical(["a"] * 6)}, list("pqrstu"))
+    values = np.arange(12.0).reshape(6, 2) ** 2
+    cells = anndata.AnnData(values, obs, obsm={"pca": np.ones((6, 50))}, uns={"big": np.ones(999)})
+    cells.write_h5ad(tmp_path / "cells.h5ad")
+    monkeypatch.setattr(limits, "MOST_CELLS", 100)
+    np.testing.assert_array_equal(read(tmp_path / "cells.h5ad")["value"], values)
+    monkeypatch.setattr(limits, "MOST_CELLS", 11)
+    assert "6 rows by 2 columns" in refusal(tmp_path / "cells.h5ad")

@@ -105,7 +105,7 @@ def test_strains_beside_a_series(saved):
 
 
 def test_a_table_of_doses():
-    frame = pd.concat([WILD.assign(mouse="x"), WILD.assign(mouse="y")]).rename(
+    frame = pd.concat([WILD.assign(mouse="x"), WILD.assign(mouse="y", A=WILD["A"] + 1)]).rename(
         columns={"time": "hours"}
     )
     for_all = pd.DataFrame({"time (min)": [30], "amount": [2]})

@@ -3,7 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator
-from io import BytesIO
+from io import BytesIO, StringIO
 from typing import IO
 from xml.parsers import expat
 
@@ -13,6 +13,8 @@ from kode_pipeline.reading.limits import MOST_REPEATED_CELLS, check_bytes, check
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,12})["'][^<>/]*>""")
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s>/]")
 _TEXT_CELL = re.compile(rb"""\bt=["']s["'][^<>]*><(?:\w+:)?v>(\d{1,12})<""")
+_BINARY_HEAD = re.compile(rb"([\x80-\xff].|.)([\x80-\xff]{0,3}.)", re.DOTALL)
+_BINARY_ROW, _BINARY_CELLS, _BINARY_TEXT_CELL, _BINARY_TEXT = 0, range(2, 12), 7, 19
 
 
 def check_archive(content: bytes, title: str) -> None:
@@ -20,12 +22,15 @@ def check_archive(content: bytes, title: str) -> None:
     with zipfile.ZipFile(BytesIO(content)) as archive:
         members = archive.infolist()
         check_bytes(title, sum(member.file_size for member in members), unpacked=True)
+        _check_binary_sheets(archive, title)
         shared = [each for each in members if each.filename.lower().endswith("sharedstrings.xml")]
         lengths = [
             len(text) for each in shared for text in _SHARED_TEXT.split(archive.read(each))[1:]
         ]
         text = 0
         for member in members:
+            if member.filename.lower().endswith(".bin"):
+                continue
             with archive.open(member) as part:
                 if member.filename.lower() == "content.xml":
                     _OpenDocument(title).measure(part)
@@ -41,6 +46,64 @@ def check_archive(content: bytes, title: str) -> None:
                     text += sum(lengths[at] for at in used if at < len(lengths))
                 check_cells(title, rows, columns)
                 check_bytes(title, text, unpacked=True)
+
+
+def _check_binary_sheets(archive: zipfile.ZipFile, title: str) -> None:
+    """Measure the sheets of an xlsb file, whose cells follow a record that gives their row."""
+    binary = [name for name in archive.namelist() if name.lower().endswith(".bin")]
+    shared = [name for name in binary if name.lower().endswith("sharedstrings.bin")]
+    lengths = [
+        len(body) // 2
+        for name in shared
+        for kind, body in _records(archive.read(name))
+        if kind == _BINARY_TEXT
+    ]
+    text = 0
+    for name in binary:
+        if not re.search(r"sheets/[^/]+$", name.lower()) or "binaryindex" in name.lower():
+            continue
+        row = rows = columns = 0
+        for kind, body in _records(archive.read(name)):
+            if kind == _BINARY_ROW:
+                row = int.from_bytes(body[:4], "little")
+            elif kind in _BINARY_CELLS:
+                rows = max(rows, row + 1)
+                columns = max(columns, int.from_bytes(body[:4], "little") + 1)
+            if kind == _BINARY_TEXT_CELL:
+                at = int.from_bytes(body[8:12], "little")
+                text += lengths[at] if at < len(lengths) else 0
+        check_cells(title, rows, columns)
+        check_bytes(title, text, unpacked=True)
+
+
+def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
+    """The kind and the body of each xlsb record. Kinds and sizes have seven bits to the byte."""
+    at = 0
+    while head := _BINARY_HEAD.match(content, at):
+        kind, size = (sum((b & 127) << 7 * n for n, b in enumerate(each)) for each in head.groups())
+        at = head.end() + size
+        yield kind, content[head.end() : at]
+
+
+def check_old_workbook(content: bytes, title: str) -> None:
+    """Measure an xls file with a reader that holds only its filled rows, a sheet at a time."""
+    import xlrd
+
+    options = {"on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
+    cells = text = 0
+    with xlrd.open_workbook(file_contents=content, logfile=StringIO(), **options) as book:
+        for number in range(book.nsheets):
+            sheet = book.sheet_by_index(number)
+            cells += sheet.nrows * sheet.ncols  # calamine loads all sheets together
+            check_cells(title, cells // max(sheet.ncols, 1), max(sheet.ncols, 1))
+            for row in range(sheet.nrows):
+                text += sum(
+                    len(cell)
+                    for cell in filter(None, sheet.row_values(row))
+                    if isinstance(cell, str)
+                )
+            check_bytes(title, text, unpacked=True)
+            book.unload_sheet(number)
 
 
 def _chunks(part: IO[bytes]) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""From the sheets of an xlsx, xls or ods workbook to their grids."""
+"""From the sheets of an xlsx, xlsb, xls or ods workbook to their grids."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import pandas as pd
 
 from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.reading.cells.builder import GridBuilder
-from kode_pipeline.reading.cells.extents import check_archive
+from kode_pipeline.reading.cells.extents import check_archive, check_old_workbook
 from kode_pipeline.reading.cells.grid import Grid, Origin
 from kode_pipeline.settings.data import DataSettings
 
@@ -30,6 +30,8 @@ def sheet_grids(content: bytes, title: str, settings: DataSettings) -> dict[str,
     with _refusing_damage(title):
         if content.startswith(_ZIP):
             check_archive(content, title)
+        else:
+            check_old_workbook(content, title)
         book = CalamineWorkbook.from_filelike(BytesIO(content))
     for name in settings.sheets:
         if name not in book.sheet_names:

@@ -4,6 +4,8 @@ Each module is a format. Its `recognise` says how sure it is that a grid is of i
 declines, and `readings.choose` picks the reading or reports the ambiguity.
 """
 
+from functools import partial
+
 from kode_pipeline.errors import InputError
 from kode_pipeline.reading.formats import (
     events,
@@ -12,8 +14,10 @@ from kode_pipeline.reading.formats import (
     petab,
     plate_grids,
     plates,
+    qpcr,
     rows,
     series,
+    series_matrix,
     side_by_side,
     steady,
     wide,
@@ -22,6 +26,8 @@ from kode_pipeline.reading.formats.readings import Source, choose
 from kode_pipeline.reading.samples import Samples
 
 FORMATS = (
+    series_matrix,
+    qpcr,
     matrix,
     plate_grids,
     plates,
@@ -52,4 +58,19 @@ def grid_samples(source: Source) -> Samples:
             f"{grid.origin.title} is not UTF-8 and is read as {encoding}. If names look wrong, "
             "give its encoding with --encoding."
         )
+    if len(samples.names) <= 1 + len(source.settings.inputs) and not source.sheet:
+        samples.as_long = partial(_as_long, source)
     return samples
+
+
+def _as_long(source: Source, name_column: str) -> Samples | None:
+    """The samples if this column names the variable; None if it has not just one label."""
+    table, settings = source.table, source.settings
+    if (
+        name_column not in table.names
+        or len(table.body.labels(table.names.index(name_column))[1]) > 1
+    ):
+        return None
+    return grid_samples(
+        Source(source.grid, settings.model_copy(update={"name_column": name_column}))
+    )

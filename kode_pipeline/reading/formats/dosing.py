@@ -26,11 +26,6 @@ def with_dosing(
     """
     if doses.empty:
         return samples
-    if doses["steady"].any():
-        samples.record.warn(
-            "SS marks doses as given at steady state, but only the listed doses are modelled. "
-            "List the earlier ones too, with ADDL and II."
-        )
     doses = _repeated(_decoded(doses), SECONDS["h"] if samples.dated else 1)
     doses = doses.assign(time=_before_peaks(samples, doses, observed))
     infused = doses["rate"] > 0

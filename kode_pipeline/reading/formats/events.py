@@ -9,16 +9,24 @@ import pandas as pd
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import MISSING
 from kode_pipeline.reading.formats.dosing import with_dosing
+from kode_pipeline.reading.formats.event_rows import (
+    RESETS,
+    check_codes,
+    event_times,
+    observations_and_doses,
+    role_numbers,
+    role_texts,
+)
 from kode_pipeline.reading.formats.long import read_long
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.formats.wide import read_wide
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.explaining import Measured, Verdict, hidden_experiments, judge
-from kode_pipeline.reading.layouts.flags import FLAGS, flagged, limit_column
+from kode_pipeline.reading.layouts.flags import FLAGS, flagged, limit_column, without_excluded
 from kode_pipeline.reading.layouts.labels import Labels, cross, required_labels
 from kode_pipeline.reading.layouts.series import Grouping
 from kode_pipeline.reading.layouts.table import Table
-from kode_pipeline.reading.layouts.timing import Timed, find_times
+from kode_pipeline.reading.layouts.timing import Timed
 from kode_pipeline.reading.samples import Record, Samples, flag
 
 _ROLES = {
@@ -37,11 +45,11 @@ _ROLES = {
     "interval": "ii",
     "steady": "ss",
     "occasion": "occ occasion period",
-    "ignored": "c ignore",
+    "date": "date dat1 dat2",
+    "ignored": "c",
 }
 """The headings of each role, the most telling first."""
-_DOSING = ("event", "amount", "rate", "duration", "additional", "interval", "steady")
-_RESETS = (3, 4)
+_DOSING = ("event", "amount", "rate", "duration", "additional", "interval")
 _MOST_OBSERVED = 12
 _COVARIATE = "a covariate (if it is a stimulus, name it with --inputs)"
 
@@ -60,7 +68,7 @@ def _are_events(table: Table, roles: dict[str, int]) -> bool:
     """Variables may be called Y, AMT or dose too, so the cells must bear the headings out."""
     heading = {role: _key(table.names[column]) for role, column in roles.items()}
     for role in roles.keys() & {"event", "missing"}:
-        codes = _numbers(table, roles, role)
+        codes = role_numbers(table, roles, role)
         if (codes == 0).any() and not (codes % 1).any() and roles.keys() & {"value", "amount"}:
             return True
     if "value" not in roles:
@@ -68,7 +76,7 @@ def _are_events(table: Table, roles: dict[str, int]) -> bool:
     coded = roles.keys() & {"observed", "compartment", "censored"}
     if coded and heading["value"] == "dv" and "subject" in roles:
         return True
-    dosed, value = _numbers(table, roles, "amount") != 0, table.body.numbers[:, roles["value"]]
+    dosed, value = role_numbers(table, roles, "amount") != 0, table.body.numbers[:, roles["value"]]
     if not dosed.any() or dosed.all():
         return False
     if heading["amount"] == "amt":
@@ -91,53 +99,28 @@ def _roles(table: Table) -> dict[str, int]:
         for role, headings in _ROLES.items()
         if (found := [heading for heading in headings.split() if heading in columns])
     }
-    if "ignored" in roles and table.number_counts[roles["ignored"]]:
-        del roles["ignored"]
+    if not np.isin(role_numbers(table, roles, "ignored"), (0, 1)).all():
+        del roles["ignored"]  # C is a concentration
     for role, option in (("value", "value_column"), ("observed", "name_column")):
         if (name := getattr(settings, option)) in table.names:
             roles[role] = table.names.index(name)
     return roles
 
 
-def _numbers(table: Table, roles: dict[str, int], role: str) -> np.ndarray:
-    """A role's numbers, with 0 for a dot or if there is no such column."""
-    if role not in roles:
-        return np.zeros(table.body.height)
-    return np.nan_to_num(table.body.numbers[:, roles[role]])
-
-
-def _texts(table: Table, roles: dict[str, int], *wanted: str) -> np.ndarray:
-    """The labels of the first of these roles that the table has, with nothing for a dot."""
-    for role in wanted:
-        if role in roles:
-            codes, texts = table.body.labels(roles[role])
-            texts = np.array([re.sub(r"(?<=\d)\.0+$", "", text) for text in texts], object)
-            return np.where(table.body.kinds[:, roles[role]] > MISSING, texts[codes], "")
-    return np.full(table.body.height, "", object)
-
-
 def _read(source: Source, roles: dict[str, int]) -> Samples:
     table = source.table
     if "ignored" in roles:
-        table = table.take_rows(~np.isin(_texts(table, roles, "ignored"), ("C", "c", "#", "@")))
-    timed = find_times(table)
+        table, _ = without_excluded(table, ("c",))
+    timed = event_times(table, roles)
+    roles.pop("date", None)
     table, times, columns = source.sheet.joined_to(timed) if source.sheet else timed
-    settings = table.settings
-    for role in roles.keys() & {"amount", "event", "missing", "rate", "additional", "interval"}:
-        table.measurements([roles[role]])  # refuses any text
-    event, amount = _numbers(table, roles, "event"), _numbers(table, roles, "amount")
-    observed = (event == 0) & (_numbers(table, roles, "missing") == 0)
+    settings, event = table.settings, role_numbers(table, roles, "event")
+    check_codes(table, roles)
     if {"censored", "value"} <= roles.keys():
         table = flagged(table, roles["censored"], roles["value"], limit_column(table))
     elif "censored" in roles:
         del roles["censored"]  # it is for the wide layout to say whose flag this is
-    if "value" in roles and (limits := table.limits([roles["value"]])) is not None:
-        # MDV hides such rows from programs that cannot use them.
-        observed |= (event == 0) & (amount == 0) & ~np.isnan(limits[:, 0])
-    if "value" in roles:
-        observed &= table.body.kinds[:, roles["value"]] > MISSING
-    observed &= (amount == 0) | (_numbers(table, roles, "value") != 0)  # Monolix allows both
-    dosed = (amount != 0) & ~np.isin(event, (2, 3))
+    observed, dosed = observations_and_doses(table, roles)
     if not observed.any():
         raise InputError(f"{table.title} has doses or other events, but no observation.")
     roles = _with_hidden_variables(table, columns, roles, times.values, observed, dosed)
@@ -152,11 +135,11 @@ def _read(source: Source, roles: dict[str, int]) -> Samples:
         observed |= ~dosed & (event == 0) & (table.body.kinds[:, others[0]] <= MISSING)
     samples, measured_in = _observations(Timed(table, times, others), roles, observed, experiment)
     doses = pd.DataFrame(
-        {role: _numbers(table, roles, role) for role in _DOSING}
+        {role: role_numbers(table, roles, role) for role in _DOSING}
         | {
             "time": times.values,
             "experiment": experiment.texts[experiment.codes],
-            "compartment": _texts(table, roles, "compartment", "route"),
+            "compartment": role_texts(table, roles, "compartment", "route"),
         }
     )[dosed]
     return with_dosing(samples, doses, measured_in, settings.inputs)
@@ -174,9 +157,9 @@ def _with_hidden_variables(
     if "observed" in roles or not {"subject", "value"} <= roles.keys() or not dosed.any():
         return roles
     subject = table.body.labels(roles["subject"])[0]
-    compartment = pd.factorize(_texts(table, roles, "compartment"))[0]
+    compartment = pd.factorize(role_texts(table, roles, "compartment"))[0]
     rows = Grouping.of(time[observed], pd.factorize(cross(subject, compartment)[observed])[0])
-    values = _numbers(table, roles, "value")[observed, None]
+    values = role_numbers(table, roles, "value")[observed, None]
     for column in columns:
         name, codes = table.names[column], table.body.labels(column)[0]
         claimed = column in roles.values() or name in (
@@ -238,7 +221,7 @@ def _observations(
     own = own.with_labels("observed variable", *pd.factorize(variables)).take_rows(observed)
     samples = read_long(own, times.take(observed), [*inputs, width], width + 1, roles["value"])
     record.layout = f"events, with observations in {table.names[roles['value']]!r}"
-    seen = pd.Series(variables[observed]).groupby(_texts(table, roles, "compartment")[observed])
+    seen = pd.Series(variables[observed]).groupby(role_texts(table, roles, "compartment")[observed])
     measured_in = {at: each[0] for at, each in seen.unique().items() if len(each) == 1}
     return replace(samples, record=record), measured_in
 
@@ -259,7 +242,7 @@ def _experiments(
         table.record.note(
             f"The experiments are named by {listing(table.names[c] for c in chosen)}."
         )
-    resets = pd.Series(np.isin(event, _RESETS)).groupby(experiment.codes).cumsum().to_numpy()
+    resets = pd.Series(np.isin(event, RESETS)).groupby(experiment.codes).cumsum().to_numpy()
     # A reset before the first observation starts nothing new.
     first = pd.Series(resets).where(observed).groupby(experiment.codes).transform("min").fillna(0)
     occasion = np.maximum(resets - first.to_numpy(int), 0)
@@ -268,7 +251,7 @@ def _experiments(
         return experiment.joined(Labels.counting(occasion))
     if table.settings.experiment:
         return experiment
-    kinds = pd.factorize(_texts(table, roles, "observed", "compartment")[observed])[0]
+    kinds = pd.factorize(role_texts(table, roles, "observed", "compartment")[observed])[0]
     rows = replace(
         Grouping.of(time[observed], kinds),
         experiment=Labels(experiment.codes[observed], experiment.texts),
@@ -276,7 +259,7 @@ def _experiments(
     others = [at for at in range(table.body.width) if at not in roles.values() and at not in chosen]
     others = [at for at in others if table.names[at] != table.settings.replicate]
     others = [roles["occasion"], *others] if "occasion" in roles else others
-    measured = Measured([], _numbers(table, roles, "value")[observed, None], kinds)
+    measured = Measured([], role_numbers(table, roles, "value")[observed, None], kinds)
     # Covariates are no stimuli here, so the check's advice on --inputs would mislead.
     quiet = replace(table, record=Record())
     for column in hidden_experiments(quiet, rows, others, measured, source=observed):
@@ -297,7 +280,7 @@ def _restarts(rows: Grouping) -> bool:
 def _variables(table: Table, roles: dict[str, int], observed: np.ndarray) -> np.ndarray:
     """Each row's variable: its label if that is a word, or else a name such as DV_2."""
     heading = table.names[roles["value"]]
-    labels = _texts(table, roles, "observed", "compartment")
+    labels = role_texts(table, roles, "observed", "compartment")
     if len(distinct := set(labels[observed])) > 1 and "" in distinct:
         column = roles.get("observed", roles.get("compartment", 0))
         raise InputError(

@@ -198,6 +198,7 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     measured = Measured(list(variables.texts), table.body.numbers[:, [value]], variables.codes)
     rows, others = group_rows(table, times, others, measured)
     _warn_of_mixed_units(table, others, variables)
+    warn_of_cycles(table, value)
     inputs = [column for column in others if table.names[column] in table.settings.inputs]
     others = [column for column in others if column not in inputs]
     table.set_aside(others, "not the long table's values")
@@ -246,8 +247,26 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     marks = {kind: each[source] for kind, each in rows.marks.items()}
     limits = by_name(names, table.limits([value]), arrange)
     return Samples(
-        names, values, time, labels, locate, table.record, dated=dated, marks=marks, limits=limits
+        names,
+        values,
+        time,
+        labels,
+        locate,
+        table.record,
+        dated=dated,
+        marks=marks,
+        limits=limits,
+        name_column=table.names[name],
     )
+
+
+def warn_of_cycles(table: Table, value: int) -> None:
+    """Point out values that fall as the amount rises."""
+    if known.is_threshold_cycle(table.names[value]):
+        table.record.warn(
+            f"{table.title}: a higher Ct means less, by half for each cycle, and the values are "
+            "modelled as they stand. To model amounts, give 2^-ΔCt against a reference gene."
+        )
 
 
 def _warn_of_mixed_units(table: Table, columns: list[int], variables: Labels) -> None:

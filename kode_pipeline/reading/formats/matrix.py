@@ -1,17 +1,20 @@
 """A matrix whose samples a sample sheet describes, as counts from sequencing nearly always come."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from kode_pipeline.errors import InputError
+from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import EMPTY, NUMBER, TEXT, Grid
 from kode_pipeline.reading.formats import long, rows
 from kode_pipeline.reading.formats.readings import Certainty, Reading, Source
 from kode_pipeline.reading.layouts.designs import described_samples, gives_times
+from kode_pipeline.reading.layouts.flags import with_flags_applied
+from kode_pipeline.reading.layouts.grouping import replicate_columns
 from kode_pipeline.reading.layouts.header import plain_table, table_under, trimmed
-from kode_pipeline.reading.layouts.labels import occurrences, required_labels
+from kode_pipeline.reading.layouts.labels import cross, occurrences, required_labels
 from kode_pipeline.reading.layouts.leftovers import measured_columns, without_clutter
 from kode_pipeline.reading.layouts.sheets import Match, Sheet
 from kode_pipeline.reading.layouts.table import Table
@@ -21,6 +24,7 @@ from kode_pipeline.reading.samples import DROPPED, Samples, by_name
 
 _TOP, _SIDE = 100, 6
 """How many rows and columns are searched for the samples' names."""
+_REPEAT = re.compile(r"(measurement|reading|rep|replicate|qpcr|total|load)[ _.]?\d", re.IGNORECASE)
 
 
 def recognise(source: Source) -> Reading | None:
@@ -32,7 +36,7 @@ def recognise(source: Source) -> Reading | None:
     if across.size > 1:
         table = table_under(grid, row, source.record, source.settings)
         if gives_times(sheet.table) or not has_time_column(table.take_columns(_side(table))):
-            return Reading(Certainty.CERTAIN, lambda: _read_across(table, sheet))
+            return Reading(Certainty.CERTAIN, lambda: read_across(table, sheet))
     if not gives_times(sheet.table) and source.has_times():
         return None
     table = plain_table(grid, source.record, source.settings)
@@ -41,7 +45,7 @@ def recognise(source: Source) -> Reading | None:
     if matches[column].size < 2:
         numeric = [table.names[at] for at in np.flatnonzero(table.number_counts)]
         raise sheet.no_match(table.title, numeric or table.names)
-    return Reading(Certainty.CERTAIN, lambda: _read_down(table, sheet, column, matches[column]))
+    return Reading(Certainty.CERTAIN, lambda: read_down(table, sheet, column, matches[column]))
 
 
 def _side(table: Table) -> list[int]:
@@ -61,7 +65,7 @@ def _header(grid: Grid, sheet: Sheet) -> tuple[int, Match]:
     return row, matches[row]
 
 
-def _read_across(table: Table, sheet: Sheet) -> Samples:
+def read_across(table: Table, sheet: Sheet) -> Samples:
     """A row for each variable and a column for each sample."""
     table.record.layout = "variables in rows, with a sample sheet"
     match = sheet.match(table.headings)
@@ -101,7 +105,7 @@ def _read_across(table: Table, sheet: Sheet) -> Samples:
     )
 
 
-def _read_down(table: Table, sheet: Sheet, key: int, match: Match) -> Samples:
+def read_down(table: Table, sheet: Sheet, key: int, match: Match) -> Samples:
     """A column of the samples' names, beside a column for each variable or a long table's two."""
     sheet.accept(match, table.record)
     codes, texts = table.body.labels(key)
@@ -113,8 +117,10 @@ def _read_down(table: Table, sheet: Sheet, key: int, match: Match) -> Samples:
     free = [
         at for at, name in enumerate(table.names) if at != key and name not in sheet.table.names
     ]
-    free = without_clutter(table, free)
+    free, listed = without_clutter(table, free), np.flatnonzero(listed)
     if occurrences(sample).any() and (pair := long.name_and_value(table, free)):
+        table, _ = with_flags_applied(table, free, pair[1])
+        long.warn_of_cycles(table, pair[1])
         table.record.layout = "long, with a sample sheet"
         variables, columns = required_labels(table, pair[0], "variable"), [pair[1]]
         names, variable = list(variables.texts), variables.codes[:, None]
@@ -122,17 +128,26 @@ def _read_down(table: Table, sheet: Sheet, key: int, match: Match) -> Samples:
             f"{s}, {v}"
             for s, v in zip(texts[listed][sample], variables.texts[variables.codes], strict=True)
         ]
-        _refuse_twice(table.title, cells, "row")
+        if table.settings.stacked != "replicates" and not replicate_columns(table, free):
+            _refuse_twice(table.title, cells, "row", ", or use --stacked replicates")
+        replicate = cross(sample, occurrences(cross(sample, variables.codes)))
+        listed, sample = listed[sample[np.unique(replicate, return_index=True)[1]]], replicate
     else:
         table.record.layout = "samples in rows, with a sample sheet"
+        table, free = with_flags_applied(table, free)
         columns = measured_columns(table, free)
         names, variable = [table.names[at] for at in columns], np.arange(len(columns))[None]
         _refuse_twice(table.title, list(texts[listed][sample]), "row")
         _refuse_twice(table.title, names, "column")
-    check_cells(table.title, listed.sum(), len(names))
+        if len(names) > 1 and all(map(_REPEAT.fullmatch, names)):
+            table.record.warn(
+                f"{table.title}: {listing(names)} are read as variables. If they are repeated "
+                "measurements of each sample's total load, give this table with --totals."
+            )
+    check_cells(table.title, len(listed), len(names))
 
     def arrange(cells: np.ndarray) -> np.ndarray:
-        arranged = np.full((listed.sum(), len(names)), np.nan)
+        arranged = np.full((len(listed), len(names)), np.nan)
         arranged[sample[:, None], variable] = cells
         return arranged
 
@@ -152,7 +167,9 @@ def _own(sheet: Sheet, table: Table) -> Table:
     return replace(sheet.table, record=table.record)
 
 
-def _refuse_twice(title: str, names: list[str], place: str) -> None:
+def _refuse_twice(title: str, names: list[str], place: str, other: str = "") -> None:
     if (twice := pd.Index(names).duplicated()).any():
         name = names[np.argmax(twice)]
-        raise InputError(f"{title} has more than one {place} for {name!r}. Keep or rename one.")
+        raise InputError(
+            f"{title} has more than one {place} for {name!r}. Keep or rename one{other}."
+        )

@@ -16,7 +16,7 @@ from kode_pipeline.reading.petab_problem import MEASUREMENT_COLUMNS, Problem
 from kode_pipeline.reading.samples import Samples, flag
 
 _PREEQUILIBRATION, _SIMULATION = "preequilibrationConditionId", "simulationConditionId"
-_EXPERIMENT = "experimentId"
+_EXPERIMENT, _MODEL = "experimentId", "modelId"
 
 
 def recognise(source: Source) -> Reading | None:
@@ -35,8 +35,14 @@ def _read(table: Table, problem: Problem | None) -> Samples:
         if name in table.names and filled[table.names.index(name)]
     ]
     key = next((name for name in labels if name != _PREEQUILIBRATION), None)
+    if _MODEL in table.names and len(models := _used(table, problem, _MODEL)) > 1:
+        labels.insert(0, _MODEL)
+        table.record.warn(
+            f"The measurements are of the models {listing(models)}. Each has experiments of its "
+            "own, but all get the same equations. To keep them apart, fit each model's rows alone."
+        )
     for label in labels:
-        if label == _PREEQUILIBRATION or label == key == _EXPERIMENT:
+        if label in (_PREEQUILIBRATION, _MODEL) or label == key == _EXPERIMENT:
             table = _with_blanks_named(table, table.names.index(label))
     table = table.with_options(time="time", experiment=table.settings.experiment or labels)
     table, times, _ = find_times(table)
@@ -44,12 +50,27 @@ def _read(table: Table, problem: Problem | None) -> Samples:
     switches = pd.DataFrame()
     if problem and key:
         table, switches = _with_conditions(table, times.values, key, problem)
+    if len(switches) and _MODEL in table.settings.experiment:
+        switches = _for_each_model(switches, table.body.labels(table.names.index(_MODEL))[1])
     asked = {*table.settings.inputs, *table.settings.drop, *table.settings.experiment}
     columns = [column for column, each in enumerate(table.names) if each in asked]
     samples = read_long(table, times, columns, name, value)
     samples.record.layout = "PEtab measurement table"
     _warn_of_scales(table, name)
     return _with_switches(samples, switches) if len(switches) else samples
+
+
+def _used(table: Table, problem: Problem | None, column: str) -> list[str]:
+    """The labels in a column of this table, and of the problem's other measurement tables."""
+    labels = list(table.body.labels(table.names.index(column))[1])
+    if problem and len(problem.files["measurement"]) > 1:
+        labels += list(problem.measurements.get(column, ()))
+    return list(dict.fromkeys(filter(None, labels)))
+
+
+def _for_each_model(switches: pd.DataFrame, models: np.ndarray) -> pd.DataFrame:
+    named = [switches.assign(experimentId=f"{each} / " + switches[_EXPERIMENT]) for each in models]
+    return pd.concat(named, ignore_index=True)
 
 
 def _with_blanks_named(table: Table, column: int) -> Table:
@@ -73,7 +94,7 @@ def _warn_of_scales(table: Table, name: int) -> None:
         )
 
 
-def _schedule(problem: Problem, key: str, used: np.ndarray) -> pd.DataFrame:
+def _schedule(problem: Problem, key: str, used: list[str]) -> pd.DataFrame:
     """When each experiment sets what: experimentId, time, targetId, targetValue, level and file."""
     if key == _SIMULATION:
         periods = pd.DataFrame({_EXPERIMENT: used, "time": -np.inf, "conditionId": used})
@@ -85,7 +106,7 @@ def _schedule(problem: Problem, key: str, used: np.ndarray) -> pd.DataFrame:
         periods = periods[periods[_EXPERIMENT].isin(used)].drop(columns="file")
     changes = problem.changes[~problem.changes["targetValue"].isin(["", "nan", "NaN", "NA"])]
     schedule = periods.merge(changes, on="conditionId").sort_values("time", kind="stable")
-    return schedule.assign(level=pd.to_numeric(schedule["targetValue"], errors="coerce"))
+    return schedule.assign(level=schedule["targetValue"].map(problem.fixed_value).astype(float))
 
 
 def _with_conditions(
@@ -93,7 +114,8 @@ def _with_conditions(
 ) -> tuple[Table, pd.DataFrame]:
     """The table with a column for each input that the conditions set, and when these change."""
     codes, used = table.body.labels(table.names.index(key))
-    schedule = _schedule(problem, key, used)
+    everywhere = _used(table, problem, key)
+    schedule = _schedule(problem, key, everywhere)
     levels = {}
     for target, own in schedule.groupby("targetId", sort=False):
         levels[target] = np.full(len(time), problem.default(str(target)))
@@ -109,14 +131,24 @@ def _with_conditions(
             )
     starts = pd.Series(time).groupby(used[codes]).min()
     later = schedule[schedule["time"] > schedule[_EXPERIMENT].map(starts).clip(lower=0)]
-    _advise(table, problem, levels, set(later["targetId"]))
+    _advise(table, problem, _differing(schedule, everywhere, problem), set(later["targetId"]))
     table = table.with_numbers({name: levels[name] for name in inputs})
     return table, later[later["targetId"].isin(inputs)]
 
 
-def _advise(
-    table: Table, problem: Problem, levels: dict[str, np.ndarray], switched: set[str]
-) -> None:
+def _differing(schedule: pd.DataFrame, experiments: list[str], problem: Problem) -> dict[str, bool]:
+    """For each target that differs between the experiments, whether all its levels are numbers."""
+    found = {}
+    for target, own in schedule.groupby("targetId", sort=False):
+        levels = set(own["level"].astype(object).where(own["level"].notna(), own["targetValue"]))
+        if set(experiments) - set(own[_EXPERIMENT]):
+            levels.add("unset" if np.isnan(default := problem.default(str(target))) else default)
+        if len(levels) > 1:
+            found[str(target)] = not any(isinstance(level, str) for level in levels)
+    return found
+
+
+def _advise(table: Table, problem: Problem, differing: dict[str, bool], switched: set[str]) -> None:
     """Point out the parameters that differ between the conditions and are no inputs."""
     record, asked, starting = table.record, table.settings.inputs, problem.starting_values()
     if jumps := sorted(switched & starting - set(asked)):
@@ -124,13 +156,12 @@ def _advise(
             f"{table.title}: the experiments set {listing(jumps)} anew midway, which the equations "
             "do not know of. Give such jumps with --doses."
         )
-    varying = [
-        name
-        for name, values in levels.items()
-        if (np.ptp(values) > 0 or name in switched) and name not in starting and name not in asked
-    ]
-    if varying:
-        advice = f"add {flag('inputs', *asked, *varying)}."
+    differing = dict.fromkeys(sorted(switched), True) | differing
+    if varying := [name for name in differing if name not in starting and name not in asked]:
+        numbers = [name for name in varying if differing[name]]
+        advice = f"add {flag('inputs', *asked, *(numbers or varying))}."
+        if unknown := [name for name in varying if name not in numbers]:
+            advice += f" To be an input, {listing(unknown)} must have a number in each condition."
         # A bare condition table does not show whether a column only sets where the system starts.
         if any(problem.files.get(kind) for kind in ("yaml", "model", "observable", "experiment")):
             record.warn(

@@ -24,7 +24,11 @@ def recognise(source: Source) -> Reading | None:
             name: choose(source.narrowed(table), (long.recognise, wide.recognise))
             for name, table in tables.items()
         }
-        samples = merge(parts) if are_disjoint(parts, source.settings) else as_experiments(parts)
+        samples = (
+            merge(parts, source.settings)
+            if are_disjoint(parts, source.settings)
+            else as_experiments(parts)
+        )
         samples.record.layout = f"{len(parts)} tables side by side"
         return samples
 

@@ -15,11 +15,12 @@ from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import MISSING
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.explaining import Measured
+from kode_pipeline.reading.layouts.flags import without_excluded
 from kode_pipeline.reading.layouts.grouping import group_rows
 from kode_pipeline.reading.layouts.headings import split_headings
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.layouts.timing import find_times, has_time_column, possible_times
-from kode_pipeline.reading.samples import Samples
+from kode_pipeline.reading.samples import Samples, as_marks
 from kode_pipeline.reading.times.column import is_plain_time
 
 _BRANCH = re.compile(r"(.*pseudo.?time|lineage|curve|branch)[ _.]?(\d+|[ _.]\w+)", re.IGNORECASE)
@@ -51,10 +52,19 @@ def described_samples(
     label_at = pd.Series(labels, sheet.body.rows)
     sheet = _with_time(sheet, labels, [key])
     sheet = sheet.take_rows(np.isin(sheet.body.rows, sample_at.index))
+    sheet, flags = without_excluded(sheet)
+    sheet, sample_at = (
+        sheet.without(flags),
+        sample_at[sample_at.index.isin(sheet.body.rows) | (not flags)],
+    )
     sheet, times, columns = find_times(_from_indicators(sheet), optional=True)
     if (untimed := sample_at.index.difference(sheet.body.rows)).size:
         record.warn(f"{sheet.title}: left out {listing(label_at[untimed])}, which have no time.")
-    source = sample_at[sheet.body.rows].to_numpy()
+    # A row of the sheet stands for each replicate of its sample.
+    pairs = pd.DataFrame({"row": sheet.body.rows}).reset_index()
+    pairs = pairs.merge(sample_at.rename("sample"), left_on="row", right_index=True)
+    own_rows, source = pairs["index"].to_numpy(), pairs["sample"].to_numpy()
+    sheet, times = sheet.take_rows(own_rows), times.take(own_rows)
     values = values[source]
     measured = Measured.of(names, values, range(len(names)))
     grouping, columns = group_rows(sheet, times, columns, measured, ordered=False)
@@ -76,7 +86,7 @@ def described_samples(
         place,
         record,
         dated=times.form == "date",
-        marks=grouping.marks,
+        marks=grouping.marks | {"sample": as_marks((name,) for name in label_at[sheet.body.rows])},
         limits={name: cells[source] for name, cells in (limits or {}).items()},
     )
 

@@ -1,17 +1,17 @@
-"""Columns such as CENS and BLQ, which say that a value beside them is a limit."""
-
-from dataclasses import replace
+"""Columns that change what a value means: CENS makes it a limit, and `exclude` leaves it out."""
 
 import numpy as np
 
 from kode_pipeline.errors import InputError
-from kode_pipeline.reading.cells.grid import MISSING
+from kode_pipeline.reading.cells.grid import MISSING, TEXT
 from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.table import Table
+from kode_pipeline.reading.samples import flag
 from kode_pipeline.reading.times.units import words
 
 FLAGS = ("cens", "censored", "censoring", "blq", "bql", "bloq")
 LIMITS = ("lloq", "loq", "llod", "lod")
+_EXCLUDING = ("ignore", "ignored", "exclude", "excluded", "excl", "omit")
 _MEANINGS = {"0": 0, "no": 0, "n": 0, "1": 1, "yes": 1, "y": 1, "left": 1, "<": 1}
 _MEANINGS |= {"-1": -1, "right": -1, ">": -1}
 
@@ -61,9 +61,9 @@ def _variables(table: Table, columns: list[int]) -> list[int]:
     ]
 
 
-def flagged(table: Table, flag: int, value: int, limit: int | None) -> Table:
+def flagged(table: Table, column: int, value: int, limit: int | None) -> Table:
     """The table with a limit in each flagged cell: that of the `limit` column, or else its own."""
-    side, levels = _sides(table, flag), table.body.numbers[:, value]
+    side, levels = _sides(table, column), table.body.numbers[:, value]
     if not (levels < 0).any():
         levels = np.where(levels == 0, np.nan, levels)  # zero only fills the cell
     if limit is not None:
@@ -73,11 +73,11 @@ def flagged(table: Table, flag: int, value: int, limit: int | None) -> Table:
     levels = levels if own is None else np.where(np.isfinite(own[:, 0]), own[:, 0], levels)
     if above := int((side < 0).sum()):
         table.record.warn(
-            f"{table.title}: {table.names[flag]!r} marks {above} values as above an upper limit. "
+            f"{table.title}: {table.names[column]!r} marks {above} values as above an upper limit. "
             "Only lower limits are modelled, so they are left out."
         )
     limits = np.where(side > 0, np.where(np.isnan(levels), np.inf, levels), np.nan)
-    return replace(table, body=table.body.with_limits(value, side != 0, limits[side != 0]))
+    return table.with_limits(value, side != 0, limits[side != 0])
 
 
 def limit_column(table: Table) -> int | None:
@@ -98,3 +98,36 @@ def _sides(table: Table, column: int) -> np.ndarray:
             "whether the value is censored. Write 1 below a limit, -1 above one, and otherwise 0."
         )
     return side
+
+
+def without_excluded(
+    table: Table, headings: tuple[str, ...] = _EXCLUDING
+) -> tuple[Table, list[int]]:
+    """The table without the rows that a column such as `exclude` marks, and those columns."""
+    settings, columns = table.settings, []
+    claimed = {*settings.variables, *settings.inputs, *settings.experiment, *settings.drop}
+    for column, name in enumerate(table.names):
+        if name.casefold() not in headings or name in claimed:
+            continue
+        numbers, (codes, texts) = table.body.numbers[:, column], table.body.labels(column)
+        if np.nansum(numbers % 1):
+            continue  # a measurement
+        keeping = ("no", "n", "f", "keep", "include")
+        worded = np.array([text.casefold() not in keeping for text in texts], bool)[codes]
+        marked = (np.nan_to_num(numbers) != 0) | (worded & (table.body.kinds[:, column] == TEXT))
+        if marked.size and marked.all():
+            raise InputError(
+                f"{table.title}: {name!r} excludes every row. Empty its cells in the rows to keep, "
+                f"or use {flag('drop', *settings.drop, name)}."
+            )
+        if marked.any():
+            rows = ", ".join(table.body.line(row) for row in np.flatnonzero(marked)[:4])
+            more = f" and {marked.sum() - 4:,} more" * bool(marked.sum() > 4)
+            commented = set(texts[codes[marked]]) <= {"C", "c", "#", "@"}  # NONMEM's own marks
+            (table.record.note if commented else table.record.warn)(
+                f"{table.title}: left out {rows}{more}, which {name!r} marks. To keep them, use "
+                f"{flag('drop', *settings.drop, name)}."
+            )
+        table.set_aside([column], "marks the rows to leave out")
+        table, columns = table.take_rows(~marked), [*columns, column]
+    return table, columns

@@ -14,7 +14,7 @@ from kode_pipeline.reading.layouts.labels import (
     without_slips,
 )
 from kode_pipeline.reading.layouts.marks import Marks, find_marks
-from kode_pipeline.reading.layouts.series import Grouping, separates
+from kode_pipeline.reading.layouts.series import Grouping, read_in_turn, separates
 from kode_pipeline.reading.layouts.stacking import past_midnight, series_numbers
 from kode_pipeline.reading.layouts.table import Table
 from kode_pipeline.reading.samples import as_marks
@@ -110,8 +110,13 @@ def _label_columns(table: Table, rows: Grouping, columns: list[int], ordered: bo
         labels = column_labels(table, column)
         if labels is None and trusts[column] == 3 and is_whole(table, column):
             labels = required_labels(table, column, "experiment")
-        if labels is None or not separates(rows, labels.codes, trusts[column]):
+        if labels is None:
             continue
+        if not separates(rows, labels.codes, trusts[column]):
+            if not (ordered and read_in_turn(rows, labels.codes)):
+                continue
+            if len(rows.experiment.texts) == 1:  # it names the whole run, and no vessel
+                rows.experiment = Labels.blank(len(rows.time))
         rows.experiment = rows.experiment.joined(without_slips(table, labels, "experiment"))
         chosen.append(column)
     return chosen

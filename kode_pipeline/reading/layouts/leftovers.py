@@ -99,15 +99,36 @@ def _error_bars(table: Table, columns: list[int]) -> list[int]:
     # `lake_upper` and `leaf_N` are measurements, unless they come with other statistics.
     described = Counter(map(tuple, [*spreads.values(), *bounds.values()]))
     limits = [at for at, rest in bounds.items() if described[tuple(rest)] > 1 and rest in stems]
-    return limits + [
-        column
-        for column, rest in spreads.items()
-        if (
-            any(stem[: len(rest)] == rest for at, stem in enumerate(stems) if at not in spreads)
-            if rest
-            else table.names[column] not in ("Se", "sigma", "sd", "Sd") or "value" in table.names
-        )
+    return (
+        limits
+        + _numbered_errors(table, columns, spreads)
+        + [
+            column
+            for column, rest in spreads.items()
+            if (
+                any(stem[: len(rest)] == rest for at, stem in enumerate(stems) if at not in spreads)
+                if rest
+                else table.names[column] not in ("Se", "sigma", "sd", "Sd")
+                or "value" in table.names
+            )
+        ]
+    )
+
+
+def _numbered_errors(table: Table, columns: list[int], spreads: dict[int, list[str]]) -> list[int]:
+    """`std1, std2` beside `G1, G2`, or beside as many variables of any names, and smaller."""
+    errors = [at for at, rest in spreads.items() if all(map(str.isdigit, rest))]
+    others = [
+        at
+        for at in columns
+        if at not in spreads and table.number_counts[at] and not known.may_be_label(table.names[at])
     ]
+    numbered = [at for at in others if words(table.names[at])[-1:] in [spreads[e] for e in errors]]
+    own = others if len(others) == len(errors) else numbered
+    if len(errors) < 2 or len(own) != len(errors) or (table.body.numbers[:, errors] < 0).any():
+        return []
+    sizes = [np.nansum(np.abs(table.body.numbers[:, each]), axis=0) for each in (errors, own)]
+    return errors if np.median(sizes[0] - sizes[1]) < 0 else []
 
 
 def without_unnamed(table: Table, columns: list[int]) -> list[int]:

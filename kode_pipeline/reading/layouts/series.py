@@ -1,6 +1,6 @@
 """Rows as series in time, and whether a column of labels sets series apart."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,19 @@ def separates(rows: Grouping, labels: np.ndarray, trust: int) -> bool:
     if spans(rows.time, parts).sum() <= 1.05 * spans(rows.time, whole).sum():
         return False
     return trust == 2 or in_blocks(rows, labels) or _crosses_time(rows, after, trust == 0)
+
+
+def read_in_turn(rows: Grouping, labels: np.ndarray) -> bool:
+    """Whether labels would separate series if the times of one quick round counted as the same."""
+    series = cross(labels, rows.experiment.codes, rows.variable)
+    order = np.lexsort((rows.time, series))
+    gaps = np.diff(rows.time[order])[np.diff(series[order]) == 0]
+    if not labels.any() or not gaps.any():
+        return False
+    times, moment = np.unique(rows.time, return_inverse=True)
+    starts = np.diff(times, prepend=-np.inf) > np.median(gaps[gaps > 0]) / 10
+    rounds = replace(rows, time=times[starts][np.cumsum(starts) - 1][moment])
+    return not starts.all() and separates(rounds, labels, trust=1)
 
 
 def in_blocks(rows: Grouping, labels: np.ndarray) -> bool:

@@ -13,8 +13,8 @@ import pandas as pd
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.frames import frame_grid
 from kode_pipeline.reading.cells.grid import Grid
+from kode_pipeline.reading.layouts import geo, wells
 from kode_pipeline.reading.layouts import vocabulary as known
-from kode_pipeline.reading.layouts import wells
 from kode_pipeline.reading.layouts.header import is_time_name, plain_table, trimmed
 from kode_pipeline.reading.layouts.labels import Labels, column_labels
 from kode_pipeline.reading.layouts.marks import intervention_kind
@@ -56,8 +56,8 @@ class Sheet:
 
     @classmethod
     def of(cls, grid: Grid, settings: DataSettings) -> "Sheet":
-        """The sheet in a grid, which may also be a picture of a plate for each property."""
-        grid = _from_pictures(trimmed(grid)) or grid
+        """The sheet in a grid, which may also be GEO's, or pictures of a plate."""
+        grid = geo.sheet_in(grid, settings) or _from_pictures(trimmed(grid)) or grid
         table = plain_table(grid, Record(), settings)
         side = table.body.labels(0)[1]
         if not has_time_column(table) and any(is_time_name(text, settings) for text in side[:50]):
@@ -83,7 +83,7 @@ class Sheet:
 
     def match(self, names: Sequence[str]) -> Match:
         """The column that lists most of these names."""
-        matches = (Match(key, _rows_of(names, self.names(key))) for key in self.keys())
+        matches = (Match(key, rows_of(names, self.names(key))) for key in self.keys())
         return max(matches, key=lambda match: match.size)
 
     def no_match(self, title: str, names: Iterable[str]) -> InputError:
@@ -197,7 +197,7 @@ class Sheet:
         return table
 
 
-def _rows_of(names: Sequence[str], listed: list[str]) -> np.ndarray:
+def rows_of(names: Sequence[str], listed: list[str]) -> np.ndarray:
     """Where each name is listed: as it is, or else in the one form that a program could give it."""
     exact = {name: row for row, name in reversed(list(enumerate(listed))) if name}
     rows = np.array([exact.get(name, -1) for name in names], int)

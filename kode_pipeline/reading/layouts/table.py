@@ -84,6 +84,10 @@ class Table:
             self, headings=[*self.headings, heading], groups=[*self.groups, ""], body=body
         )
 
+    def with_limits(self, column: int, rows: np.ndarray, limits: np.ndarray) -> "Table":
+        """The table with cells such as <1 in these rows of a column; empty ones for NaN."""
+        return replace(self, body=self.body.with_limits(column, rows, limits))
+
     def without(self, columns: list[int]) -> "Table":
         """The table of the other columns."""
         return self.take_columns([at for at in range(self.body.width) if at not in columns])

@@ -9,6 +9,7 @@ import pandas as pd
 from kode_pipeline.errors import InputError, listing
 from kode_pipeline.reading.cells.grid import EMPTY, MISSING, NUMBER, TEXT
 from kode_pipeline.reading.layouts import vocabulary as known
+from kode_pipeline.reading.layouts.flags import without_excluded
 from kode_pipeline.reading.layouts.labels import column_labels
 from kode_pipeline.reading.layouts.leftovers import without_clutter
 from kode_pipeline.reading.layouts.table import NoTimeCourses, Table, fold
@@ -38,6 +39,7 @@ def find_times(table: Table, optional: bool = False) -> Timed:
     """
     if table.settings.time_step:
         return _evenly_spaced(table, table.settings.time_step)
+    table, flags = without_excluded(table)
     candidates = _candidates(table)
     used, times = _choose(table, candidates)
     table.record.time_name = " + ".join(table.names[column] for column in used)
@@ -59,7 +61,7 @@ def find_times(table: Table, optional: bool = False) -> Timed:
         if column not in used and (kind > Likeness.PERHAPS or _keeps_step(table, column, times))
     ]
     table.set_aside(others, _SECOND_TIME)
-    taken = {*used, *units, *others}
+    taken = {*used, *units, *others, *flags}
     columns = [column for column in range(table.body.width) if column not in taken]
     return Timed(table, times, without_clutter(table, columns))
 
@@ -161,6 +163,10 @@ def _candidates(table: Table) -> dict[int, Likeness]:
 def _likeness(table: Table, column: int) -> Likeness:
     """Judged by the heading, or else by the first cells: dates, clocks or a unit of time."""
     kind = likeness(table.names[column])
+    if known.is_threshold_cycle(table.names[column]) and np.nansum(
+        table.body.numbers[:, column] % 0.25
+    ):
+        return Likeness.NONE  # CT is a circadian time only if its numbers are round
     if kind > Likeness.PERHAPS or not table.text_counts[column]:
         return kind
     rows = np.flatnonzero(table.body.kinds[:, column] == TEXT)[:9]

@@ -79,6 +79,7 @@ _TALLY = re.compile(
     r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|UNMAPPED|UNINTEGRATED|UNGROUPED"
     r"|(?i:lib(rary)?[ _.]?size|size[ _.]?factor|total[ _.]reads|(read|sequencing)[ _.]depth)"
 )
+_THRESHOLD_CYCLE = re.compile(r"(mean[ _.]?)?c\(?[tqт]\)?([ _.]?(mean|value))?", re.I)
 _SPREAD = {"sd", "std", "stdev", "stddev", "sem", "se", "stderr", "err", "error", "sigma"}
 _BOUND = re.compile(r"(.+?) ((ci |95 )*(lower|upper|lwr|upr|ci)( ci| 95| bound| low| high)*|n|cv)")
 _REPLICATE_TAG = re.compile(r"(?:(?:bio|tech)?rep(?:l|licate|eat)?|[bt]?r|y|#)?[ _.]?\d{1,2}", re.I)
@@ -125,6 +126,11 @@ def is_condition(text: str) -> bool:
 def is_tally(name: str) -> bool:
     """Whether a name is a read counter's total of the reads that went to no gene."""
     return bool(_TALLY.fullmatch(name))
+
+
+def is_threshold_cycle(name: str) -> bool:
+    """Whether a heading is that of qPCR's threshold cycle, or of its mean."""
+    return bool(_THRESHOLD_CYCLE.fullmatch(name))
 
 
 def is_summary(text: str) -> bool:
