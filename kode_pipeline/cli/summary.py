@@ -17,6 +17,7 @@ _FILES = {
     "report.html": "the report; open it in a browser",
     "edges.tsv": "the candidate edges, best first",
     "validation.tsv": "how well each variable is forecast",
+    "stability.tsv": "which edges are found again when data are left out",
     "model.nc": "the equations, for `kode simulate`, `equations`, `export` and `suggest`",
 }
 

@@ -135,13 +135,20 @@ class KernelODE(FittedEquations, BaseEstimator):
         return self._inference("invariance", options)
 
     def validate(self) -> pd.DataFrame:
-        """How well data left out of a second fit are forecast, as in `validation.tsv`.
+        """How well data left out of further fits are forecast, as in `validation.tsv`.
 
-        A row for each variable has its `error`, beside those of holding the start and of the mean.
+        A row for each variable has its `verdict`, and its `error` beside those of holding the
+        start and of the mean.
         """
         from kode_pipeline.stages.validate import table
 
         return table(self._inference("validate", {}))
+
+    def stability(self) -> pd.DataFrame:
+        """Which selected edges are selected again when data are left out, as in `stability.tsv`."""
+        from kode_pipeline.stages.validate import stability
+
+        return stability(self._inference("validate", {}))
 
     @property
     def charts(self) -> "Charts":

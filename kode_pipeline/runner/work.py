@@ -71,8 +71,8 @@ def warm_up(stages: Iterable[str]) -> None:
 
     threadpool_limits(1)  # For the libraries that were loaded before the fork.
     for stage in map(STAGES.__getitem__, stages):
-        writers = [output.write for output in stage.outputs.values() if output.write]
-        for reference in (stage.function, stage.summary, *writers):
+        writers = [name for output in stage.outputs.values() for name in (output.of, output.write)]
+        for reference in filter(None, (stage.function, stage.summary, *writers)):
             function(reference)
 
 

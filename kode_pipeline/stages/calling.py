@@ -71,4 +71,5 @@ def fit(
 def write(name: str, result: xr.Dataset, folder: Path) -> None:
     """Write all files of a stage."""
     for output in STAGES[name].outputs.values():
-        function(output.write)(result, folder / output.path)
+        content = function(output.of)(result) if output.of else result
+        function(output.write)(content, folder / output.path)

@@ -28,6 +28,12 @@ class Output(NamedTuple):
 
     path: str
     write: str = "data.storage:save"
+    of: str = ""
+    """A function from the result to what is written, if that is not the result itself."""
+
+
+def _table(path: str, of: str) -> Output:
+    return Output(path, "posterior.network.export:write_table", of)
 
 
 class SideFile(NamedTuple):
@@ -214,8 +220,8 @@ _ENTRIES = (
         cost=limits.selection_cost,
         writes={
             "model": Output("model.nc"),
-            "edges": Output("edges.tsv", "stages.outputs:write_edges"),
-            "components": Output("components.tsv", "stages.outputs:write_components"),
+            "edges": _table("edges.tsv", "posterior.network.tables:edges"),
+            "components": _table("components.tsv", "posterior.network.tables:components"),
             "network": Output("network.graphml", "posterior.network.export:write_graphml"),
         },
         summary="stages.outputs:strongest_edges",
@@ -250,7 +256,8 @@ _ENTRIES = (
         cost=limits.fit_cost,
         writes={
             "validation": Output("stages/validate.nc"),
-            "table": Output("validation.tsv", "stages.outputs:write_validation"),
+            "table": _table("validation.tsv", "stages.validate:table"),
+            "stability": _table("stability.tsv", "stages.validate:stability"),
         },
         summary="stages.validate:summary",
     ),

@@ -1,32 +1,14 @@
-"""What becomes of the stages' results: tables, summaries for the terminal, later settings."""
+"""What becomes of the stages' results: summaries for the terminal, and later settings."""
 
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from kode_pipeline.posterior.network import export, tables
+from kode_pipeline.posterior.network import tables
 from kode_pipeline.settings import Settings
 from kode_pipeline.settings.resolve import changed
 
 _STRONGEST = 10
-
-
-def write_edges(model: xr.Dataset, path: Path) -> None:
-    """The table of candidate edges."""
-    export.write_table(tables.edges(model), path)
-
-
-def write_components(model: xr.Dataset, path: Path) -> None:
-    """The table of the equations' components."""
-    export.write_table(tables.components(model), path)
-
-
-def write_validation(validation: xr.Dataset, path: Path) -> None:
-    """The table of forecast errors."""
-    from kode_pipeline.stages.validate import table  # Other jobs need no integrator.
-
-    export.write_table(table(validation), path)
 
 
 def note(result: xr.Dataset) -> str:

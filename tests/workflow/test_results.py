@@ -23,7 +23,8 @@ from tests.workflow.harness import (
 def test_a_run_writes_the_promised_files(finished):
     assert {path.name for path in finished.results.glob("[!.]*")} == {
         *("edges.tsv", "components.tsv", "model.nc", "intervals.nc", "invariance.nc"),
-        *("report.html", "network.graphml", "validation.tsv", "config.yaml", "stages", "logs"),
+        *("report.html", "network.graphml", "config.yaml", "stages", "logs"),
+        *("validation.tsv", "stability.tsv"),
     }
     stages = finished.results / "stages"
     found = {path.relative_to(stages).as_posix() for path in stages.rglob("*.nc")}
