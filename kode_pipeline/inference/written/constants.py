@@ -24,6 +24,8 @@ class Constant(NamedTuple):
     """Whether each experiment has one."""
     sd: float = np.nan
     """If given, u has a normal prior with this sd, and a value of either sign is size·u."""
+    group: str = ""
+    """The constants of a group share an sd, which is learned."""
 
 
 class Constants:
@@ -36,7 +38,7 @@ class Constants:
         """(entry,) its constant."""
         self.entry = np.cumsum(counts) - counts + np.outer(np.arange(experiments), counts > 1)
         """(experiment, constant)"""
-        table = np.array([constant[1:] for constant in each], float).reshape(-1, 5)[self.of_entry]
+        table = np.array([constant[1:6] for constant in each], float).reshape(-1, 5)[self.of_entry]
         self.size, self.low, self.high, _, self.sd = table.T
         self.normal = np.isfinite(self.sd)
         self._above, self._below = np.isfinite(self.low), np.isfinite(self.high)

@@ -72,15 +72,20 @@ class Mesh(NamedTuple):
         """(node,)"""
         return self.begin + self.length
 
+    def take(self, nodes: np.ndarray) -> "Mesh":
+        """Some of the steps. The samples' nodes are not renumbered."""
+        return Mesh._make([*(each[nodes] for each in self[:-1]), self.of_sample])
+
     def split(self, pieces: np.ndarray) -> tuple["Mesh", np.ndarray, np.ndarray]:
         """With each step in so many equal `pieces`; and each new step's old one and place in it."""
         old = np.repeat(np.arange(len(pieces)), pieces)
         place = np.arange(len(old)) - (np.cumsum(pieces) - pieces)[old]
-        copy = Mesh(*(each[old] for each in self[:-1]), np.cumsum(pieces)[self.of_sample] - 1)  # type: ignore[call-arg]
+        copy = self.take(old)
         length = copy.length / pieces[old]
         finer = copy._replace(
             begin=copy.begin + place * length,
             length=length,
+            of_sample=np.cumsum(pieces)[self.of_sample] - 1,
             share=copy.share / pieces[old],
             jump=copy.jump * (place == 0)[:, None],
             level=copy.level + copy.slope * (place * length)[:, None],

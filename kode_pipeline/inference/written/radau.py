@@ -58,13 +58,13 @@ def step(
 
     The error that is left is about the square of that.
     """
-    nodes, _, count = stages.shape
+    (nodes, _, count), width = stages.shape, constants.shape[1]
     stages, free = stages.copy(), np.isnan(mesh.level[:, :count])
     inverse = np.zeros((nodes, 3 * count, 3 * count))
-    forcing = np.zeros((nodes, 3, count, constants.shape[1]))
+    forcing = np.zeros((nodes, 3, count, width))
     solved, active = np.zeros(nodes, bool), np.arange(nodes)
     for _ in range(_NEWTON_STEPS):
-        own = Mesh(*(each[active] for each in mesh[:-1]), mesh.of_sample)  # type: ignore[call-arg]
+        own = mesh.take(active)
         values, slopes = rates.with_slopes(
             arguments(own, stages[active], constants[active]), (len(active), 3)
         )
@@ -72,8 +72,8 @@ def step(
         if not free.all():
             values = np.where(free[active, None], values, own.slope[:, None, :count])
             slopes = np.where(free[active, None, :, None], slopes, 0)
-        if not (np.isfinite(values.sum()) and np.isfinite(slopes.sum())):
-            break
+        sound = np.isfinite(values.sum(axis=(1, 2)) + slopes.sum(axis=(1, 2, 3)))
+        values[~sound], slopes[~sound] = 0, 0
         weights = own.length[:, None, None] * WEIGHTS
         jacobian = slopes[..., :count].transpose(0, 2, 1, 3)
         matrix = (-weights[:, :, None, :, None] * jacobian[:, None]).reshape(-1, *inverse.shape[1:])
@@ -86,16 +86,16 @@ def step(
         defect = begin[active, None] + weights @ values - stages[active]
         change = (matrix @ defect.reshape(-1, 3 * count, 1)).reshape(defect.shape)
         stages[active] += change
-        solved[active] = (np.abs(change) <= tolerance[active, None]).all(axis=(1, 2))
-        if not len(active := np.flatnonzero(~solved)):
+        solved[active] = sound & (np.abs(change) <= tolerance[active, None]).all(axis=(1, 2))
+        if not len(active := active[sound & ~solved[active]]):
             break
     weights = mesh.length[:, None, None] * WEIGHTS
     blocks = inverse.reshape(nodes, 3, count, 3, count)
-    forcing = (weights @ forcing.reshape(nodes, 3, -1)).reshape(nodes, 3 * count, -1)
+    forcing = (weights @ forcing.reshape(nodes, 3, count * width)).reshape(nodes, 3 * count, width)
     return Steps(
         stages,
         (blocks[:, :, :, 0] + blocks[:, :, :, 1] + blocks[:, :, :, 2]) * free[:, None, None],
-        (inverse @ forcing).reshape(nodes, 3, count, -1),
+        (inverse @ forcing).reshape(nodes, 3, count, width),
         weights.mT[:, None] @ blocks[:, 2] * free[:, None, None],
         solved,
     )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
+from graphlib import CycleError
 from typing import Any
 
 from kode_pipeline.errors import InputError, listing
@@ -60,7 +60,13 @@ def parse(text: str, limited: bool = True) -> Scheme:
             "The written equations have no equation and no reaction. Write one a line, such as "
             "d x/dt = -k*x or A -> B."
         )
-    return replace(scheme, reactions=_with_mass_action(scheme), definitions=_in_order(scheme))
+    try:
+        return replace(scheme, reactions=_with_mass_action(scheme)).defining({})
+    except CycleError as cycle:
+        names = cycle.args[1][:-1]
+        raise scheme.places[names[0]].fault(
+            f"the definition of {listing(names)} goes round in a circle. Solve it for one name."
+        ) from None
 
 
 def _statement(reader: Reader, scheme: Scheme) -> None:
@@ -252,15 +258,3 @@ def _with_mass_action(scheme: Scheme) -> list[Reaction]:
             reaction = reaction._replace(rate=product(symbol(name), *powers))
         reactions.append(reaction)
     return reactions
-
-
-def _in_order(scheme: Scheme) -> dict[str, Formula]:
-    definitions = scheme.definitions
-    uses = {name: [x for x in names_in(f) if x in definitions] for name, f in definitions.items()}
-    try:
-        return {name: definitions[name] for name in TopologicalSorter(uses).static_order()}
-    except CycleError as cycle:
-        names = cycle.args[1][:-1]
-        raise scheme.places[names[0]].fault(
-            f"the definition of {listing(names)} goes round in a circle. Solve it for one name."
-        ) from None

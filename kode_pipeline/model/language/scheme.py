@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 from kode_pipeline.model.language.formulas import (
@@ -97,6 +98,12 @@ class Scheme:
         for name, formula in reversed(self.definitions.items()):
             found |= dict.fromkeys(names_in(formula) if name in found else ())
         return list(found)
+
+    def defining(self, more: Mapping[str, Formula]) -> "Scheme":
+        """With further definitions, and all of them in order. A circle raises `CycleError`."""
+        own = self.definitions | dict(more)
+        uses = {name: [x for x in names_in(formula) if x in own] for name, formula in own.items()}
+        return replace(self, definitions={x: own[x] for x in TopologicalSorter(uses).static_order()})
 
     def substituted(self, meanings: Mapping[str, Formula]) -> "Scheme":
         """With formulas in place of some constants or unknown functions."""

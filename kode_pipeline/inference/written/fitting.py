@@ -1,0 +1,121 @@
+"""The whole fit of fully written equations: exact if they can be, and else with process noise."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from kode_pipeline.inference.written.descent import Goal, descend, refined, settle
+from kode_pipeline.inference.written.linear import Solved, Unsolvable
+from kode_pipeline.inference.written.problem import Problem
+from kode_pipeline.inference.written.search import ROUGHLY, differ, faded, minima
+from kode_pipeline.inference.written.variances import (
+    STRAY_RATE,
+    Residuals,
+    serial_correlation,
+    with_amplitudes_learned,
+)
+
+# Residuals come in runs if their serial correlation exceeds so many standard errors.
+_RUNS = 2.0
+# The log odds in favour of process noise from which an equation is said to fit badly.
+_MISFIT = 5.0
+# Process noise is kept if it also gains this much for each cell, as halving the errors would.
+_DEMANDED = np.log(2)
+# With fewer cells than this to a variance, the likelihood may have a peak for each variable.
+_FEW_CELLS = 20
+
+
+class Fit(NamedTuple):
+    """The constants at the mode of their posterior, with the noise learned."""
+
+    best: Solved
+    misfit: np.ndarray
+    """(variable,) the log odds that an equation has errors of its own, or 0 if not notable."""
+    rival: Solved | None = None
+    """Other constants that fit as well."""
+
+
+def fit_written(problem: Problem, rng: np.random.Generator) -> Fit:
+    """From no guesses."""
+    found, exact = minima(problem, rng), []
+    for rough in found[:3]:
+        if ROUGHLY.cost(rough) < 1.2 * ROUGHLY.cost(found[0]) + 5:
+            with suppress(Unsolvable):
+                exact.append(with_noise_learned(faded(rough)))
+    if not exact:
+        return judged(None, found[0])
+    exact += _with_one_variable_favoured(max(exact, key=log_evidence))
+    best = max(exact, key=lambda each: round(log_evidence(each), 1))
+    tied = (x for x in exact if abs(likelihood(x) - likelihood(best)) < 1 and differ(x, best))
+    return judged(best, found[0])._replace(rival=next(tied, None))
+
+
+def judged(exact: Solved | None, rough: Solved) -> Fit:
+    """The `exact` fit, unless the data demand process noise, which is then learned from `rough`."""
+    cells, sound = rough.problem.cells.seen.sum(axis=0), np.zeros(len(rough.noise.process))
+    if exact and (serial_correlation(exact) * np.sqrt(cells) < _RUNS).all():
+        return Fit(exact, sound)
+    loose = rough
+    with suppress(Unsolvable):
+        # Both are given the same shape and stray cells, so that only the process noise differs.
+        noise = exact.noise._replace(process=rough.noise.process) if exact else rough.noise
+        noise = noise._replace(variance=np.minimum(noise.variance, rough.noise.variance))
+        loose = with_noise_learned(refined(settle(rough.problem, rough.point, noise)))
+    gain = log_evidence(loose) - log_evidence(exact) if exact else np.inf
+    best = exact if exact and gain < _MISFIT + _DEMANDED * cells.sum() else loose
+    return Fit(best, _needs(loose) if gain > _MISFIT else sound)
+
+
+def with_noise_learned(fit: Solved, rounds: int = 16, goal: Goal = Goal()) -> Solved:  # noqa: B008
+    """Fit the constants and the noise in turn: first its size, and then its shape too."""
+    shaped = False
+    for done in range(rounds):
+        before, cells = fit.noise, fit.problem.cells
+        noise = Residuals(fit).noise(shaped)
+        for _ in range(2 * noise.process.any()):
+            noise = Residuals(Solved(fit.linear, noise)).noise(shaped)
+        try:
+            fit = refined(descend(settle(with_amplitudes_learned(fit), fit.point, noise), goal))
+        except Unsolvable:
+            break
+        moved = np.abs(np.log(cells.variance(noise) / cells.variance(before)))[cells.seen].max()
+        if moved < 0.03 and shaped and np.allclose(noise.process, before.process, 0.1, 1e-4):
+            break
+        shaped |= moved < 0.5 or done > 2
+    return fit
+
+
+def log_evidence(fit: Solved) -> float:
+    """Of the data on the modelling scale, with the price of the cells that were discounted."""
+    return fit.log_evidence() + np.log(STRAY_RATE) * float((fit.noise.stray > 0.5).sum())
+
+
+def likelihood(fit: Solved) -> float:
+    """The logarithm of the measurements' density about the fitted paths."""
+    cells = fit.problem.cells
+    return -(fit.cost + np.log(2 * np.pi * cells.variance(fit.noise)[cells.seen]).sum()) / 2
+
+
+def _with_one_variable_favoured(fit: Solved) -> list[Solved]:
+    """Other peaks, where one variable is fitted closely at the cost of the rest."""
+    problem, found = fit.problem, []
+    cells = problem.cells.seen.sum(axis=0) / (len(problem.cells.experiments) if problem.separate else 1)
+    for variable in np.flatnonzero((cells < _FEW_CELLS) & (len(cells) > 1)):
+        variance = fit.noise.variance / np.where(np.arange(len(cells)) == variable, 30, 1)
+        with suppress(Unsolvable):
+            start = settle(problem, fit.point, fit.noise._replace(variance=variance))
+            if differ(moved := descend(start, ROUGHLY), fit):
+                found.append(with_noise_learned(moved))
+    return found
+
+
+def _needs(loose: Solved) -> np.ndarray:
+    """(variable,) what the log evidence would lose without each equation's process noise."""
+    noise, losses = loose.noise, np.zeros(len(loose.noise.process))
+    for variable, unit in enumerate(np.eye(len(losses))):
+        with suppress(Unsolvable):
+            trial = Solved(loose.linear, noise._replace(process=noise.process * (1 - unit)))
+            trial = Solved(loose.linear, Residuals(trial).noise(shaped=False))
+            losses[variable] = loose.log_evidence() - trial.log_evidence()
+    return np.where(losses >= min(_MISFIT, losses.max()), losses.clip(0), 0)

@@ -1,0 +1,124 @@
+"""Finding the best constants without guesses.
+
+Process noise lets the states stay near the data whatever the constants are, which leaves few local
+minima. So several starts descend under generous process noise, and the best go on as it fades.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from kode_pipeline.errors import InputError
+from kode_pipeline.inference.written import radau
+from kode_pipeline.inference.written.cells import Noise
+from kode_pipeline.inference.written.descent import Goal, descend, refined, settle
+from kode_pipeline.inference.written.dimensions import Dimensions
+from kode_pipeline.inference.written.linear import Solved, Unsolvable
+from kode_pipeline.inference.written.problem import Point, Problem
+
+ROUGHLY = Goal(gain=0.1, steps=40)
+_MOST_STARTS = 24
+# Costs that differ by less than this may be the same minimum, or may change places later.
+_CLOSE = 2.0
+
+
+def minima(problem: Problem, rng: np.random.Generator) -> list[Solved]:
+    """The distinct minima under the first noise, the best first.
+
+    Starts are tried until two have found the best, or four if it fits worse than noise explains.
+    """
+    found: list[Solved] = []
+    cells = problem.cells.seen.sum()
+    for attempt in range(_MOST_STARTS):
+        if fit := _from(problem, _start(problem, attempt, rng)):
+            found.append(descend(fit, ROUGHLY))
+        costs = np.array([ROUGHLY.cost(each) for each in found])
+        best = costs.min(initial=np.inf)
+        hidden = not set(problem.binding.variables) <= set(problem.binding.measured)
+        needed = 2 + (best > cells) + 2 * hidden if len(problem.constants) else 1
+        if (costs < best + _CLOSE).sum() >= needed:
+            break
+    if not found:
+        raise InputError(_why_not(problem))
+    found.sort(key=ROUGHLY.cost)
+    if len(problem.constants) > len(problem.constants.each):
+        found = sorted([*_recombined(found), *found], key=ROUGHLY.cost)
+    distinct = [found[0]]
+    for fit in found[1:]:
+        if all(differ(fit, each) for each in distinct):
+            distinct.append(fit)
+    return distinct
+
+
+def faded(fit: Solved) -> Solved:
+    """The minimum that this one becomes as the process noise goes to 0."""
+    for share in (0.2, 0.15, 0.0):
+        noise = fit.noise._replace(process=share * fit.noise.process)
+        fit = descend(refined(settle(fit.problem, fit.point, noise, tries=20)), ROUGHLY)
+    return fit
+
+
+def _start(problem: Problem, attempt: int, rng: np.random.Generator) -> np.ndarray:
+    """First the user's guesses, if any, and the sizes; then ever further from those."""
+    constants, guesses = problem.constants, problem.binding.scheme.guesses
+    exponents = Dimensions(problem.binding).exponents
+    spread = np.array([0.3 if name in exponents else 1.0 for name in constants.names])
+    normal = constants.signed & constants.normal
+    if attempt > bool(guesses):
+        draw = spread * rng.normal(0, min(0.8 + attempt / 6, 2.5), len(spread))
+        return np.where(normal, 0.1, 1) * draw[constants.of_entry]
+    sizes = np.where(constants.signed & ~normal, 0.5, 0.0)
+    given = np.array([guesses.get(name, np.nan) for name in constants.names])[constants.of_entry]
+    return sizes if attempt else np.where(np.isnan(given), sizes, constants.coordinates(given))
+
+
+def _from(problem: Problem, u: np.ndarray) -> Solved | None:
+    """The states for a start. Where they are hard to find, looser steps or finer ones lead there."""
+    point, noise = problem.first._replace(u=u), problem.noise
+    with suppress(Unsolvable):
+        return settle(problem, point, noise)
+    pieces = np.where(point.mesh.opens | point.mesh.resting, 1, 3)
+    point = Point(u, *radau.divided(point.mesh, point.states, point.stages, pieces))
+    with suppress(Unsolvable):
+        return settle(problem, settle(problem, point, _loosened(noise)).point, noise)
+    return None
+
+
+def _loosened(noise: Noise) -> Noise:
+    return noise._replace(process=10 * noise.process)
+
+
+def _recombined(found: list[Solved]) -> list[Solved]:
+    """Further minima, where experiments have constants of their own: from each one's best among
+    all starts, and from the middle of those for all."""
+    best, constants = found[0], found[0].problem.constants
+    costs = np.array([each.costs for each in found])
+    costs[0] -= _CLOSE
+    own, u = np.array([each.own for each in constants.each]), best.point.u.copy()
+    for experiment, winner in enumerate(costs.argmin(axis=0)):
+        entries = constants.entry[experiment, own]
+        u[entries] = found[winner].point.u[entries]
+    starts = u, np.median(u[constants.entry], axis=0)[constants.of_entry]
+    return [descend(fit, ROUGHLY) for each in starts if (fit := _from(best.problem, each))]
+
+
+def differ(fit: Solved, other: Solved) -> bool:
+    """Whether they lie further apart than the constants' errors explain."""
+    apart = fit.point.u - other.point.u
+    return bool((np.abs(apart) > 0.05 + 3 * np.sqrt(np.diag(other.covariance))).any())
+
+
+def _why_not(problem: Problem) -> str:
+    point, constants = problem.first, problem.constants
+    values = constants.values(point.u)[constants.entry][point.mesh.experiment]
+    rates = problem.rates(radau.arguments(point.mesh, point.stages, values), point.stages.shape[:2])
+    for name, own in zip(problem.binding.variables, rates, strict=True):
+        if not np.isfinite(own).all():
+            return (
+                f"The written rate of {name!r} has no value at some of the data. Look for a "
+                "division by zero, or a logarithm of a number that is not positive."
+            )
+    return (
+        "The written equations cannot be followed through the data from any start: they blow up, "
+        "or lose their value. Check their signs, fixed values and starts, or give guesses (k ~ 1)."
+    )
