@@ -1,4 +1,4 @@
-"""Three experiments, then three more: by `suggest`, one at a time, or at random from its list.
+"""A few experiments, then three more: by `suggest(together=3)`, or at random from its list.
 
 The new experiments are solved with the true equations, and measured with the same noise.
 """
@@ -22,10 +22,10 @@ from kode_pipeline.data.dataset import names
 from kode_pipeline.systems import Example
 
 SYSTEMS: dict[str, dict[str, Any]] = {
-    "genes": {"size": 6, "noise": 0.05},
-    "reactions": {"noise": 0.02},
+    "genes": {"size": 6, "noise": 0.05, "experiments": 3},
+    "reactions": {"noise": 0.1, "experiments": 2},
 }
-_FIRST, _ADDED = 3, 3
+_ADDED = 3
 _SCORES = ["AUROC", "AUPR", "log loss"]
 
 
@@ -52,36 +52,35 @@ def performed(
 
 
 def _rows(case: str, seed: int, added: int, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    example = cases.simulate(case, seed, experiments=_FIRST, **SYSTEMS[case])
+    example = cases.simulate(case, seed, **SYSTEMS[case])
 
-    def fit(candidates: list[pd.Series]) -> KernelODE:
+    def fit(candidates: pd.DataFrame) -> KernelODE:
         noise = SYSTEMS[case]["noise"]
-        new = [performed(example, each, noise, [seed, at]) for at, each in enumerate(candidates)]
+        rows = candidates.reset_index(drop=True).iterrows()
+        new = [performed(example, each, noise, [seed, at]) for at, each in rows]
         data = read(pd.concat([example.table(), *new]), inputs=names(example.data, "input"))
-        return KernelODE(settings={"validation.enabled": False, **settings}).fit(data)
+        return KernelODE(random_state=seed, settings=settings).fit(data)
 
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=KodeWarning):
-        first = model = fit([])
+        first = fit(pd.DataFrame())
+        offered = first.suggest(together=added)
+        best = fit(offered.head(added))
         # Sorted, so that the draw does not depend on the ranking.
-        offered, chosen = first.suggest().sort_values("experiment"), []
-        for _ in range(added):
-            chosen.append(model.suggest(offered).iloc[0])
-            model = fit(chosen)
-        drawn = fit([row for _, row in offered.sample(added, random_state=seed).iterrows()])
+        drawn = fit(offered.sort_values("experiment").sample(added, random_state=seed))
     return [
         {"case": case, "seed": seed, "method": method}
         | measures.network(each.edges_, example.truth)
-        for method, each in {"no more": first, "at random": drawn, "suggested": model}.items()
+        for method, each in {"no more": first, "at random": drawn, "suggested": best}.items()
     ]
 
 
 def measure(bench: Bench) -> pd.DataFrame:
     added = bench.pick(full=_ADDED, quick=1)
-    systems = bench.pick(full=["genes"], quick=["genes"], thorough=list(SYSTEMS))
+    systems = bench.pick(full=list(SYSTEMS), quick=["genes"])
     work = (
         delayed(_rows)(case, seed, added, bench.settings)
         for case in systems
-        for seed in range(bench.seeds(30))
+        for seed in range(bench.seeds(40))
     )
     return pd.DataFrame([row for rows in Parallel(bench.jobs)(work) for row in rows])
 

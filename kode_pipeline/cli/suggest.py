@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _EDGES_NAMED, _MOST_SPELT_OUT = 3, 30
+_BITS = {
+    "edges": "Bits count the doubt about edges that it should remove. An edge at 0.5 has one bit.",
+    "edge": "Bits run from 0, where it tells nothing about that edge, to 1, where it settles it.",
+    "equations": "More bits mean that the plausible equations disagree more on the outcome.",
+    "constant": "Each bit halves the width of that constant's interval.",
+    "rival": "Each bit doubles the odds that are expected for whichever model is right.",
+}
 
 
 def suggest(
@@ -43,6 +50,26 @@ def suggest(
         str | None,
         typer.Option(metavar="FIRST:LAST:STEP", help="When you would sample. Or a list: 0,1,2,5."),
     ] = None,
+    aim: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHAT",
+            help="What to learn: edges, or the whole equations. By default edges, if in doubt.",
+        ),
+    ] = None,
+    edge: Annotated[
+        str | None, typer.Option(metavar="REGULATOR,TARGET", help="Aim at this one edge.")
+    ] = None,
+    constant: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Aim at this constant of parameters.tsv.")
+    ] = None,
+    rival: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Aim at telling this run's model from the first one's."),
+    ] = None,
+    together: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Choose the first N to be done as a set.")
+    ] = 1,
     top: Annotated[int, typer.Option(min=1, metavar="N", help="How many to print.")] = 5,
     output: Annotated[
         Path | None,
@@ -54,6 +81,7 @@ def suggest(
     \b
       kode suggest results
       kode suggest results --kinds knockout --variables lexA,recA -o next.tsv
+      kode suggest results --edge lexA,recA --together 3
     """
     tables.check_destination(output)
     grid = time_list(times) if times else None
@@ -62,17 +90,28 @@ def suggest(
     from kode_pipeline.posterior import advice
 
     table = advice.suggest(
-        model, data, kinds=_listed(kinds), variables=_listed(variables), times=grid, like=like
+        model,
+        data,
+        kinds=_listed(kinds),
+        variables=_listed(variables),
+        times=grid,
+        like=like,
+        aim=aim,
+        edge=None if edge is None else split_list(edge),
+        constant=constant,
+        rival=None if rival is None else results.model_and_data(rival)[0],
+        together=together,
     )
     rows = [["", "experiment", "bits", "would help to settle"]]
-    for rank, row in enumerate(table.head(top).itertuples(), 1):
+    for rank, row in enumerate(table.head(max(top, together)).itertuples(), 1):
         edges = some((" -> ".join(edge) for edge in row.edges), _EDGES_NAMED)
-        rows.append([f"{rank}.", row.experiment, f"{row.score:.1f}", edges or "no edge"])
+        rows.append([f"{rank}.", row.experiment, f"{row.score:.2f}", edges or "no edge"])
     terminal.say(
         f"The best of {len(table):,} candidates. Each is experiment {table.attrs['like']!r} with "
-        f"one change.\n\n{terminal.table(rows)}\n\n"
-        "More bits mean that the equations which fit your data disagree more on the outcome."
+        f"one change.\n\n{terminal.table(rows)}\n\n" + _BITS[table.attrs["aim"]]
     )
+    if together > 1:
+        terminal.say(f"The first {together} form a set: each counts only what it adds.")
     if variables is None and table.attrs["tried"] < model.sizes["target"]:
         terminal.say(
             f"Tried were the {table.attrs['tried']} variables whose edges are most in doubt; "

@@ -1,87 +1,44 @@
-"""What an experiment would tell, judged by how the plausible equations differ along its path.
+"""What experiments would tell, from the draws' disagreement on their outcome.
 
-A fit sees every variable, so each target's equation is judged with its regulators' paths given.
-That also keeps one equation's doubt from being counted again in all that lie downstream.
+Each function takes *deviations* (draw, row): each draw's expected measurements less their weighted
+mean, times √weight, in sds of the errors. The draws are treated as Gaussian, with the covariance
+YᵀY. Rows of several experiments stand side by side.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.fft import dst
-from scipy.special import entr
-
-from kode_pipeline.model.field import VectorField
-
-# The equations' own error over a gap, in variances of the noise, is taken to be at least this.
-_LEAST_DRIFT = 0.1
 
 
-class Information(NamedTuple):
-    """Of one experiment."""
-
-    bits: float
-    """What it tells about the equations."""
-    settled: np.ndarray
-    """(target, slot) the share of the doubt about each of `Doubts.regulator` that it removes."""
+def deviations(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Of `values` (..., draw, row). A draw that has none there is taken at the mean."""
+    return np.nan_to_num(values - mean(values, weight)[..., None, :]) * np.sqrt(weight)[:, None]
 
 
-class Doubts(NamedTuple):
-    """The edges on which the draws differ, in a few slots for each target."""
-
-    regulator: np.ndarray
-    """(target, slot)"""
-    bits: np.ndarray
-    """(target, slot) the entropy of the edge; 0 in a spare slot."""
-    pattern: np.ndarray
-    """(target, draw, slot) which draws have it: centred, times √weight, and of length 1."""
-
-    @classmethod
-    def of(
-        cls, has: np.ndarray, weight: np.ndarray, probability: np.ndarray, columns: np.ndarray
-    ) -> "Doubts":
-        """From `has` (draw, target, column), the probabilities and each column's regulator."""
-        split = has.any(axis=0) & ~has.all(axis=0)
-        split &= np.arange(has.shape[1])[:, None] != columns
-        regulator = np.argsort(~split, axis=1, kind="stable")[:, : split.sum(axis=1).max()]
-        rows = np.arange(len(split))[:, None]
-        has, chance = has[:, rows, regulator].astype(float), probability[rows, regulator]
-        chance = np.where(np.isnan(chance), np.tensordot(weight, has, 1).clip(0, 1), chance)
-        bits = split[rows, regulator] * (entr(chance) + entr(1 - chance)) / np.log(2)
-        pattern = _spread(has, weight).transpose(1, 0, 2)
-        length = np.linalg.norm(pattern, axis=1, keepdims=True)
-        return cls(columns[regulator], bits, pattern / np.where(length > 0, length, 1))
+def mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """(..., row) over the draws that have a value; NaN if none has."""
+    known = np.isfinite(values)
+    total = weight @ known
+    return weight @ np.where(known, values, 0) / np.where(total > 0, total, np.nan)
 
 
-def series_signals(
-    field: VectorField, path: np.ndarray, times: np.ndarray, noise: np.ndarray, drift: np.ndarray
-) -> np.ndarray:
-    """(draw, target, gap) each draw's changes along `path` (time, regulator), in whitened units.
+def about_all(spread: np.ndarray) -> float:
+    """½ log₂ det(I + Y Yᵀ) bits, summed over any leading dimension."""
+    return float(np.log2(1 + np.linalg.svd(spread, compute_uv=False) ** 2).sum() / 2)
 
-    A measured change has the error e_{i+1} - e_i of its two samples, and the equation's own, so
-    the covariance is noise² (tridiagonal(-1, 2, -1) + drift). A sine transform makes it diagonal.
+
+def about_one(spread: np.ndarray, quantity: np.ndarray) -> float:
+    """The bits about a quantity with the deviations z (draw,): each halves its sd.
+
+    The share zᵀ (I + Y Yᵀ)⁻¹ z / zᵀz of its variance remains.
     """
-    rates, gaps = field.at(path.T).transpose(1, 0, 2), np.diff(times)
-    changes = np.nan_to_num((rates[..., 1:] + rates[..., :-1]) / 2 * gaps, posinf=0, neginf=0)
-    # A variable that decays forgets an error, as if the equation had a larger one.
-    drift = np.fmax(drift, _LEAST_DRIFT) + (field.equations.decay[0] * np.median(gaps)) ** 2
-    differenced = 2 - 2 * np.cos(np.pi * np.arange(1, len(gaps) + 1) / (len(gaps) + 1))
-    return dst(changes, 1, norm="ortho") / (noise[:, None] * np.sqrt(differenced + drift[:, None]))
+    left = quantity @ np.linalg.solve(np.eye(len(spread)) + spread @ spread.T, quantity)
+    return float(np.log2(quantity @ quantity / left) / 2)
 
 
-def information(signals: np.ndarray, weight: np.ndarray, doubts: Doubts) -> Information:
-    """From each draw's expected measurements (draw, target, sample), whose errors have sd 1.
+def between(spread: np.ndarray, difference: np.ndarray) -> float:
+    """The expected log₂ Bayes factor for the true one of two models: δᵀ (I + YᵀY)⁻¹ δ / (2 ln 2).
 
-    With Y a target's weighted deviations and K = Y Yᵀ, they tell ½ log det(I + K) of its equation.
-    The best linear guess of an edge with the pattern z removes the share zᵀ K (K + I)⁻¹ z of its
-    variance. That share is no good for ranking: it nears 1 too soon, as the draws that have a
-    doubtful edge overstate its effect.
+    δ (row,) is the `difference` of their means, and `spread` has the draws of both.
     """
-    axes, sizes, _ = np.linalg.svd(_spread(signals, weight).transpose(1, 0, 2), full_matrices=False)
-    along = axes.transpose(0, 2, 1) @ doubts.pattern
-    settled = np.einsum("ta,tas->ts", sizes**2 / (1 + sizes**2), along**2)
-    return Information(np.log2(1 + sizes**2).sum() / 2, settled)
-
-
-def _spread(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """(draw, ·, ·) less the weighted mean, times √weight."""
-    return (values - np.tensordot(weight, values, 1)) * np.sqrt(weight)[:, None, None]
+    along = spread @ difference
+    explained = along @ np.linalg.solve(np.eye(len(spread)) + spread @ spread.T, along)
+    return float((difference @ difference - explained) / (2 * np.log(2)))

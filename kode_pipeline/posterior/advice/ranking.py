@@ -1,7 +1,8 @@
 """Candidate experiments, the most informative first."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError, suggestion
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.model.integrator import solve
+from kode_pipeline.posterior.advice import aims
 from kode_pipeline.posterior.advice.candidates import (
     ARGUMENTS,
     KINDS,
@@ -21,24 +23,17 @@ from kode_pipeline.posterior.advice.candidates import (
     standard,
     usual_experiment,
 )
-from kode_pipeline.posterior.advice.information import Doubts, information, series_signals
+from kode_pipeline.posterior.advice.edges import EdgeRegression, entropy
+from kode_pipeline.posterior.advice.outcomes import Forecaster, Outcome
 from kode_pipeline.posterior.forecasting.arguments import check_names, rising_times
-from kode_pipeline.posterior.forecasting.band import Band
-from kode_pipeline.posterior.forecasting.request import Request
-from kode_pipeline.posterior.forecasting.steady import time_scale
 from kode_pipeline.posterior.network.layout import EdgeLayout
 
+AIMS = ("edges", "equations")
 # Unless the user names them, only the variables whose edges are most in doubt are tried: as many
 # as make this product with the number of all, which the cost of each grows with.
 _WORK, _FEWEST_VARIABLES = 10_000, 5
 # An edge is named if it gains this share of what the best one gains, and at least so many bits.
 _WORTH_NAMING, _LEAST_BITS = 0.5, 0.02
-# These bound the cost of a candidate.
-_MOST_TIMES, _MOST_STEPS = 40, 300
-# A steady state is reached after this many of the equations' time scales.
-_SETTLING = 20
-# Exact data would make every difference infinite. A share of a variable's range.
-_LEAST_NOISE = 1e-3
 
 
 def suggest(
@@ -50,11 +45,17 @@ def suggest(
     variables: Any = None,
     times: ArrayLike | None = None,
     like: str | None = None,
+    aim: str | None = None,
+    edge: Any = None,
+    constant: str | None = None,
+    rival: xr.Dataset | None = None,
+    together: int = 1,
 ) -> pd.DataFrame:
-    """A row for each candidate, with `like` and `tried` (the number of variables) in `attrs`.
+    """A row for each candidate, with `aim`, `like` and `tried` (a number of variables) in `attrs`.
 
     experiment, kind, variable           what to do, in words and as one of `KINDS`
-    score                                the bits that it is expected to tell about the equations
+    score                                the bits that it is expected to tell about the aim, beyond
+                                         the earlier ones of the first `together`
     edges                                the (regulator, target) that it would settle, best first
     start, times, inputs, clamp, doses   for `simulate`; without times, for `steady_state`
     """
@@ -66,43 +67,121 @@ def suggest(
         )
     if data is None:
         raise InputError("Suggestions need the run's data. Give its folder, not model.nc alone.")
-    # A forecast favours the draws that run best. Here each counts as a network that the data allow.
-    weight = np.full(len(field.plausible), 1 / len(field.plausible))
-    regulators = np.array(field.variables + field.inputs, dtype=object)
-    columns = EdgeLayout(model).columns
-    has = field.plausible.edges(len(regulators), columns)
-    doubts = Doubts.of(has, weight, model["probability"].values, columns)
+    if not isinstance(together, Integral) or int(together) < 1:
+        raise InputError(f"together must be a whole number of 1 or more, not {together!r}.")
+    aim = _aim(model, field, aim, {"edge": edge, "constant": constant, "rival": rival})
+    place = None if edge is None else _place(model, edge)
 
     usual = usual_experiment(data, field, Bounds.of(model).lowest, like)
     if times is not None:
         usual = replace(usual, times=rising_times(times, "the times"))
     if candidates is None:
-        tried = _regulators(field, doubts, variables)
+        tried = _regulators(model, field, variables, edge)
         has_zero = field.transform != "log" or "zero_level" in model
         chosen = list(standard(field, usual, _kinds(kinds), tried, has_zero))
     elif kinds is None and variables is None:
-        tried, chosen = list(regulators), given(candidates)
+        tried, chosen = field.variables, given(candidates)
     else:
         raise InputError("Give either your own candidates, or `kinds` and `variables`.")
     if not chosen:
         raise InputError("No candidate is of these kinds and acts on these variables. Allow more.")
     chosen = [each.based_on(usual) for each in chosen]
 
-    rows = []
-    for candidate, signals in zip(chosen, _signals(model, field, chosen), strict=True):
-        found = information(signals, weight, doubts)
-        bits = found.settled * doubts.bits
-        target, slot = np.nonzero(bits >= max(_WORTH_NAMING * bits.max(initial=0), _LEAST_BITS))
-        edges = zip(regulators[doubts.regulator[target, slot]], regulators[target], strict=True)
-        ranked = sorted(zip(-bits[target, slot], edges, strict=True))
-        rows.append(
-            {key: getattr(candidate, key) for key in ("experiment", "kind", "variable")}
-            | {"score": found.bits, "edges": [edge for _, edge in ranked]}
-            | {key: getattr(candidate, key) for key in ARGUMENTS}
+    forecaster = Forecaster(model, field, chosen)
+    outcomes = [printed for (printed,) in forecaster.outcomes()]
+    regression = None if field.written else EdgeRegression(model, data, forecaster, place)
+    measured, weight = names(data, "variable"), _weight(model, field)
+    if regression and aim in ("edges", "edge"):
+        bits = aims.edges(regression, outcomes)
+    elif rival is not None:
+        bits = aims.rival(forecaster, rival, chosen, measured)
+    elif constant is not None:
+        from kode_pipeline.posterior.tables import draws_of
+
+        bits = aims.constant(forecaster, outcomes, weight, measured, *draws_of(model, constant))
+    else:
+        bits = aims.equations(forecaster, outcomes, weight, measured)
+
+    table = pd.DataFrame(
+        _row(chosen[at], score, _helped(regression, outcomes[at], names(model, "regulator")))
+        for at, score in _ranked(bits, len(chosen), together)
+    )
+    count = len(set(tried) - set(field.inputs))
+    table.attrs = {"aim": aim, "like": usual.experiment, "tried": count}
+    return table
+
+
+def _ranked(bits: aims.Aim, count: int, together: int) -> list[tuple[int, float]]:
+    """Each candidate's number and gain. One by one, the best joins those that are done together."""
+    taken: list[tuple[int, float]] = []
+    rest = list(range(count))
+    while True:
+        before, told = [at for at, _ in taken], sum(gain for _, gain in taken)
+        gains = sorted(((at, bits([*before, at]) - told) for at in rest), key=lambda x: -x[1])
+        if len(taken) + 1 >= min(together, count):
+            return taken + gains
+        taken.append(gains[0])
+        rest.remove(gains[0][0])
+
+
+def _row(candidate: Candidate, score: float, edges: list[tuple[str, str]]) -> dict[str, Any]:
+    return (
+        {key: getattr(candidate, key) for key in ("experiment", "kind", "variable")}
+        | {"score": score, "edges": edges}
+        | {key: getattr(candidate, key) for key in ARGUMENTS}
+    )
+
+
+def _helped(
+    regression: EdgeRegression | None, outcome: Outcome, labels: Sequence[str]
+) -> list[tuple[str, str]]:
+    """The edges that gain most from one experiment."""
+    if regression is None:
+        return []
+    bits = regression.settled([outcome])
+    named = np.argwhere(bits >= max(_WORTH_NAMING * bits.max(initial=0), _LEAST_BITS))
+    return [
+        (labels[regression.regulators[row, slot]], labels[regression.targets[row]])
+        for row, slot in sorted(named.tolist(), key=lambda at: -bits[tuple(at)])
+    ]
+
+
+def _aim(model: xr.Dataset, field: VectorField, aim: str | None, others: dict[str, Any]) -> str:
+    """By default the edges, if a bit of doubt is left. Format 2 was ranked by its equations."""
+    asked = [name for name, value in ({"aim": aim} | others).items() if value is not None]
+    if len(asked) > 1:
+        raise InputError(f"Aim at one thing: give either `{asked[0]}` or `{asked[1]}`.")
+    if aim is not None and aim not in AIMS:
+        raise InputError(f"There is no aim {aim!r}. {suggestion(str(aim), AIMS)}")
+    if not asked:
+        in_doubt = not field.written and entropy(model).sum() >= 1
+        return "edges" if in_doubt and not _is_older(model) else "equations"
+    if (aim := aim or asked[0]) in ("edges", "edge") and field.written:
+        raise InputError(
+            "Written equations state their edges. To test one, fit them with and without it, "
+            "and give the other fit as the `rival`."
         )
-    table = pd.DataFrame(rows).sort_values("score", ascending=False, kind="stable")
-    table.attrs = {"like": usual.experiment, "tried": len(set(tried) - set(field.inputs))}
-    return table.reset_index(drop=True)
+    return aim
+
+
+def _is_older(model: xr.Dataset) -> bool:
+    return bool(model.attrs["format_version"] < 3)
+
+
+def _weight(model: xr.Dataset, field: VectorField) -> np.ndarray:
+    """Format 2 weighted its draws for forecasts; as networks that the data allow they are equal."""
+    weight = np.ones(len(field.plausible)) if _is_older(model) else field.plausible.weight
+    return weight / weight.sum()
+
+
+def _place(model: xr.Dataset, edge: Any) -> tuple[int, int]:
+    """An edge (regulator, target) as the target's number and the regulator's column."""
+    if np.ndim(edge) != 1 or len(edge) != 2 or edge[0] == edge[1]:
+        raise InputError(f"Give the edge as a regulator and another target, not {edge!r}.")
+    targets, regulators = (names(model, each) for each in EdgeLayout(model).dimensions)
+    check_names([edge[0]], regulators, [], "the edge", "a regulator")
+    check_names([edge[1]], targets, [], "the edge", "a variable")
+    return targets.index(edge[1]), regulators.index(edge[0])
 
 
 def _names(given: Any) -> list[str]:
@@ -116,49 +195,15 @@ def _kinds(kinds: Any) -> list[str]:
     return wanted
 
 
-def _regulators(field: VectorField, doubts: Doubts, named: Any) -> list[str]:
+def _regulators(model: xr.Dataset, field: VectorField, named: Any, edge: Any) -> list[str]:
     """The variables and inputs that an experiment may act on."""
     if named is not None:
         wanted, known = _names(named), field.variables + field.inputs
         check_names(wanted, known, [], "the variables", "a variable or an input")
         return wanted
-    doubt = np.bincount(doubts.regulator.ravel(), doubts.bits.ravel(), len(field.lower))
+    doubt = np.bincount(EdgeLayout(model).columns, entropy(model).sum(axis=0), len(field.lower))
+    if edge is not None:
+        doubt[names(model, "regulator").index(edge[0])] = np.inf
     most = max(_WORK // len(field.variables), _FEWEST_VARIABLES)
     best = np.argsort(-doubt[: len(field.variables)], kind="stable")[:most]
     return [field.variables[k] for k in sorted(best)] + field.inputs
-
-
-def _signals(
-    model: xr.Dataset, field: VectorField, candidates: list[Candidate]
-) -> Iterator[np.ndarray]:
-    """For each candidate, what each draw expects (draw, target, sample), in sds of its errors."""
-    scenarios, thinning = [], []
-    for each in candidates:
-        times = [0, _SETTLING * time_scale(field)] if each.times is None else each.times
-        request = Request(
-            model, each.start, times, each.inputs, each.clamp, doses=each.doses, field=field
-        )
-        distinct = np.unique(request.times)
-        if len(distinct) < 2:
-            raise InputError("An experiment needs two different times or more, as in [0, 1, 2].")
-        kept = np.unique(np.linspace(0, len(distinct) - 1, _MOST_TIMES).round().astype(int))
-        scenarios.append(replace(request.scenario, times=distinct[kept]))
-        thinning.append(len(request.times) / len(kept))
-
-    bounds, draws = Bounds.of(model), field.using(field.plausible)
-    noise = np.fmax(Band.of(model).noise, _LEAST_NOISE * bounds.span)
-    drift = model["noise"].sel(noise_parameter="drift").values
-    paths = solve(field, bounds, scenarios, most_steps=_MOST_STEPS)
-    for candidate, scenario, (path,), fewer in zip(
-        candidates, scenarios, paths, thinning, strict=True
-    ):
-        with np.errstate(all="ignore"):
-            if candidate.times is None:
-                # A rate that is off by δ moves a steady state by δ times the time scale.
-                signals = draws.at(path[-1:].T).transpose(1, 0, 2) * time_scale(field)
-                signals = np.nan_to_num(signals / noise[:, None], posinf=0, neginf=0)
-            else:
-                signals = series_signals(draws, path, scenario.times, noise / fewer**0.5, drift)
-        # A clamped variable says nothing of its own equation.
-        signals[:, [k for k in scenario.courses if k < len(noise)]] = 0
-        yield signals
