@@ -27,8 +27,11 @@ data:
   # replicate: null
   ## Columns that are known stimuli: regulators that are neither smoothed nor modelled.
   # inputs: []
-  ## A table of doses, with the columns time and amount, and perhaps experiment and target.
+  ## A table of doses, with the columns time and amount, and perhaps experiment and target; or of
+  ## treatments that last, with the columns name, start and end.
   # doses: null
+  ## A table of each sample's total load. Counts become their share of it.
+  # totals: null
   ## The only variables to model. By default, all.
   # variables: []
   ## Columns or variables to leave out.
@@ -38,7 +41,8 @@ data:
   # limit: {}
   ## Take a floor of zeros, or of one repeated least value, for a detection limit.
   # find_limits: true
-  ## How each sample is corrected for its library size, over all variables.
+  ## How each sample is corrected for its library size, over all variables. `totals` implies
+  ## absolute.
   # normalize: none
   ## The number of variables to keep: those that change most over time, after normalising.
   # top: null

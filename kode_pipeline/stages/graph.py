@@ -114,7 +114,11 @@ _ENTRIES = (
         "stages.data:prepare",
         result="data",
         sections=("data",),
-        files={"data.samples": SideFile("the sample sheet"), "data.doses": SideFile("the doses")},
+        files={
+            "data.samples": SideFile("the sample sheet"),
+            "data.doses": SideFile("the doses"),
+            "data.totals": SideFile("the totals"),
+        },
         cost=limits.reading_cost,
     ),
     Stage(
