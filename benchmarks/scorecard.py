@@ -89,13 +89,13 @@ def tables(rows: pd.DataFrame) -> Tables:
     targets = pd.DataFrame(_targets(rows), columns=["family", "score", "target", "measured", "met"])
     missed = targets[~targets["met"]].assign(score=lambda x: x["score"] + " " + x["measured"])
     lines = (missed["score"] + " (" + missed["target"] + ")").groupby(missed["family"], sort=False)
+    listed = lines.agg("; ".join)
+    listed["in all"] = f"{len(missed)} of {len(targets)} targets"
     validated = rows[rows.reindex(columns=["poor"])["poor"].notna()]
     validated = validated.assign(family=validated["family"].str.split("/").str[0])
     return card.tables(rows) | {
         "The flags of `validate`": scores.table(validated, ["family"], ["cases", *card.VERDICTS]),
-        f"Of {len(targets)} targets, {len(missed)} are missed": (
-            lines.agg("; ".join).to_frame("score (target)")
-        ),
+        "Targets that are missed": listed.to_frame("score (target)").rename_axis("family"),
     }
 
 

@@ -26,9 +26,7 @@ def tables(rows: pd.DataFrame) -> Tables:
         "Sets of two variables that act on each other": scores.table(rows, ["family"], MUTUAL),
         "Forecasts by `simulate`": scores.table(rows, ["family"], FORECAST),
         "The medians and 90% bands of `forecast`": scores.table(rows, ["family"], BAND),
-        "Reliability: the true share of the pairs with each probability, and their number": (
-            reliability(rows)
-        ),
+        "Reliability": reliability(rows),
     }
     return {caption: table for caption, table in found.items() if not table.empty}
 
