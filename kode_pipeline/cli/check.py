@@ -1,8 +1,10 @@
 """`kode check`: how the files are read."""
 
+from pathlib import Path
 from typing import Any
 
 from kode_pipeline.cli import options, terminal
+from kode_pipeline.settings.prior import holds_equations
 
 
 @options.with_reading_options
@@ -20,11 +22,16 @@ def check(
     """
     files, _, settings = options.gather(data, config, preset, truth, reading, assignments)
 
-    from kode_pipeline.reading import describe
+    from kode_pipeline.model import language
+    from kode_pipeline.reading import describe, set_aside
     from kode_pipeline.runner import survey
     from kode_pipeline.stages.data import prepare
 
     with options.hint_at_commas(reading):
         prepared = prepare(files, settings.data)
     terminal.say(describe(prepared).rstrip())
+    if known := settings.prior.known:
+        scheme = language.parse(language.read(known if holds_equations(known) else Path(known)))
+        binding = language.bind(scheme, prepared, set_aside(prepared))
+        terminal.say("\n".join(["", *language.describe(binding, prepared)]))
     survey.check(prepared, settings)

@@ -26,6 +26,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from kode_pipeline.data.splitting import TimeCourses
+
 FORMAT_VERSION = 3
 DOSE_COLUMNS = {"time": float, "amount": float, "experiment": str, "target": str}
 
@@ -60,7 +62,7 @@ def time_courses(
     labels = np.asarray(experiment).astype(str)
     order = np.lexsort((times, pd.factorize(labels)[0]))
     stimuli = np.empty((len(times), 0)) if input_value is None else np.asarray(input_value, float)
-    data = xr.Dataset(
+    data = TimeCourses(
         {
             "value": (("sample", "variable"), np.asarray(value, dtype=float)[order]),
             "input_value": (("sample", "input"), stimuli[order]),

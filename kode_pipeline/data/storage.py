@@ -56,6 +56,7 @@ def load_netcdf(path: str | os.PathLike[str], **decoding: Any) -> "xr.Dataset":
 def open_dataset(path: str | os.PathLike[str]) -> "xr.Dataset":
     """Load one of our netCDF files into memory."""
     from kode_pipeline.data.dataset import FORMAT_VERSION
+    from kode_pipeline.data.splitting import TimeCourses
 
     try:
         dataset = load_netcdf(path, decode_times=False, decode_timedelta=False)
@@ -73,7 +74,8 @@ def open_dataset(path: str | os.PathLike[str]) -> "xr.Dataset":
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade kode-pipeline."
         )
-    return dataset
+    is_data = {"value", "input_value"} <= dataset.keys() and "sample" in dataset["value"].dims
+    return TimeCourses.of(dataset) if is_data else dataset
 
 
 def _as_bytes(dataset: "xr.Dataset") -> memoryview:

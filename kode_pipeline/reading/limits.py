@@ -6,6 +6,7 @@ MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
 MOST_REPEATED_CELLS = 5_000_000  # that an ods file stores only as a count
 LARGEST_VALUE = 1e150  # its square is still finite
+LARGEST_SCALE = 1e70  # the fit takes fourth powers of a variable's scale, and of its inverse
 
 
 def check_bytes(source: str, size: int, unpacked: bool = False) -> None:

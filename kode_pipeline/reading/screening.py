@@ -15,7 +15,7 @@ from kode_pipeline.reading.derived import derived_variables
 from kode_pipeline.reading.doses import split_doses
 from kode_pipeline.reading.layouts.stacking import in_order
 from kode_pipeline.reading.layouts.vocabulary import is_tally
-from kode_pipeline.reading.limits import LARGEST_VALUE
+from kode_pipeline.reading.limits import LARGEST_SCALE, LARGEST_VALUE
 from kode_pipeline.reading.patterns import warn_of_copies, warn_of_drops
 from kode_pipeline.reading.samples import DROPPED, INTERVENTIONS, Record, Samples, flag
 from kode_pipeline.settings.data import EVERY_VARIABLE, DataSettings
@@ -58,6 +58,8 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
     if samples.limits:
         limits = np.where(marks["knockout"], np.nan, samples.limits_of(variables))
         limits = _within_domain(samples, variables, limits, transform, marks["knockout"])
+    _refuse_extreme_scales(samples, variables, transform)
+    _refuse_extreme_scales(samples, inputs, "none")
     doses = _usable_doses(samples, doses, variables, inputs)
 
     kept = {*variables, *inputs}  # one table may set aside what another supplies
@@ -144,6 +146,26 @@ def _refuse_infinite(samples: Samples, names: list[str]) -> None:
         raise InputError(
             f"{samples.locate(sample, names[column])}: {values[sample, column]:g} is infinite or "
             "too large to be a measurement. Correct it, or empty the cell if it was not measured."
+        )
+
+
+def _refuse_extreme_scales(samples: Samples, names: list[str], transform: str) -> None:
+    """Refuse the units in which the fit's arithmetic would overflow, unless a logarithm helps."""
+    if 0 < np.ptp(in_order(samples.time)) < 1 / LARGEST_VALUE:
+        raise InputError(
+            f"The times in {_subject(samples.record)} span less than {1 / LARGEST_VALUE:g}, which "
+            "is too little to compute with. Give them in a smaller unit."
+        )
+    values = samples.columns(names)
+    sizes = np.maximum(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0))
+    large = (sizes > LARGEST_SCALE) & (transform == "none")
+    small = (sizes > 0) & (sizes < 1 / LARGEST_SCALE) & (transform != "log")
+    for column in np.flatnonzero(large | small)[:1]:
+        place = samples.locate(int(np.nanargmax(np.abs(values[:, column]))), names[column])
+        raise InputError(
+            f"{place}: {names[column]!r} reaches a size of {sizes[column]:.3g}, and the fit can "
+            f"compute only with sizes from {1 / LARGEST_SCALE:g} to {LARGEST_SCALE:g}. Correct the "
+            "cell, or give the column in another unit."
         )
 
 

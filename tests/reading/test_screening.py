@@ -144,3 +144,15 @@ def test_an_input_that_was_set_aside_is_not_ignored():
     with pytest.warns(KodeWarning):
         data = read(FRAME.assign(phase=list("aabbb")))
     assert "'phase' cannot be an input" in refusal(data, inputs="phase")
+
+
+@pytest.mark.parametrize("scale", [1e140, 1e80, 1e-85, 1e-160])
+def test_a_scale_that_would_overflow_is_refused_by_name(scale):
+    table = pd.DataFrame({"time": TIMES, "A": A, "B": np.multiply(B, scale)})
+    assert f"row 4, column 3 ('B'): 'B' reaches a size of {12.5 * scale:.3g}" in refusal(table)
+    assert "'B' reaches" in refusal(table, inputs="B")
+    assert read(table, transform="log").sizes["variable"] == 2
+
+
+def test_times_too_close_to_compute_with_are_refused():
+    assert "smaller unit" in refusal(pd.DataFrame({"time": np.multiply(TIMES, 1e-160), "A": A}))
