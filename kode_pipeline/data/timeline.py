@@ -42,6 +42,12 @@ class Timeline:
         return np.flatnonzero(np.isinf(self.time))
 
     @cached_property
+    def since_start(self) -> np.ndarray:
+        """(knot,) the time since the experiment's first knot; inf at a steady state."""
+        began = self.time[np.searchsorted(self.experiment, self.experiment)]
+        return self.time - np.where(np.isfinite(began), began, 0)
+
+    @cached_property
     def gap(self) -> np.ndarray:
         """(gap,) lengths."""
         return self.time[self.gap_start + 1] - self.time[self.gap_start]
@@ -85,12 +91,17 @@ class Timeline:
         """(knot,) the first of each knot's replicates."""
         return np.flatnonzero(np.diff(self.knot_of_sample, prepend=-1))
 
-    def average(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean (0 if there is none) and the count of each knot's measured replicates."""
+    def average(
+        self, values: np.ndarray, weight: np.ndarray | float = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean (0 if there is none) and the count of each knot's measured replicates.
+
+        A sample counts as `weight` of a replicate.
+        """
         measured = np.isfinite(values)
-        count = np.add.reduceat(measured.astype(float), self.first_sample)
-        total = np.add.reduceat(np.where(measured, values, 0.0), self.first_sample)
-        return total / np.maximum(count, 1), count
+        count = np.add.reduceat(np.where(measured, weight, 0.0), self.first_sample)
+        total = np.add.reduceat(np.where(measured, values, 0.0) * weight, self.first_sample)
+        return total / np.where(count > 0, count, 1), count
 
     def gap_means(self, at_nodes: np.ndarray) -> np.ndarray:
         """(node,) → (gap then steady state,) the mean over each."""

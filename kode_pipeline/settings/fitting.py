@@ -18,6 +18,8 @@ class SmoothSettings(Section):
     settling: bool = True
     """Let the pooled smoother follow fast changes early in an experiment and average more later,
     where the data call for it."""
+    strays: bool = True
+    """Let the pooled smoother and the search leave out cells that lie far off their trajectory."""
     nodes: int = Field(2, ge=1, le=16)
     """Gauss-Legendre nodes in each gap between samples."""
 

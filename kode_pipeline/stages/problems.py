@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import doses, interventions
-from kode_pipeline.data.dataset import modelled_values
 from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.rows import Series
 from kode_pipeline.model.kernels.components import NodeFeatures, candidates
-from kode_pipeline.stages.smooth import timeline_of
+from kode_pipeline.stages.smooth import measurements, timeline_of
 
 
 class Targets:
@@ -19,7 +18,7 @@ class Targets:
 
     def __init__(self, data: xr.Dataset, smoothed: xr.Dataset) -> None:
         self.timeline = timeline = timeline_of(smoothed)
-        self._mean, self._count = timeline.average(modelled_values(data))
+        self._mean, self._count = timeline.average(*measurements(data, smoothed))
         self._smoothed = {str(name): array.values for name, array in smoothed.data_vars.items()}
         self._overridden = np.logical_or.reduceat(
             interventions.overridden(data), timeline.first_sample

@@ -1,12 +1,14 @@
 """The smooth stage: each variable's trajectory in each experiment."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
 from kode_pipeline.data import doses, interventions
-from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values
+from kode_pipeline.data.dataset import FORMAT_VERSION, limits, modelled_values
 from kode_pipeline.data.timeline import Timeline
-from kode_pipeline.inference.smoothing.courses import smooth_courses
+from kode_pipeline.inference.smoothing.courses import Cells, smooth_courses
 from kode_pipeline.inference.smoothing.steady import replicate_sd, steady_states
 from kode_pipeline.settings.fitting import SmoothSettings
 
@@ -21,6 +23,10 @@ def smooth(
     bandwidth, penalty (series, variable)   the tuning; a series is an experiment
     slowing (variable)                      how fast the smoother's clock slows; 0 if it does not
     noise, leverage (variable)              the noise sd, and the mean weight of a sample on itself
+    stray (sample, variable)                the probability that a cell is stray; above a half, the
+                                            smoother and the search leave it out
+    weight (sample, variable)               with detection limits: how much a cell's `fit` tells,
+                                            relative to a measurement
 
     A knocked-out variable is at `zero_level`. Steady states are shrunk towards the usual one.
     """
@@ -32,13 +38,15 @@ def smooth(
         number: each.level(timeline.experiment[knot], np.r_[timeline.time, timeline.node_time])
         for number, each in doses.jumps(data, timeline).items()
     }
-    values = values.copy() if stairs else values
+    values, limit = values.copy() if stairs else values, limits(data).copy()
     for number, level in stairs.items():
         values[:, number] -= level[timeline.knot_of_sample]
-    depots = [doses.schedule(data, name) for name in interventions.depots(data)]
-    dosed = np.isin(timeline.gap_start, [k for each in depots for k in each.knot_before(timeline)])
-    tuned, paths = smooth_courses(timeline, values, dosed, settings, seed, n_jobs)
-    path, slope, noise, leverage = paths
+        limit[:, number] -= level[timeline.knot_of_sample]
+    amounts = (data.attrs["transform"] != "log") & ~np.isin(range(limit.shape[1]), list(stairs))
+    dosed = _dosed(data, timeline, interventions.depots(data))
+    cells, exempt = Cells(values, limit, amounts), _abrupt(data, timeline)
+    tuned, paths, stray = smooth_courses(timeline, cells, dosed, exempt, settings, seed, n_jobs)
+    path, slope, noise, leverage, variance = paths
     for number, level in stairs.items():
         path[:, number] += level
 
@@ -56,7 +64,7 @@ def smooth(
 
     slope[np.isnan(path)] = np.nan
     samples, nodes = timeline.knot_of_sample, slice(n_knots, None)
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             "fit": (("sample", "variable"), path[samples]),
             "slope": (("sample", "variable"), slope[samples]),
@@ -67,10 +75,51 @@ def smooth(
             "slowing": ("variable", tuned.slowing),
             "noise": ("variable", np.nan_to_num(noise)),
             "leverage": ("variable", leverage),
+            "stray": (("sample", "variable"), stray.astype(np.float32)),
         },
         coords={name: data[name] for name in ("time", "experiment", "variable")},
         attrs={"format_version": FORMAT_VERSION, "nodes": settings.nodes},
     )
+    if "limit" in data:
+        weight = np.where(np.isfinite(limit), np.nan_to_num(1 / (1 + variance[samples])), 1)
+        result["weight"] = ("sample", "variable"), weight
+    return result
+
+
+def measurements(data: xr.Dataset, smoothed: xr.Dataset) -> tuple[np.ndarray, np.ndarray | float]:
+    """The values (sample, variable) that the equations are fitted to, and their weights.
+
+    A stray cell is NaN. A censored one has the smoother's estimate, and weighs less for its error.
+    """
+    values = modelled_values(data)
+    if "stray" in smoothed:
+        values = np.where(smoothed["stray"].values > 0.5, np.nan, values)
+    if "weight" not in smoothed:
+        return values, 1.0
+    limit = limits(data)
+    estimate = np.minimum(smoothed["fit"].values, limit)
+    return np.where(np.isfinite(limit), estimate, values), smoothed["weight"].values
+
+
+def _dosed(data: xr.Dataset, timeline: Timeline, targets: Iterable[str]) -> np.ndarray:
+    """(gap,) where there is a dose of one of the `targets`."""
+    knots = [k for name in targets for k in doses.schedule(data, name).knot_before(timeline)]
+    return np.isin(timeline.gap_start, knots)
+
+
+def _abrupt(data: xr.Dataset, timeline: Timeline) -> np.ndarray:
+    """(sample, variable) where a real change may be too fast for the samples around to show it.
+
+    That is at a start, on both sides of a dose, after a switch of an input, and where perturbed.
+    """
+    stimuli, start = data["input_value"].values[timeline.first_sample], timeline.gap_start
+    changes = stimuli[start + 1] != stimuli[start]
+    switched = changes[:, 2 * changes.sum(axis=0) < len(start)].any(axis=1)
+    abrupt = timeline.since_start == 0
+    dosed = _dosed(data, timeline, set(interventions.doses(data)["target"]))
+    for gaps, ends in ((dosed, (0, 1)), (switched, (1, 2))):
+        abrupt[np.minimum(np.add.outer(start[gaps], ends), len(abrupt) - 1)] = True
+    return abrupt[timeline.knot_of_sample, None] | interventions.overridden(data)
 
 
 def timeline_of(smoothed: xr.Dataset) -> Timeline:

@@ -25,8 +25,8 @@ class Clock:
     @classmethod
     def of(cls, timeline: Timeline, slowing: float) -> "Clock":
         """With `slowing` 0 the clock runs evenly."""
-        began = timeline.time[np.searchsorted(timeline.experiment, timeline.experiment)]
-        since = np.r_[timeline.time - began, timeline.node_time - began[timeline.node_knot]]
+        since, before = timeline.since_start, timeline.node_knot
+        since = np.r_[since, since[before] + timeline.node_time - timeline.time[before]]
         since /= timeline.typical_gap
         reading = np.log1p(slowing * since) / slowing if slowing else since
         unit = np.median(reading[timeline.gap_start + 1] - reading[timeline.gap_start])

@@ -1,11 +1,15 @@
 """The smoother applied to whole data sets, which may hold steady states and doses too."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.inference.smoothing.censored import with_limits
 from kode_pipeline.inference.smoothing.smoother import Smoother, Trajectories, Tuning
+from kode_pipeline.inference.smoothing.strays import find_strays
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.settings.fitting import SmoothSettings
 
@@ -16,27 +20,73 @@ _JUMP_GAPS = 3
 # if that leaves less than this share of the noise.
 _CLEARLY_LESS = 0.7
 
+Tuner = Callable[[Smoother], Tuning]
+
+
+class Cells(NamedTuple):
+    """What is known of each (sample, variable), on the modelling scale."""
+
+    value: np.ndarray
+    limit: np.ndarray
+    """Finite where the value is only known to be at or below it."""
+    amounts: np.ndarray
+    """(variable,) whether zero may be a bound, as it is not for logarithms."""
+
+    def take(self, samples: np.ndarray | slice, variables: np.ndarray | slice) -> "Cells":
+        """Some rows and columns."""
+        value, limit = (each[:, variables][samples] for each in self[:2])
+        return Cells(value, limit, self.amounts[variables])
+
 
 def smooth_courses(
     timeline: Timeline,
-    values: np.ndarray,
+    cells: Cells,
     dosed: np.ndarray,
+    exempt: np.ndarray,
     settings: SmoothSettings,
     seed: int,
     n_jobs: int | None,
-) -> tuple[Tuning, Trajectories]:
-    """Smooth `values` (sample, variable).
+) -> tuple[Tuning, Trajectories, np.ndarray]:
+    """The tuning, the trajectories, and the probability (sample, variable) that a cell is stray.
 
-    `dosed` (gap,) marks doses of unknown effect. A variable may all but jump there, which the
-    smoother would take for noise unless it is given more time.
+    `dosed` (gap,) marks doses of unknown effect. No cell that is `exempt` is taken for stray.
     """
-    tuned, paths = _smooth(timeline, values, settings, seed, n_jobs)
+
+    def fit(columns: np.ndarray, out: np.ndarray, coarse: bool) -> tuple[Tuning, Trajectories]:
+        part = cells.take(slice(None), columns)
+        part.value[out[:, columns]] = np.nan
+        if coarse:
+            part.limit[:] = np.nan
+
+        def tune(smoother: Smoother) -> Tuning:
+            if settings.tuning == "separate":
+                return smoother.tune_separately(seed)
+            return smoother.tune_pooled(settings.settling, coarse)
+
+        return _with_jumps(timeline, part, dosed, tune, n_jobs)
+
+    stray = np.zeros(cells.value.shape)
+    tuned, paths = fit(np.arange(stray.shape[1]), stray > 0, False)
+    if settings.strays and settings.tuning == "pooled":
+        stray = find_strays(timeline, cells.value, exempt, paths, lambda *part: fit(*part, True)[1])
+    if len(columns := np.flatnonzero((stray > 0.5).any(axis=0))):
+        tuning, found = fit(columns, stray > 0.5, False)
+        for old, new in zip((*tuned, *paths), (*tuning, *found), strict=True):
+            old[..., columns] = new
+    return tuned, paths, stray
+
+
+def _with_jumps(
+    timeline: Timeline, cells: Cells, dosed: np.ndarray, tune: Tuner, n_jobs: int | None
+) -> tuple[Tuning, Trajectories]:
+    """A variable may all but jump at a dose, which passes for noise unless it gets more time."""
+    tuned, paths = _smooth(timeline, cells, tune, n_jobs)
     if dosed.any():
         added, pace = np.zeros(len(timeline.time)), np.ones(len(timeline.time))
         added[timeline.gap_start] = _JUMP_GAPS * timeline.typical_gap * dosed
         pace[timeline.gap_start] += added[timeline.gap_start] / timeline.gap
         stretched = replace(timeline, time=timeline.time + np.cumsum(added) - added)
-        tuning, found = _smooth(stretched, values, settings, seed, n_jobs)
+        tuning, found = _smooth(stretched, cells, tune, n_jobs)
         found.slope[:] *= np.r_[pace, pace[timeline.node_knot]][:, None]
         jumps = found.noise < _CLEARLY_LESS * paths.noise
         for old, new in zip((*tuned, *paths), (*tuning, *found), strict=True):
@@ -45,16 +95,17 @@ def smooth_courses(
 
 
 def _smooth(
-    timeline: Timeline, values: np.ndarray, settings: SmoothSettings, seed: int, n_jobs: int | None
+    timeline: Timeline, cells: Cells, tune: Tuner, n_jobs: int | None
 ) -> tuple[Tuning, Trajectories]:
     """Smooth the samples at finite times, for the variables that have two in some experiment.
 
     Elsewhere the measurements stand, with no slope, no tuning and no estimate of their noise.
     """
-    (mean, count), width = timeline.average(values), values.shape[1]
+    (mean, count), width = timeline.average(cells.value), cells.value.shape[1]
     path = np.full((len(mean) + len(timeline.node_knot), width), np.nan)
     path[: len(mean)][count > 0] = mean[count > 0]
-    paths = Trajectories(path, np.zeros(path.shape), np.full(width, np.nan), np.ones(width))
+    unknown = np.full(width, np.nan)
+    paths = Trajectories(path, np.zeros(path.shape), unknown, np.ones(width), count * np.nan)
     untuned = np.full((2, timeline.experiment[-1] + 1, width), np.nan)
     tuned, finite = Tuning(untuned[0], untuned[1], np.zeros(width)), np.isfinite(timeline.time)
     starts = np.flatnonzero(np.diff(timeline.experiment, prepend=-1))
@@ -64,17 +115,15 @@ def _smooth(
         return tuned, paths
     knot = timeline.knot_of_sample[finite[timeline.knot_of_sample]]
     courses = Timeline.of(timeline.time[knot], timeline.experiment[knot], timeline.nodes_per_gap)
-    values = values[finite[timeline.knot_of_sample]]
 
     def batch(chosen: np.ndarray) -> tuple[Tuning, Trajectories]:
-        smoother = Smoother(courses, values[:, chosen])
-        if settings.tuning == "pooled":
-            tuning = smoother.tune_pooled(settings.settling)
-        else:
-            tuning = smoother.tune_separately(seed)
-        return tuning, smoother.trajectories(tuning)
+        values, limit, amounts = cells.take(finite[timeline.knot_of_sample], chosen)
+        smoother = Smoother(courses, values)
+        tuning = tune(smoother)
+        measured = smoother.trajectories(tuning)
+        return tuning, with_limits(courses, values, limit, amounts, tuning, measured)
 
-    size = max(1, _BATCH_VALUES // len(values))
+    size = max(1, _BATCH_VALUES // len(knot))
     batches = [columns[first : first + size] for first in range(0, len(columns), size)]
     results = map_targets(lambda number: batch(batches[number]), range(len(batches)), n_jobs)
     points = np.flatnonzero(np.isfinite(np.r_[timeline.time, timeline.node_time]))[:, None]
@@ -84,4 +133,5 @@ def _smooth(
         tuned.slowing[chosen] = tuning.slowing
         paths.value[points, chosen], paths.slope[points, chosen] = found.value, found.slope
         paths.noise[chosen], paths.leverage[chosen] = found.noise, found.leverage
+        paths.variance[np.ix_(finite, chosen)] = found.variance
     return tuned, paths

@@ -35,6 +35,7 @@ class MaternFilter:
         self.shape = np.broadcast_shapes(step.shape, precision.shape)
         self.variance, self.covariance, self.slope_variance = np.empty((3, *self.shape))
         self.inverse = np.empty(self.shape)
+        self._precision = precision
         pxx, pxv, pvv = np.ones(self.shape[1:]), np.zeros(self.shape[1:]), np.ones(self.shape[1:])
         for i, (a, b, d, weight) in enumerate(zip(*self.move, precision, strict=True)):
             kept = 1 / (1 + weight * pxx)
@@ -68,19 +69,19 @@ class MaternFilter:
         slope = np.empty(np.broadcast_shapes(self.shape, series.shape))
         errors = self.innovations(series, slope)
         value, dual = series - errors, errors * self.inverse
-        pull_x, pull_v = np.zeros((2, *errors.shape[1:]))
+        adjoint_x, adjoint_v = np.zeros((2, *errors.shape[1:]))
         for i in reversed(range(len(errors))):
             a, b, d = (part[i] for part in self.move)
-            pull_x, pull_v = a * pull_x - b * pull_v, b * pull_x + d * pull_v
-            dual[i] -= self.gain[0][i] * pull_x + self.gain[1][i] * pull_v
-            pull_x = pull_x + dual[i]
-            value[i] += self.variance[i] * pull_x + self.covariance[i] * pull_v
-            slope[i] += self.covariance[i] * pull_x + self.slope_variance[i] * pull_v
+            adjoint_x, adjoint_v = a * adjoint_x - b * adjoint_v, b * adjoint_x + d * adjoint_v
+            dual[i] -= self.gain[0][i] * adjoint_x + self.gain[1][i] * adjoint_v
+            adjoint_x = adjoint_x + dual[i]
+            value[i] += self.variance[i] * adjoint_x + self.covariance[i] * adjoint_v
+            slope[i] += self.covariance[i] * adjoint_x + self.slope_variance[i] * adjoint_v
         return Posterior(value, slope * self.rate, dual)
 
-    def inverse_diagonal(self) -> np.ndarray:
-        """The diagonal of Σ⁻¹, which gives the leverages."""
-        diagonal = np.empty(self.shape)
+    def diagonals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of Σ⁻¹ and of the posterior covariance of the values."""
+        diagonal, variance = np.empty((2, *self.shape))
         nxx, nxv, nvv = np.zeros((3, *self.shape[1:]))
         for i in reversed(range(len(diagonal))):
             a, b, d = (part[i] for part in self.move)
@@ -91,4 +92,7 @@ class MaternFilter:
             along_x, along_v = xx * gain_x + xv * gain_v, xv * gain_x + nvv * gain_v
             diagonal[i] = self.inverse[i] + gain_x * along_x + gain_v * along_v
             nxx, nxv = xx - 2 * along_x + diagonal[i], xv - along_v
-        return diagonal
+            kept = 1 / (1 + self._precision[i] * self.variance[i])
+            pxx, pxv = self.variance[i] * kept, self.covariance[i] * kept
+            variance[i] = pxx - pxx * (pxx * xx + 2 * pxv * xv) - pxv * pxv * nvv
+        return diagonal, variance

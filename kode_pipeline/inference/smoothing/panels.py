@@ -29,17 +29,26 @@ class Panel:
 
     @property
     def ones(self) -> np.ndarray:
-        """The regressor of the free level."""
+        """The regressor of the free mean."""
         return np.ones((len(self.values), 1, 1, 1))
 
-    def fit(self, factor: MaternFilter) -> tuple[Posterior, np.ndarray]:
-        """The posterior with a free level for each series, and that level's share of Σ⁻¹'s
-        diagonal. A series without measurements gets the level 0."""
+    def fit(self, factor: MaternFilter) -> Posterior:
+        """The posterior with a free mean for each series, which is 0 without measurements."""
         data, ones = factor.posterior(self.values), factor.posterior(self.ones)
-        information = np.maximum(ones.dual.sum(axis=0), np.finfo(float).tiny)
-        level = data.dual.sum(axis=0) / information
-        value, slope, dual = (d - level * o for d, o in zip(data, ones, strict=True))
-        return Posterior(value + level, slope, dual), ones.dual**2 / information
+        mean = data.dual.sum(axis=0) / _information(ones)
+        value, slope, dual = (d - mean * o for d, o in zip(data, ones, strict=True))
+        return Posterior(value + mean, slope, dual)
+
+    def diagonals(self, factor: MaternFilter) -> tuple[np.ndarray, np.ndarray]:
+        """`MaternFilter.diagonals` with that free mean."""
+        ones, (inverse, variance) = factor.posterior(self.ones), factor.diagonals()
+        information = _information(ones)
+        return inverse - ones.dual**2 / information, variance + (1 - ones.value) ** 2 / information
+
+
+def _information(ones: Posterior) -> np.ndarray:
+    """1ᵀ Σ⁻¹ 1, the precision of a series' mean."""
+    return np.maximum(ones.dual.sum(axis=0), 1e-100)
 
 
 def panels(

@@ -9,7 +9,8 @@ from kode_pipeline.inference.smoothing import tuning
 from kode_pipeline.inference.smoothing.clock import Clock
 from kode_pipeline.inference.smoothing.panels import panels
 
-_SLOWINGS = (0.0, 0.08, 0.25, 0.75)
+# Those above 1 are for designs whose first gaps are short: only they can show so fast a start.
+_SLOWINGS = (0.0, 0.08, 0.25, 0.75, 4.0, 25.0)
 # What an uneven clock must gain in -2 log likelihood.
 _PRICE_OF_SLOWING = 3.0
 
@@ -35,17 +36,33 @@ class Trajectories(NamedTuple):
     """(variable,) the noise sd: the root of RSS / tr(I - A)."""
     leverage: np.ndarray
     """(variable,) the mean of A's diagonal: 1 if the fit interpolates."""
+    variance: np.ndarray
+    """(knot, variable) that of `value`, relative to the noise's."""
+
+
+def left_out(
+    sample: np.ndarray, weight: np.ndarray, value: np.ndarray, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A trajectory's `value` and `variance` at a sample, had that sample been left out."""
+    others = np.maximum(1 - weight * variance, 1e-12)
+    return sample - (sample - value) / others, variance / others
 
 
 class Smoother:
-    """For `values` (sample, variable), in which NaN means not measured."""
+    """For `values` (sample, variable), in which NaN means not measured.
 
-    def __init__(self, timeline: Timeline, values: np.ndarray) -> None:
+    `weight` is each one's precision relative to a sample's. Tuning takes it to be 1.
+    """
+
+    def __init__(
+        self, timeline: Timeline, values: np.ndarray, weight: np.ndarray | float = 1.0
+    ) -> None:
         self._timeline = timeline
-        self._centre, self._spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        sure = np.where(np.greater_equal(weight, 1), values, np.nan)
+        self._centre, self._spread = np.nanmean(sure, axis=0), np.nanstd(sure, axis=0)
         self._spread[self._spread == 0] = 1
         standard = (values - self._centre) / self._spread
-        self._mean, self._count = timeline.average(standard)
+        self._mean, self._count = timeline.average(standard, weight)
         self._scatter = np.nansum((standard - self._mean[timeline.knot_of_sample]) ** 2, axis=0)
 
     def tune_separately(self, seed: int) -> Tuning:
@@ -54,14 +71,17 @@ class Smoother:
         knots = list(panels(time, self._timeline.experiment, self._mean, self._count))
         return Tuning(*tuning.separate(knots, seed), np.zeros(len(self._scatter)))
 
-    def tune_pooled(self, settling: bool) -> Tuning:
+    def tune_pooled(self, settling: bool, coarse: bool = False) -> Tuning:
         """By restricted likelihood; with `settling`, slow the clock for as long as that helps."""
         bandwidth, penalty, slowing, least = np.full((4, len(self._scatter)), np.inf)
         active = np.arange(len(self._scatter))
-        for trial in _SLOWINGS if settling else _SLOWINGS[:1]:
-            time, experiment = Clock.of(self._timeline, trial).knot, self._timeline.experiment
+        timeline = self._timeline
+        first_gap = np.median(timeline.gap[np.diff(timeline.gap_start, prepend=-2) > 1])
+        most = (np.inf if first_gap < 0.9 * timeline.typical_gap else 1) if settling else 0
+        for trial in (each for each in _SLOWINGS if each <= most):
+            time, experiment = Clock.of(timeline, trial).knot, timeline.experiment
             knots = list(panels(time, experiment, self._mean[:, active], self._count[:, active]))
-            widths, penalties, loss = tuning.pooled(knots, self._scatter[active])
+            widths, penalties, loss = tuning.pooled(knots, self._scatter[active], coarse)
             loss += _PRICE_OF_SLOWING * (trial > 0)
             better = loss < least[active]
             won = active[better]
@@ -79,7 +99,8 @@ class Smoother:
         for slowing in np.unique(tuned.slowing):
             chosen = tuned.slowing == slowing
             result[..., chosen] = self._evaluate(Clock.of(self._timeline, slowing), tuned, chosen)
-        value, slope, leverage = result
+        value, slope, variance = result
+        leverage = np.nan_to_num(variance[:n_knots]) * self._count
         misfit = np.nansum(self._count * (self._mean - value[:n_knots]) ** 2, axis=0)
         freedom = np.maximum(self._count.sum(axis=0) - leverage.sum(axis=0), 1e-9)
         return Trajectories(
@@ -87,10 +108,11 @@ class Smoother:
             self._spread * slope,
             self._spread * np.sqrt((self._scatter + misfit) / freedom),
             leverage.sum(axis=0) / (self._count > 0).sum(axis=0),
+            variance[:n_knots],
         )
 
     def _evaluate(self, clock: Clock, tuned: Tuning, chosen: np.ndarray) -> np.ndarray:
-        """Value, slope and leverage (knot then node, chosen). Nodes are steps without data."""
+        """Value, slope and variance (knot then node, chosen). Nodes are steps without data."""
         timeline, time = self._timeline, np.r_[clock.knot, clock.node]
         experiment = np.r_[timeline.experiment, timeline.experiment[timeline.node_knot]]
         order = np.lexsort((time, experiment))
@@ -100,11 +122,9 @@ class Smoother:
         for panel in panels(time[order], experiment[order], mean, count):
             width, noise = (each[panel.experiments][:, chosen, None] for each in tuned[:2])
             factor = panel.filter(width, noise)
-            posterior, level_share = panel.fit(factor)
-            left = (factor.inverse_diagonal() - level_share) * noise / np.maximum(panel.count, 1)
+            posterior, variance = panel.fit(factor), panel.diagonals(factor)[1] / noise
             unknown = np.where(panel.count.any(axis=0), 0, np.nan)
-            leverage = (1 - left) * (panel.count > 0)
-            parts = posterior.value + unknown, posterior.slope + unknown, leverage
+            parts = posterior.value + unknown, posterior.slope + unknown, variance + unknown
             real = panel.point >= 0
             result[:, order[panel.point[real]]] = [part[real][..., 0] for part in parts]
         result[1] *= clock.pace[:, None]

@@ -21,7 +21,7 @@ def _log_bandwidth_range(panels: list[Panel]) -> tuple[float, float]:
 def restricted_likelihood(
     panels: list[Panel], bandwidth: np.ndarray, penalty: np.ndarray, scatter: np.ndarray
 ) -> np.ndarray:
-    """(variable, trial) -2 log likelihood, without the levels and the scale, up to a constant.
+    """(variable, trial) -2 log likelihood, without the means and the scale, up to a constant.
 
     `scatter` (variable,) is the sum of squares of the replicates about their means.
     """
@@ -43,14 +43,16 @@ def restricted_likelihood(
     return freedom * np.log(np.maximum(squares, 1e-12)) + log_determinant
 
 
-def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def pooled(
+    panels: list[Panel], scatter: np.ndarray, coarse: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(variable,) the bandwidth, the penalty and their loss: a coarse grid, then finer ones."""
     low, high = np.transpose([_log_bandwidth_range(panels), _LOG_PENALTY])
     cell = (high - low) / (5, 6)
     trials = (low + cell * np.mgrid[:6, :7].reshape(2, -1).T)[None]
     around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
     variables = np.arange(len(scatter))
-    for shrink in (2, 4, 4, 8, 8, 16):
+    for shrink in (2, 4) if coarse else (2, 4, 4, 8, 8, 16):
         bandwidth, penalty = np.exp(np.moveaxis(trials, -1, 0))
         loss = restricted_likelihood(panels, bandwidth, penalty, scatter)
         # Rounding settles ties, as among the tunings that all interpolate, in any units alike.
@@ -63,9 +65,9 @@ def pooled(panels: list[Panel], scatter: np.ndarray) -> tuple[np.ndarray, np.nda
 def gcv(panel: Panel, bandwidth: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """(experiment, variable, trial) ‖(I - A) y‖² / tr(I - A)² over the knots."""
     factor = panel.filter(bandwidth, penalty)
-    posterior, level_share = panel.fit(factor)
+    posterior = panel.fit(factor)
     count = np.maximum(panel.count, 1)
-    trace = ((factor.inverse_diagonal() - level_share) / count).sum(axis=0)
+    trace = (panel.diagonals(factor)[0] / count).sum(axis=0)
     return (posterior.dual**2 / count).sum(axis=0) / np.maximum(trace, 1e-12) ** 2
 
 
@@ -91,6 +93,6 @@ def _held_out_error(
     for fold in np.unique(fold_of_step):
         held = fold_of_step == fold
         rest = replace(panel, count=panel.count * ~held[:, None, None, None])
-        fit = rest.fit(rest.filter(bandwidth, penalty))[0].value
+        fit = rest.fit(rest.filter(bandwidth, penalty)).value
         error += (panel.count[held] * (fit[held] - panel.values[held]) ** 2).sum(axis=0)
     return error
