@@ -1,5 +1,6 @@
 """What scikit-learn, notebooks and saved folders expect of the estimator."""
 
+import pickle
 import shutil
 
 import numpy as np
@@ -84,6 +85,22 @@ def test_more_folds_than_experiments_are_refused(data):
         train_test_split(data, test_size=1, shuffle=False)
 
 
-def test_other_datasets_are_as_they_were():
-    assert not hasattr(xr.Dataset({"value": ("x", [1])}), "iloc")
-    assert xr.Dataset({"shape": ("x", [3])}).shape.item() == 3
+def test_a_split_takes_each_experiments_doses_along(table):
+    doses = pd.DataFrame({"experiment": table["experiment"].unique(), "time": 0.1, "amount": 1.0})
+    data = read(table, inputs="x0", doses=doses.assign(target="x1"))
+    train, test = train_test_split(data, test_size=0.5, random_state=0)
+    assert experiments(train) == experiments(data) - experiments(test)
+    for part in (train, test):
+        assert set(part["dose_experiment"].values) == experiments(part)
+
+
+def test_the_data_are_the_same_when_read_fitted_stored_or_pickled(data, saved):
+    plain = xr.load_dataset(saved / "stages" / "data.nc")
+    assert data.identical(plain) and plain.identical(data)
+    for other in (load(saved).data_, read(plain), pickle.loads(pickle.dumps(data))):
+        xr.testing.assert_identical(other, data)
+        assert other.shape == data["value"].shape
+
+
+def test_xarray_is_left_as_it_is():
+    assert not any(hasattr(xr.Dataset, name) for name in ("shape", "take", "iloc"))
