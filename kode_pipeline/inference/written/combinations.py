@@ -21,8 +21,8 @@ class Combination(NamedTuple):
     se: float
 
 
-def combinations(found: Estimates) -> list[Combination]:
-    """Each with as few constants as can be."""
+def combinations(found: Estimates, draws: np.ndarray) -> list[Combination]:
+    """Each with as few constants as can be. `draws` (draw, entry) are of the coordinates."""
     constants, u = found.fit.problem.constants, found.fit.point.u
     values = constants.values(u)
     loose = np.flatnonzero(~found.identified & (values != 0))
@@ -37,7 +37,9 @@ def combinations(found: Estimates) -> list[Combination]:
         if own.sum() > 1:
             names = [constants.names[k] for k in constants.of_entry[loose[own]]]
             names = [name if name.endswith("(0)") else quoted(name) for name in names]
-            formula, estimate, slopes = _simplest(names, values[loose[own]], row[own])
+            formula, estimate, slopes = _simplest(
+                names, values[loose[own]], row[own], constants.values(draws)[:, loose[own]]
+            )
             se = np.sqrt(max(slopes @ covariance[np.ix_(own, own)] @ slopes, 0))
             result.append(Combination(loose[own].tolist(), formula, estimate, float(se)))
     return result
@@ -58,22 +60,22 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
 
 
 def _simplest(
-    names: list[str], values: np.ndarray, powers: np.ndarray
+    names: list[str], values: np.ndarray, powers: np.ndarray, drawn: np.ndarray
 ) -> tuple[str, float, np.ndarray]:
-    """The formula, its value, and its slopes by the logarithms of the constants."""
-    weights = powers / values / (powers / values)[0]
-    if np.allclose(np.abs(weights), 1, atol=_ROUNDING / 6) or (
-        np.allclose(np.abs(weights), 1, atol=_ROUNDING) and not _whole(powers / powers[0])
-    ):
-        signs = np.sign(weights)
-        parts = (f" {'-' if sign < 0 else '+'} {x}" for sign, x in zip(signs, names, strict=True))
+    """The formula, its value, and its slopes by the logarithms of the constants.
+
+    At one point a sum cannot be told from a product of powers, but along the draws it can.
+    """
+    weights, powers = powers / values / (powers / values)[0], powers / powers[0]
+    signs, powers = np.sign(weights), powers.round(0 if _whole(powers) else 2)
+    is_steadier = np.std(drawn @ signs) < abs(values @ signs) * np.std(np.log(np.abs(drawn)) @ powers)
+    if is_steadier and np.allclose(weights, signs, atol=_ROUNDING):
+        parts = [f" {'-' if sign < 0 else '+'} {x}" for sign, x in zip(signs, names, strict=True)]
         return "".join(parts)[3:], float(signs @ values), signs * values
-    powers = powers / powers[0]
-    powers = powers.round() if _whole(powers) else powers.round(2)
-    parts = (
+    parts = [
         ("*" if power > 0 else "/") + name + f"^{abs(power):g}" * bool(abs(power) != 1)
         for power, name in zip(powers, names, strict=True)
-    )
+    ]
     estimate = float(np.prod(np.abs(values) ** powers * np.sign(values) ** powers.round()))
     return "".join(parts)[1:], estimate, estimate * powers
 

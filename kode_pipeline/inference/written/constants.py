@@ -43,6 +43,7 @@ class Constants:
         self.normal = np.isfinite(self.sd)
         self._above, self._below = np.isfinite(self.low), np.isfinite(self.high)
         self.signed = ~(self._above | self._below)
+        self.linear = self.signed & self.normal
         with np.errstate(invalid="ignore"):
             share = (self.size - self.low) / (self.high - self.low)
         self._middle = logit(np.where((self.low >= 0) & (share > 0) & (share < 0.5), share, 0.5))

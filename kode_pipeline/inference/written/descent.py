@@ -11,6 +11,8 @@ from kode_pipeline.inference.written.problem import Point, Problem
 
 _LONGEST_STEP = 1.5
 """Of a constant's coordinate."""
+_FLAT = 10.0
+"""A curvature of the cost below which the data say little."""
 _MOST_VALUES = 3e6
 """Of the stages' derivatives: a mesh that needs more is not refined further."""
 
@@ -66,17 +68,20 @@ def settle(
 
 def descend(fit: Solved, goal: Goal) -> Solved:
     """To the nearest minimum, or for as many steps as the goal allows."""
-    problem, damping = fit.problem, 0.0
+    problem, damping, curved = fit.problem, 0.0, ~fit.problem.constants.linear
     for _ in range(goal.steps if len(fit.point.u) else 0):
         u, cost = fit.point.u, goal.cost(fit)
         _, gradient, precision = goal.penalty(problem, u)
         curvature, vectors = np.linalg.eigh(fit.information + np.diag(precision))
         curvature = np.maximum(curvature, max(curvature[-1] * 1e-15, 1e-9))
         slope = vectors.T @ (fit.gradient + gradient)
-        longest = np.where(problem.constants.normal & problem.constants.signed, np.inf, _LONGEST_STEP)
-        while (np.abs(du := -vectors @ (slope / (curvature + damping))) > longest).any():
+        du = -vectors @ (slope / (curvature + damping))
+        # Damping shortens a long step where the cost is flat. What is left is shortened evenly.
+        while (excess := np.abs(du * curved).max() / _LONGEST_STEP) > 1 and damping < _FLAT:
             damping = 2 * damping + curvature[0] / 2
-        promised = np.sum(slope**2 * (curvature + 2 * damping) / (curvature + damping) ** 2)
+            du = -vectors @ (slope / (curvature + damping))
+        du /= max(excess, 1)
+        promised = -(vectors.T @ du) @ (2 * slope + curvature * (vectors.T @ du))
         if min(np.sum(slope**2 / curvature), 30 * promised) < goal.gain:
             break
         try:

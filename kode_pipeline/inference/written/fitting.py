@@ -8,7 +8,7 @@ import numpy as np
 from kode_pipeline.inference.written.descent import Goal, descend, refined, settle
 from kode_pipeline.inference.written.linear import Solved, Unsolvable
 from kode_pipeline.inference.written.problem import Problem
-from kode_pipeline.inference.written.search import ROUGHLY, differ, faded, minima
+from kode_pipeline.inference.written.search import ROUGHLY, differ, faded, minima, started
 from kode_pipeline.inference.written.variances import (
     STRAY_RATE,
     Residuals,
@@ -24,6 +24,8 @@ _MISFIT = 5.0
 _DEMANDED = np.log(2)
 # With fewer cells than this to a variance, the likelihood may have a peak for each variable.
 _FEW_CELLS = 20
+# Log likelihoods that differ by less than this are alike.
+_TIE = 0.5
 
 
 class Fit(NamedTuple):
@@ -45,9 +47,11 @@ def fit_written(problem: Problem, rng: np.random.Generator) -> Fit:
                 exact.append(with_noise_learned(faded(rough)))
     if not exact:
         return judged(None, found[0])
-    exact += _with_one_variable_favoured(max(exact, key=log_evidence))
-    best = max(exact, key=lambda each: round(log_evidence(each), 1))
-    tied = (x for x in exact if abs(likelihood(x) - likelihood(best)) < 1 and differ(x, best))
+    exact += _with_one_variable_favoured(_likeliest(exact))
+    with suppress(Unsolvable):
+        exact += _with_each_experiments_best(exact)
+    best = _likeliest(exact)
+    tied = (x for x in exact if abs(likelihood(x) - likelihood(best)) < _TIE and differ(x, best))
     return judged(best, found[0])._replace(rival=next(tied, None))
 
 
@@ -93,20 +97,50 @@ def log_evidence(fit: Solved) -> float:
 
 def likelihood(fit: Solved) -> float:
     """The logarithm of the measurements' density about the fitted paths."""
-    cells = fit.problem.cells
-    return -(fit.cost + np.log(2 * np.pi * cells.variance(fit.noise)[cells.seen]).sum()) / 2
+    return float(_likelihoods(fit).sum())
+
+
+def _likelihoods(fit: Solved) -> np.ndarray:
+    """(experiment,) the parts of the `likelihood`."""
+    cells, noise = fit.problem.cells, fit.noise
+    price = np.log(2 * np.pi * cells.variance(noise)) - 2 * np.log(STRAY_RATE) * (noise.stray > 0.5)
+    return -(fit.costs + np.bincount(cells.experiment, (price * cells.seen).sum(axis=1))) / 2
+
+
+def _likeliest(fits: list[Solved]) -> Solved:
+    """Of several that the data cannot tell apart, the first, which the prior favours."""
+    most = max(map(likelihood, fits))
+    return next(each for each in fits if likelihood(each) > most - _TIE)
+
+
+def _with_each_experiments_best(fits: list[Solved]) -> list[Solved]:
+    """Where experiments share nothing, one more fit that takes each from the best for it."""
+    first = _likeliest(fits)
+    gains = np.array([_likelihoods(each) - _TIE * (each is not first) for each in fits])
+    winners = [fits[at] for at in gains.argmax(axis=0)]
+    if not first.problem.separate or len(set(map(id, winners))) == 1:
+        return []
+    u, variance = first.point.u.copy(), first.noise.variance.copy()
+    for at, (entries, own) in enumerate(zip(first.problem.constants.entry, winners, strict=True)):
+        u[entries], variance[at] = own.point.u[entries], own.noise.variance[at]
+    start = settle(first.problem, first.point._replace(u=u), first.noise._replace(variance=variance))
+    return [with_noise_learned(refined(start))]
 
 
 def _with_one_variable_favoured(fit: Solved) -> list[Solved]:
     """Other peaks, where one variable is fitted closely at the cost of the rest."""
     problem, found = fit.problem, []
-    cells = problem.cells.seen.sum(axis=0) / (len(problem.cells.experiments) if problem.separate else 1)
+    groups = len(problem.cells.experiments) if problem.separate else 1
+    cells = problem.cells.seen.sum(axis=0) / groups
     for variable in np.flatnonzero((cells < _FEW_CELLS) & (len(cells) > 1)):
         variance = fit.noise.variance / np.where(np.arange(len(cells)) == variable, 30, 1)
-        with suppress(Unsolvable):
-            start = settle(problem, fit.point, fit.noise._replace(variance=variance))
-            if differ(moved := descend(start, ROUGHLY), fit):
-                found.append(with_noise_learned(moved))
+        noise = fit.noise._replace(variance=variance, process=problem.noise.process / 30)
+        # From the fit itself, and from constants that are all slow.
+        for u in (fit.point.u, -1.0 * ~problem.constants.signed):
+            with suppress(Unsolvable):
+                moved = descend(started(problem.under(noise), u), ROUGHLY)
+                if all(differ(moved, each) for each in (fit, *found)):
+                    found.append(with_noise_learned(faded(moved)))
     return found
 
 

@@ -43,7 +43,7 @@ def estimates(mode: Solved) -> Estimates:
     covariance = inverse(fit.information + np.diag(constants.prior(u, 1e-8)[1]))
     sd, quantile = np.sqrt(np.diag(covariance)), student.ppf(0.975, _freedom(mode))
     ends = np.where(sd < 1, u + np.outer([-1, 1], quantile * sd), [[-np.inf], [np.inf]])
-    linear = constants.normal & constants.signed
+    linear = constants.linear
     ends[:, linear] = (u + np.outer([-1, 1], quantile * sd))[:, linear]
     doubtful = np.flatnonzero((sd > _NORMAL) & ~linear)
     affordable = max(_PROFILE_WORK // fit.point.states.size, _FEWEST_PROFILES)
@@ -84,7 +84,7 @@ def _end(best: Solved, entry: int, side: int, quantile: float) -> float:
             share = (quantile - inside[1]) / (outside[1] - inside[1])
             distance = inside[0] + np.clip(share, 0.2, 0.9) * (outside[0] - inside[0])
         else:
-            distance = min(reached * 1.05 * quantile / max(root, 0.1), reached + 3, furthest)
+            distance = min(reached * 1.05 * quantile / max(root, 0.1), reached + 2, furthest)
     return origin + side * (distance if outside else np.inf)
 
 
@@ -95,7 +95,7 @@ def draws(mode: Solved, count: int, rng: np.random.Generator) -> np.ndarray:
     normal draw would leave. So a few draws are brought back to it, and the rest lie near those.
     """
     u, constants = mode.point.u, mode.problem.constants
-    curved = ~(constants.normal & constants.signed)
+    curved = ~constants.linear
     if not (np.diag(mode.covariance)[curved] > (2 * _NORMAL) ** 2).any():
         return u + _normal(mode.covariance, count, rng)
     hold, near = curved / (_NORMAL / 2) ** 2, []

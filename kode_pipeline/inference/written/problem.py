@@ -89,13 +89,18 @@ class Problem:
         first = self.first._replace(u=np.zeros(len(constants)))
         return replace(self, binding=binding, constants=constants, first=first)
 
-    def carried_over(self, point: Point, source: "Problem") -> Point:
-        """A point of another problem. The constants that it lacks are at their sizes, or 0."""
-        u, own, other = np.zeros(len(self.constants)), self.constants, source.constants
-        for at, name in enumerate(own.names):
-            if name in other.names:
-                u[own.entry[:, at]] = point.u[other.entry[:, other.names.index(name)]]
-        return point._replace(u=u)
+    def with_priors_of(self, other: "Problem") -> "Problem":
+        """With the amplitudes of unknown functions that another problem has learned."""
+        learned = [each for each in other.constants.each if each.group]
+        return self.with_scheme(self.binding.scheme, learned) if learned else self
+
+    def under(self, noise: Noise) -> "Problem":
+        """With another first noise."""
+        return replace(self, noise=noise)
+
+    def speed(self, variable: str) -> float:
+        """The typical size of its rate."""
+        return self.sizes[variable] * self.sizes[pace(variable)]
 
     @cached_property
     def size(self) -> np.ndarray:

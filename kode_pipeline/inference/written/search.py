@@ -10,7 +10,6 @@ import numpy as np
 
 from kode_pipeline.errors import InputError
 from kode_pipeline.inference.written import radau
-from kode_pipeline.inference.written.cells import Noise
 from kode_pipeline.inference.written.descent import Goal, descend, refined, settle
 from kode_pipeline.inference.written.dimensions import Dimensions
 from kode_pipeline.inference.written.linear import Solved, Unsolvable
@@ -30,8 +29,8 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Solved]:
     found: list[Solved] = []
     cells = problem.cells.seen.sum()
     for attempt in range(_MOST_STARTS):
-        if fit := _from(problem, _start(problem, attempt, rng)):
-            found.append(descend(fit, ROUGHLY))
+        with suppress(Unsolvable):
+            found.append(descend(started(problem, _start(problem, attempt, rng)), ROUGHLY))
         costs = np.array([ROUGHLY.cost(each) for each in found])
         best = costs.min(initial=np.inf)
         hidden = not set(problem.binding.variables) <= set(problem.binding.measured)
@@ -63,29 +62,23 @@ def _start(problem: Problem, attempt: int, rng: np.random.Generator) -> np.ndarr
     constants, guesses = problem.constants, problem.binding.scheme.guesses
     exponents = Dimensions(problem.binding).exponents
     spread = np.array([0.3 if name in exponents else 1.0 for name in constants.names])
-    normal = constants.signed & constants.normal
     if attempt > bool(guesses):
         draw = spread * rng.normal(0, min(0.8 + attempt / 6, 2.5), len(spread))
-        return np.where(normal, 0.1, 1) * draw[constants.of_entry]
-    sizes = np.where(constants.signed & ~normal, 0.5, 0.0)
+        return np.where(constants.linear, 0.1, 1) * draw[constants.of_entry]
+    sizes = np.where(constants.signed & ~constants.linear, 0.5, 0.0)
     given = np.array([guesses.get(name, np.nan) for name in constants.names])[constants.of_entry]
     return sizes if attempt else np.where(np.isnan(given), sizes, constants.coordinates(given))
 
 
-def _from(problem: Problem, u: np.ndarray) -> Solved | None:
+def started(problem: Problem, u: np.ndarray) -> Solved:
     """The states for a start. Where they are hard to find, looser steps or finer ones lead there."""
     point, noise = problem.first._replace(u=u), problem.noise
     with suppress(Unsolvable):
         return settle(problem, point, noise)
     pieces = np.where(point.mesh.opens | point.mesh.resting, 1, 3)
     point = Point(u, *radau.divided(point.mesh, point.states, point.stages, pieces))
-    with suppress(Unsolvable):
-        return settle(problem, settle(problem, point, _loosened(noise)).point, noise)
-    return None
-
-
-def _loosened(noise: Noise) -> Noise:
-    return noise._replace(process=10 * noise.process)
+    loose = settle(problem, point, noise._replace(process=10 * noise.process))
+    return settle(problem, loose.point, noise)
 
 
 def _recombined(found: list[Solved]) -> list[Solved]:
@@ -98,8 +91,11 @@ def _recombined(found: list[Solved]) -> list[Solved]:
     for experiment, winner in enumerate(costs.argmin(axis=0)):
         entries = constants.entry[experiment, own]
         u[entries] = found[winner].point.u[entries]
-    starts = u, np.median(u[constants.entry], axis=0)[constants.of_entry]
-    return [descend(fit, ROUGHLY) for each in starts if (fit := _from(best.problem, each))]
+    fits = []
+    for start in (u, np.median(u[constants.entry], axis=0)[constants.of_entry]):
+        with suppress(Unsolvable):
+            fits.append(descend(started(best.problem, start), ROUGHLY))
+    return fits
 
 
 def differ(fit: Solved, other: Solved) -> bool:

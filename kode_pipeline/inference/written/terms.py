@@ -110,9 +110,13 @@ class Library:
         ways = np.prod([(count + k) / (k + 1) for k in range(plain)]) * (3 * count) ** shaped
         return float(np.log(_EXPECTED[term.kind] / max(ways, 1)))
 
+    def usual(self, term: Term) -> Candidate:
+        """With the middle K."""
+        return Candidate(term, tuple(self._first(x, len(_QUANTILES) // 2) for x in term.factors))
+
     def variants(self, term: Term) -> int:
         """How many candidates share the term's odds."""
-        return len(_QUANTILES) ** term.kind[1]
+        return len(self._grid(term))
 
     def _grid(self, term: Term) -> Sequence[int]:
         return range(len(_QUANTILES)) if term.kind[1] == 1 else [len(_QUANTILES) // 2]

@@ -1,5 +1,6 @@
 """A scheme beside a data set: what each of its names stands for."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -85,8 +86,9 @@ def bind(scheme: Scheme, data: xr.Dataset, aside: Mapping[str, str] | None = Non
     """
     measured, inputs = names(data, "variable"), names(data, "input")
     depots = interventions.depots(data)
-    given = {*inputs, *scheme.definitions, TIME}
-    scheme = _with_pi(_with_boundaries(scheme, given), [*measured, *inputs])
+    given, scheme = {*inputs, *scheme.definitions, TIME}, _with_constant_inputs(scheme, data)
+    steady = json.loads(data.attrs.get("constant_inputs", "{}"))
+    scheme = _with_pi(_with_boundaries(scheme, given | set(steady)), [*measured, *inputs])
     _check_roles(scheme, data)
     known = {*measured, *depots}
     constants = [x for x in Binding(scheme, measured, inputs).constants if x not in known]
@@ -106,6 +108,14 @@ def bind(scheme: Scheme, data: xr.Dataset, aside: Mapping[str, str] | None = Non
                 "data's columns. Fit a part of the model, and leave out the other columns."
             )
     return _with_signs_of_starts(binding, data)
+
+
+def _with_constant_inputs(scheme: Scheme, data: xr.Dataset) -> Scheme:
+    """Reading keeps only the value of an input that never changes."""
+    values, used = json.loads(data.attrs.get("constant_inputs", "{}")), names_in(*scheme.formulas)
+    taken = {*scheme.equations, *scheme.meanings, *scheme.guesses}
+    fixed = {name: float(values[name]) for name in used if name in values and name not in taken}
+    return replace(scheme, fixed=scheme.fixed | fixed)
 
 
 def _with_boundaries(scheme: Scheme, given: set[str]) -> Scheme:
