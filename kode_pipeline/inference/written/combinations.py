@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.inference.written.intervals import Estimates
+from kode_pipeline.inference.written.descent import descend
+from kode_pipeline.inference.written.intervals import LIKELIHOOD, Estimates
 from kode_pipeline.model.language.formulas import quoted
 
 # A combination is fixed if its logarithm has a smaller sd than this.
@@ -21,8 +22,8 @@ class Combination(NamedTuple):
     se: float
 
 
-def combinations(found: Estimates, draws: np.ndarray) -> list[Combination]:
-    """Each with as few constants as can be. `draws` (draw, entry) are of the coordinates."""
+def combinations(found: Estimates) -> list[Combination]:
+    """Each with as few constants as can be."""
     constants, u = found.fit.problem.constants, found.fit.point.u
     values = constants.values(u)
     loose = np.flatnonzero(~found.identified & (values != 0))
@@ -38,7 +39,7 @@ def combinations(found: Estimates, draws: np.ndarray) -> list[Combination]:
             names = [constants.names[k] for k in constants.of_entry[loose[own]]]
             names = [name if name.endswith("(0)") else quoted(name) for name in names]
             formula, estimate, slopes = _simplest(
-                names, values[loose[own]], row[own], constants.values(draws)[:, loose[own]]
+                names, values[loose[own]], row[own], _elsewhere(found, loose[own])
             )
             se = np.sqrt(max(slopes @ covariance[np.ix_(own, own)] @ slopes, 0))
             result.append(Combination(loose[own].tolist(), formula, estimate, float(se)))
@@ -59,16 +60,26 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
     return rows
 
 
+def _elsewhere(found: Estimates, entries: np.ndarray) -> np.ndarray:
+    """The values of some entries where the first is smaller, and the fit as good as it can be."""
+    u = found.fit.point.u
+    hold = 1e6 * (np.arange(len(u)) == entries[0])
+    moved = descend(found.fit, LIKELIHOOD._replace(anchor=u - 1, hold=hold, steps=10))
+    return found.fit.problem.constants.values(moved.point.u)[entries]
+
+
 def _simplest(
-    names: list[str], values: np.ndarray, powers: np.ndarray, drawn: np.ndarray
+    names: list[str], values: np.ndarray, powers: np.ndarray, other: np.ndarray
 ) -> tuple[str, float, np.ndarray]:
     """The formula, its value, and its slopes by the logarithms of the constants.
 
-    At one point a sum cannot be told from a product of powers, but along the draws it can.
+    At one point a sum cannot be told from a product of powers, but with an `other` it can.
     """
     weights, powers = powers / values / (powers / values)[0], powers / powers[0]
     signs, powers = np.sign(weights), powers.round(0 if _whole(powers) else 2)
-    is_steadier = np.std(drawn @ signs) < abs(values @ signs) * np.std(np.log(np.abs(drawn)) @ powers)
+    is_steadier = abs((other - values) @ signs) < abs(
+        values @ signs * (np.log(abs(other / values)) @ powers)
+    )
     if is_steadier and np.allclose(weights, signs, atol=_ROUNDING):
         parts = [f" {'-' if sign < 0 else '+'} {x}" for sign, x in zip(signs, names, strict=True)]
         return "".join(parts)[3:], float(signs @ values), signs * values

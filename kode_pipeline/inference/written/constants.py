@@ -83,6 +83,11 @@ class Constants:
             )
         return np.where(np.isinf(u), np.sign(u) * 2 * PRIOR_WIDTH, u)
 
+    def typical(self, u: np.ndarray) -> dict[str, float]:
+        """Each constant's value, in a middling experiment if each has its own."""
+        values = self.values(np.median(u[self.entry], axis=0)[self.of_entry])
+        return dict(zip(self.names, values[self.entry[0]].tolist(), strict=True))
+
     def prior(self, u: np.ndarray, strength: float = 1.0) -> tuple[float, np.ndarray]:
         """-2 log density, from its peak; and the precision of the normal with the same gradient.
 

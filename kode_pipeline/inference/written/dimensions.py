@@ -131,7 +131,11 @@ class Dimensions:
 
 def _unit(powers: Mapping[str, float]) -> str:
     above, below = (
-        [name + f"^{abs(power):g}" * bool(abs(power) != 1) for name, power in powers.items() if side * power > 0]
+        [
+            name + f"^{abs(power):g}" * bool(abs(power) != 1)
+            for name, power in powers.items()
+            if side * power > 0
+        ]
         for side in (1, -1)
     )
     under = f"({'·'.join(below)})" if len(below) > 1 else "".join(below)

@@ -1,6 +1,7 @@
 """Written equations with some terms added, and the terms that might be added next."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -31,9 +32,20 @@ class Extension:
         self.targets = [at for at, x in enumerate(binding.variables) if x in binding.scheme.open]
         self._stems: dict[Term, str] = {}
         taken = {*binding.scheme.places, *self.regulators, *binding.constants}
-        self._numbers = (n for n in count(1) if not any(f"{x}{n}{y}" in taken for x in "cKn" for y in ("", "a", "b")))
+        self._numbers = (
+            n
+            for n in count(1)
+            if not any(f"{x}{n}{y}" in taken for x in "cKn" for y in ("", "a", "b"))
+        )
         self.likely = {
-            j: [j, *(k for k, x in enumerate(self.regulators) if x in binding.scheme.reads(binding.rates[j]))]
+            j: [
+                j,
+                *(
+                    k
+                    for k, x in enumerate(self.regulators)
+                    if x in binding.scheme.reads(binding.rates[j])
+                ),
+            ]
             for j in self.targets
         }
         """For each target, the regulators whose products are tried, the likeliest first."""
@@ -68,16 +80,12 @@ class Extension:
             self._stems[term] = f"c{next(self._numbers)}"
         return self._stems[term]
 
-    def rename(self, first: Sequence[Term]) -> dict[str, str]:
-        """Number these terms first. Returns the new name of each constant of theirs."""
-        before = [self.names(term) for term in first]
-        self._stems = dict(zip([*first, *(x for x in self._stems if x not in first)], self._stems.values(), strict=True))
-        after = [self.names(term) for term in first]
-        return {a: b for old, new in zip(before, after, strict=True) for a, b in zip(old, new, strict=True)}
-
-    def names(self, term: Term) -> list[str]:
-        """Of a term's constants."""
-        return [self.stem(term), *(x[0] for x in term.formula(self.regulators, self.stem(term))[1])]
+    def renumbered(self, first: Sequence[Term]) -> "Extension":
+        """A copy whose constants are numbered from these terms on."""
+        other = copy(self)
+        order = dict.fromkeys([*first, *self._stems])
+        other._stems = dict(zip(order, self._stems.values(), strict=True))
+        return other
 
     def values_of(self, candidate: Candidate, coefficient: float) -> dict[str, float]:
         """A term's constants by name."""
@@ -127,7 +135,9 @@ class Choices:
     def __post_init__(self) -> None:
         extension, fit, constants = self.extension, self.fit, self.fit.problem.constants
         self._along, self._factors = extension.along(fit), {}
-        self._written = np.isin(constants.names, extension.problem.constants.names)[constants.of_entry]
+        self._written = np.isin(constants.names, extension.problem.constants.names)[
+            constants.of_entry
+        ]
         precision = constants.prior(fit.point.u)[1]
         # The prior of the written constants, as further rows.
         self._root = np.diag(np.sqrt(precision))[self._written]
@@ -141,16 +151,28 @@ class Choices:
         odds = [extension.log_odds(term) for term in self.terms]
         for target in extension.targets:
             likely = list(dict.fromkeys(extension.likely[target]))[:_LIKELY]
-            others = range(len(extension.regulators)) if len(extension.regulators) <= _LIKELY else likely
-            new = [x for x in extension.library.candidates(target, others) if x.term not in self.terms]
-            own = [extension.log_odds(x.term) - np.log(extension.library.variants(x.term)) for x in new]
+            others = (
+                range(len(extension.regulators)) if len(extension.regulators) <= _LIKELY else likely
+            )
+            new = [
+                x for x in extension.library.candidates(target, others) if x.term not in self.terms
+            ]
+            own = [
+                extension.log_odds(x.term) - np.log(extension.library.variants(x.term)) for x in new
+            ]
             block = self._columns(new)
-            both = self._subsets(np.c_[columns[0], block], odds[: len(present)] + own, self.candidates[: len(present)] + new)
+            both = self._subsets(
+                np.c_[columns[0], block],
+                odds[: len(present)] + own,
+                self.candidates[: len(present)] + new,
+            )
             kept = _shortlist(both, self.start) - len(present)
             self.candidates += [new[at] for at in kept]
             odds, columns = odds + [own[at] for at in kept], [*columns, block[:, kept]]
             best = [each.regulator for at in kept[:10] for each in new[at].term.factors]
-            mine = [x.regulator for term in self.terms if term.target == target for x in term.factors]
+            mine = [
+                x.regulator for term in self.terms if term.target == target for x in term.factors
+            ]
             extension.likely[target] = [target, *mine, *likely[:3], *best]
         self._matrix = np.concatenate(columns, axis=1)
         self.subsets = self._subsets(self._matrix, odds, self.candidates)
@@ -159,7 +181,9 @@ class Choices:
         """Each once, in order."""
         return tuple(sorted({self.candidates[at].term for at in chosen}))
 
-    def values(self, chosen: Chosen, rng: np.random.Generator | None = None) -> tuple[np.ndarray, Mapping[str, float]]:
+    def values(
+        self, chosen: Chosen, rng: np.random.Generator | None = None
+    ) -> tuple[np.ndarray, Mapping[str, float]]:
         """The best coordinates of the written constants with some of the columns, and the added
         terms' constants by name; or, with `rng`, a draw about those."""
         own = list({self.candidates[at].term: at for at in reversed(chosen)}.values())
@@ -170,7 +194,9 @@ class Choices:
         covariance = inverse(design.T @ design + np.diag(hold))
         change = -covariance @ (design.T @ self._residual)
         if rng and len(change):
-            change = rng.multivariate_normal(change, covariance, method="eigh", check_valid="ignore")
+            change = rng.multivariate_normal(
+                change, covariance, method="eigh", check_valid="ignore"
+            )
         named: dict[str, float] = {}
         for at, value in zip(own, change[entries:], strict=True):
             candidate = self.candidates[at]
@@ -184,7 +210,9 @@ class Choices:
             return np.zeros((len(self._nuisance), 0))
         defects = np.empty((nodes, variables, len(candidates)))
         targets = np.array([each.term.target for each in candidates])
-        rates = np.array([x.values(self._along, self._factors) * self.extension.unit(x) for x in candidates])
+        rates = np.array(
+            [x.values(self._along, self._factors) * self.extension.unit(x) for x in candidates]
+        )
         for target in np.unique(targets):
             own = rates[targets == target].T.reshape(nodes, 3, -1)
             defects[..., targets == target] = fit.linear.steps.by_rates[..., target] @ own
@@ -195,7 +223,9 @@ class Choices:
     def _basis(self) -> np.ndarray:
         return np.linalg.qr(self._nuisance)[0]
 
-    def _subsets(self, columns: np.ndarray, odds: Sequence[float], candidates: Sequence[Candidate]) -> Subsets:
+    def _subsets(
+        self, columns: np.ndarray, odds: Sequence[float], candidates: Sequence[Candidate]
+    ) -> Subsets:
         """With the written constants integrated out."""
         columns = columns - self._basis @ (self._basis.T @ columns)
         targets = np.array([each.term.target for each in candidates], int)

@@ -123,7 +123,9 @@ def _with_each_experiments_best(fits: list[Solved]) -> list[Solved]:
     u, variance = first.point.u.copy(), first.noise.variance.copy()
     for at, (entries, own) in enumerate(zip(first.problem.constants.entry, winners, strict=True)):
         u[entries], variance[at] = own.point.u[entries], own.noise.variance[at]
-    start = settle(first.problem, first.point._replace(u=u), first.noise._replace(variance=variance))
+    start = settle(
+        first.problem, first.point._replace(u=u), first.noise._replace(variance=variance)
+    )
     return [with_noise_learned(refined(start))]
 
 

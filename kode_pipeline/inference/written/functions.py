@@ -10,7 +10,7 @@ from itertools import product as pairs
 import numpy as np
 
 from kode_pipeline.inference.written.constants import Constant
-from kode_pipeline.inference.written.problem import Problem
+from kode_pipeline.inference.written.problem import Point, Problem
 from kode_pipeline.inference.written.radau import arguments
 from kode_pipeline.model.language.formulas import (
     NEGATIVE,
@@ -39,8 +39,13 @@ def with_functions(problem: Problem) -> Problem:
         return problem
     definitions = {}
     for count, unknown in enumerate(unknowns):
-        terms = _basis(unknown, _ranges(problem, unknown))
-        size, names = problem.sizes[unknown.name], [f"{label(count)}.{k}" for k in range(len(terms))]
+        sides = {f"{label(count)}:{side}": each for side, each in enumerate(unknown.args)}
+        terms = _basis([symbol(name) for name in sides], ranges(problem, problem.first, unknown))
+        definitions |= sides
+        size, names = (
+            problem.sizes[unknown.name],
+            [f"{label(count)}.{k}" for k in range(len(terms))],
+        )
         definitions[label(count)] = total(
             product(symbol(name), term) for name, (term, _) in zip(names, terms, strict=True)
         )
@@ -51,9 +56,9 @@ def with_functions(problem: Problem) -> Problem:
     return problem.with_scheme(scheme.defining(definitions), weights)
 
 
-def _ranges(problem: Problem, unknown: Formula) -> np.ndarray:
-    """(2, argument) along the first guess. One that is unmeasured is given room."""
-    binding, point, constants = problem.binding, problem.first, problem.constants
+def ranges(problem: Problem, point: Point, unknown: Formula) -> np.ndarray:
+    """(2, argument) at a point. One that does not vary there is given room."""
+    binding, constants = problem.binding, problem.constants
     ones = {each.name: number(problem.sizes[each.name]) for each in binding.scheme.unknowns}
     program = replace(binding, scheme=binding.scheme.substituted(ones)).program(unknown.args)
     values = constants.values(point.u)[constants.entry][point.mesh.experiment]
@@ -64,22 +69,21 @@ def _ranges(problem: Problem, unknown: Formula) -> np.ndarray:
     return np.array([low - room, high + room])
 
 
-def _basis(unknown: Formula, ranges: np.ndarray) -> list[tuple[Formula, int]]:
+def _basis(sides: list[Formula], ends: np.ndarray) -> list[tuple[Formula, int]]:
     """Each term with the number of its width, or -1 for those of the plane."""
-    low, high = ranges
+    low, high = ends
 
     def distance(side: int, share: float, unit: float) -> Formula:
         span = high[side] - low[side]
-        apart = total([unknown.args[side], number(-_short(low[side] + share * span, span))])
+        apart = total([sides[side], number(-_short(low[side] + share * span, span))])
         return apply("/", apart, number(_short(unit * span, span)))
 
-    sides = range(len(low))
-    terms = [(number(1), -1), *((distance(side, 0.5, 0.5), -1) for side in sides)]
+    terms = [(number(1), -1), *((distance(side, 0.5, 0.5), -1) for side in range(len(low)))]
     for width, count in enumerate(_SECTIONS[len(low)]):
         for centre in pairs(np.linspace(0, 1, count), repeat=len(low)):
             squares = (
                 apply("^", distance(side, centre[side], 1.6 / (count - 1)), number(2))
-                for side in sides
+                for side in range(len(low))
             )
             terms.append((product(*(apply("exp", apply(NEGATIVE, x)) for x in squares)), width))
     return terms

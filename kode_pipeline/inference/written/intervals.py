@@ -109,7 +109,9 @@ def draws(mode: Solved, count: int, rng: np.random.Generator) -> np.ndarray:
 def _normal(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     variances, vectors = np.linalg.eigh(covariance)
     half = rng.standard_normal((-(-count // 2), len(variances))) * np.sqrt(variances.clip(0))
-    return np.stack([half, -half], axis=1).reshape(2 * len(half), len(variances))[:count] @ vectors.T
+    return (
+        np.stack([half, -half], axis=1).reshape(2 * len(half), len(variances))[:count] @ vectors.T
+    )
 
 
 def spread_of_paths(fit: Solved, rng: np.random.Generator, count: int = 64) -> np.ndarray:
@@ -118,7 +120,9 @@ def spread_of_paths(fit: Solved, rng: np.random.Generator, count: int = 64) -> n
     linear, weight, entry = fit.linear, fit.misfit.weight, fit.problem.constants.entry
     defects = np.sqrt(fit.process)[..., None] * rng.standard_normal((*fit.process.shape, count))
     errors = rng.standard_normal((*weight.shape, count))
-    change = fit.respond(defects, errors / np.sqrt(np.where(weight > 0, weight, 1))[..., None]).change
+    change = fit.respond(
+        defects, errors / np.sqrt(np.where(weight > 0, weight, 1))[..., None]
+    ).change
     du = _normal(fit.covariance, count, rng).T[entry]
     nodes, experiment = fit.point.mesh.of_sample, fit.problem.cells.experiment
     states = change[nodes] + fit.response.change[nodes, :, 1:] @ du[experiment]

@@ -56,8 +56,13 @@ def complete(extension: Extension, rng: np.random.Generator) -> Completion:
     better = _climbed(extension, _State(state.terms, fit.best), rng, careful=True)
     if better.terms != state.terms:
         state, fit = better, _judged_again(better.fit, state.fit)
+    # The terms keep their order, and so their constants their places.
+    extension, best = extension.renumbered(state.terms), fit.best
+    problem = extension.with_terms(state.terms).with_priors_of(best.problem)
+    fit = fit._replace(best=settle(problem, best.point, best.noise))
     choices = Choices(extension, fit.best, state.terms)
-    return Completion(state.terms, fit, choices, choices.subsets.sample(choices.start, _SWEEPS, rng))
+    visits = choices.subsets.sample(choices.start, _SWEEPS, rng)
+    return Completion(state.terms, fit, choices, visits)
 
 
 def _climbed(
@@ -84,7 +89,9 @@ def _log_posterior(extension: Extension, state: _State) -> float:
     return log_evidence(state.fit) + sum(map(extension.log_odds, state.terms))
 
 
-def _proposals(choices: Choices, seen: set[tuple[Term, ...]], rng: np.random.Generator) -> list[Chosen]:
+def _proposals(
+    choices: Choices, seen: set[tuple[Term, ...]], rng: np.random.Generator
+) -> list[Chosen]:
     subsets, start = choices.subsets, choices.start
     here = subsets.log_posterior(start)
     drawn = {*subsets.sample(start, 40, rng, heat=30.0)}
@@ -93,7 +100,11 @@ def _proposals(choices: Choices, seen: set[tuple[Term, ...]], rng: np.random.Gen
     # Bold changes rest on the linearisation, so small ones get their turn too.
     for group, most in ((drawn, _PROPOSALS // 2), (near, _PROPOSALS + _PROPOSALS // 2)):
         for value, chosen in sorted(((subsets.log_posterior(x), x) for x in group), reverse=True):
-            if len(found) < most and value > here + _HOPELESS and choices.terms_of(chosen) not in seen:
+            if (
+                len(found) < most
+                and value > here + _HOPELESS
+                and choices.terms_of(chosen) not in seen
+            ):
                 found.setdefault(choices.terms_of(chosen), chosen)
     return list(found.values())
 
@@ -111,7 +122,9 @@ def _fitted(choices: Choices, chosen: Chosen) -> _State:
     fits = []
     for start in (u, near)[: 1 + (near != u).any()]:
         with suppress(Unsolvable):
-            fits.append(descend(settle(problem, source.point._replace(u=start), source.noise), _TRIAL))
+            fits.append(
+                descend(settle(problem, source.point._replace(u=start), source.noise), _TRIAL)
+            )
     if not fits:
         raise Unsolvable
     return _State(terms, min(fits, key=ROUGHLY.cost))

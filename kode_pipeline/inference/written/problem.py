@@ -57,7 +57,9 @@ class Problem:
     """A first guess, with the process noise that the search for the optimum allows."""
 
     @classmethod
-    def of(cls, binding: Binding, data: xr.Dataset, smoothed: xr.Dataset, linear: bool) -> "Problem":
+    def of(
+        cls, binding: Binding, data: xr.Dataset, smoothed: xr.Dataset, linear: bool
+    ) -> "Problem":
         """`linear` says that inputs move in lines between the samples."""
         cells, variables = Cells(data), binding.variables
         smooth = pd.DataFrame(to_user_scale(smoothed["fit"].values, cells.transform))
@@ -83,8 +85,8 @@ class Problem:
 
     def with_scheme(self, scheme: Scheme, new: list[Constant]) -> "Problem":
         """Other formulas for the same variables, with some `new` constants."""
-        binding = replace(self.binding, scheme=scheme)
         known = {each.name: each for each in self.constants.each + new}
+        binding = replace(self.binding, scheme=scheme, order=tuple(known))
         constants = Constants([known[x] for x in binding.constants], len(self.cells.experiments))
         first = self.first._replace(u=np.zeros(len(constants)))
         return replace(self, binding=binding, constants=constants, first=first)
@@ -164,7 +166,9 @@ def _sizes_in(binding: Binding, data: xr.Dataset, smooth: pd.DataFrame) -> dict[
     size = size.where(size > 0, 1.0)
     gaps = by_experiment.diff().where(lambda gap: gap > 0)
     rates = smooth.groupby(labels).diff().div(gaps, axis=0)
-    paces = (np.sqrt((rates**2).mean()) / size[binding.measured]).fillna(0).clip(lower=0.1 / duration)
+    paces = (
+        (np.sqrt((rates**2).mean()) / size[binding.measured]).fillna(0).clip(lower=0.1 / duration)
+    )
     usual = float(np.exp(np.log(paces).mean()))
     dosed = doses["amount"].abs().groupby(doses["target"]).mean()
     return {
@@ -188,4 +192,6 @@ def _first_point(
     is_amount = states.min(axis=0) > -states.max(axis=0) / 5
     states = np.where(is_amount, np.maximum(states, floor / 10), states)
     begin = beginnings(mesh, states)[:, None]
-    return Point(np.zeros(entries), mesh, states, begin + POINTS[:, None] * (states[:, None] - begin))
+    return Point(
+        np.zeros(entries), mesh, states, begin + POINTS[:, None] * (states[:, None] - begin)
+    )

@@ -15,7 +15,15 @@ PLAIN, SATURATING, ACTIVATING, REPRESSING = range(4)
 """A factor is x, x/(K + x), or one of Hill's functions, whose n is fitted too."""
 
 # The number of terms that an equation is expected to lack, by the factors that are plain and not.
-_EXPECTED = {(0, 0): 0.1, (1, 0): 0.3, (2, 0): 0.2, (3, 0): 0.05, (0, 1): 0.2, (1, 1): 0.1, (0, 2): 0.02}
+_EXPECTED = {
+    (0, 0): 0.1,
+    (1, 0): 0.3,
+    (2, 0): 0.2,
+    (3, 0): 0.05,
+    (0, 1): 0.2,
+    (1, 1): 0.1,
+    (0, 2): 0.02,
+}
 # Laws are tried with K at these quantiles of their regulator, and this exponent, and then fitted.
 _QUANTILES, FIRST_EXPONENT = (0.15, 0.5, 0.85), 3.0
 
@@ -39,15 +47,21 @@ class Term(NamedTuple):
         plain = sum(each.shape == PLAIN for each in self.factors)
         return plain, len(self.factors) - plain
 
-    def formula(self, regulators: Sequence[str], stem: str) -> tuple[Formula, list[tuple[str, int, int]]]:
+    def formula(
+        self, regulators: Sequence[str], stem: str
+    ) -> tuple[Formula, list[tuple[str, int, int]]]:
         """With the coefficient `stem`; and each further constant's name, factor and place in (K, n)."""
         parts, constants = [symbol(stem)], []
-        for x, count in Counter(each.regulator for each in self.factors if each.shape == PLAIN).items():
+        for x, count in Counter(
+            each.regulator for each in self.factors if each.shape == PLAIN
+        ).items():
             parts.append(_power(symbol(regulators[x]), number(count)))
         for side, (x, shape) in enumerate(self.factors):
             if shape != PLAIN:
                 tail = stem[1:] + "abc"[side] * (self.kind[1] > 1)
-                constants += [(f"K{tail}", side, 0), (f"n{tail}", side, 1)][: 1 + (shape != SATURATING)]
+                constants += [(f"K{tail}", side, 0), (f"n{tail}", side, 1)][
+                    : 1 + (shape != SATURATING)
+                ]
                 exponent = number(1) if shape == SATURATING else symbol(f"n{tail}")
                 half, own = (_power(symbol(name), exponent) for name in (f"K{tail}", regulators[x]))
                 parts.append(apply("/", half if shape == REPRESSING else own, total([half, own])))
@@ -68,7 +82,9 @@ class Candidate(NamedTuple):
             if key not in known:
                 (x, shape), constants = key
                 law = laws.LAWS[laws.REPRESSION if shape == REPRESSING else laws.ACTIVATION]
-                known[key] = regulators[x] if shape == PLAIN else law.value(regulators[x], *constants)
+                known[key] = (
+                    regulators[x] if shape == PLAIN else law.value(regulators[x], *constants)
+                )
             result = result * known[key]
         return result
 

@@ -39,12 +39,16 @@ class Binding:
     measured: list[str]
     """The data's columns, each a variable or a definition."""
     inputs: list[str]
+    order: tuple[str, ...] = ()
+    """Of the constants, if it is not that of reading."""
 
     @cached_property
     def variables(self) -> list[str]:
         """The measured ones in the data's order, then the others."""
         rates = self.scheme.rates
-        return [x for x in self.measured if x in rates] + [x for x in rates if x not in self.measured]
+        return [x for x in self.measured if x in rates] + [
+            x for x in rates if x not in self.measured
+        ]
 
     @cached_property
     def starts(self) -> dict[str, Formula]:
@@ -57,6 +61,8 @@ class Binding:
     @cached_property
     def constants(self) -> list[str]:
         """Those to fit, in the order of reading, and then the starts."""
+        if self.order:
+            return list(self.order)
         scheme = self.scheme
         others = {*self.variables, *self.inputs, *scheme.meanings, TIME}
         found = [x for x in names_in(*scheme.formulas, *self.starts.values()) if x not in others]
@@ -194,7 +200,9 @@ def _with_signs_of_starts(binding: Binding, data: xr.Dataset) -> Binding:
     free = [x for x, start in binding.starts.items() if start.name == x + START]
     if not free:
         return binding
-    plain = replace(binding, scheme=scheme.substituted({x.name: number(1) for x in scheme.unknowns}))
+    plain = replace(
+        binding, scheme=scheme.substituted({x.name: number(1) for x in scheme.unknowns})
+    )
     columns = np.c_[data["value"].values, data["input_value"].values].T
     signed = {
         name

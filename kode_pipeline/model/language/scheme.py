@@ -103,7 +103,9 @@ class Scheme:
         """With further definitions, and all of them in order. A circle raises `CycleError`."""
         own = self.definitions | dict(more)
         uses = {name: [x for x in names_in(formula) if x in own] for name, formula in own.items()}
-        return replace(self, definitions={x: own[x] for x in TopologicalSorter(uses).static_order()})
+        return replace(
+            self, definitions={x: own[x] for x in TopologicalSorter(uses).static_order()}
+        )
 
     def substituted(self, meanings: Mapping[str, Formula]) -> "Scheme":
         """With formulas in place of some constants or unknown functions."""

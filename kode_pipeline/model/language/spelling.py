@@ -70,13 +70,17 @@ def check_declarations(scheme: Scheme, constants: Sequence[str], given: Collecti
     ):
         place, stem = scheme.places[name], name.removesuffix(START)
         if name in variables:
-            raise place.fault(f"{name!r} is a variable. For its start, write {quoted(name)}{START}.")
+            raise place.fault(
+                f"{name!r} is a variable. For its start, write {quoted(name)}{START}."
+            )
         if stem in given:
             raise place.fault(f"{stem!r} is an input, a definition or the time. Remove this line.")
         if name.endswith(START) and name not in used and stem not in variables:
             raise place.fault(f"{stem!r} is no variable. {suggestion(stem, variables)}")
         if not name.endswith(START) and name not in used:
-            raise place.fault(f"no formula has the constant {name!r}. {suggestion(name, constants)}")
+            raise place.fault(
+                f"no formula has the constant {name!r}. {suggestion(name, constants)}"
+            )
         is_set = name in scheme.fixed or (name != stem and stem in scheme.starts)
         if is_set and (name in scheme.guesses or name in scheme.per_experiment):
             raise place.fault(f"{name!r} is both fixed and to be fitted. Keep one of the lines.")
