@@ -29,7 +29,8 @@ def simulate(
         typer.Option(
             metavar="NAME",
             help="Take the first sample, times, inputs, knockouts and doses of this experiment, "
-            "where no other option gives them. Without --start, the first experiment is taken.",
+            "where no other option gives them, and its own factors on rates and scale. "
+            "--start, the first experiment's samples are taken.",
         ),
     ] = None,
     times: Annotated[
@@ -70,6 +71,9 @@ def simulate(
             metavar="P", help="Give a median and a band of this probability, such as 0.9."
         ),
     ] = None,
+    noise: Annotated[
+        bool, typer.Option("--noise", help="Let the band of --level hold a new measurement.")
+    ] = False,
     steady: Annotated[
         bool,
         typer.Option(
@@ -93,11 +97,13 @@ def simulate(
       kode simulate results --steady --clamp lexA=0
     """
     tables.check_destination(output)
-    state, held, doses = pairs(start, "--start"), pairs(clamp, "--clamp"), _doses(dose)
+    given, held, doses = pairs(start, "--start"), pairs(clamp, "--clamp"), _doses(dose)
     stimuli, grid = pairs(inputs, "--input"), time_list(times) if times else None
     timed = {"--times": times, "--input-table": input_table, "--dose": dose, "--level": level}
     for option in (name for name, value in timed.items() if steady and value is not None):
         raise InputError(f"--steady gives one state under constant inputs. Leave out {option}.")
+    if noise and level is None:
+        raise InputError("--noise widens a band. Ask for one too, as in --level 0.9.")
     model_file = results.result(folder, "model.nc")
 
     from kode_pipeline.cli.design import Design, like_experiment
@@ -106,13 +112,13 @@ def simulate(
     from kode_pipeline.posterior.forecasting.steady import steady_state
 
     like = Design({}, [], {}, {}, {})
-    if experiment is not None or not (state or steady):
+    if experiment is not None or not (given or steady):
         like = like_experiment(model_file.parent, experiment, grid[0] if grid else None)
-    model, state = storage.open_dataset(model_file), like.start | state
+    model, state = storage.open_dataset(model_file), like.start | given
     if steady:
         levels, clamps = ({n: x.iloc[-1] for n, x in c.items()} for c in (like.inputs, like.clamp))
         settled = steady_state(
-            model, state, levels | stimuli, clamps | held, not unbounded, nonnegative
+            model, state, levels | stimuli, clamps | held, not unbounded, nonnegative, experiment
         )
         tables.write(settled.to_dataframe().reset_index(), output)
         if output:
@@ -121,6 +127,12 @@ def simulate(
     if not (grid := grid or like.times):
         raise InputError(
             "Give the times, as in --times 0:20:0.5, or an --experiment to take them from."
+        )
+    if like.times and grid[0] != like.times[0] and set(like.start) - set(given):
+        terminal.complain(
+            f"The experiment's first sample is from time {like.times[0]:g}, and is taken as the "
+            f"state at time {grid[0]:g}; its inputs and doses keep their times. To follow the "
+            f"experiment, begin --times with {like.times[0]:g}."
         )
     courses = like.inputs | (_input_table(input_table) if input_table else {}) | stimuli
     request = (
@@ -133,9 +145,10 @@ def simulate(
         not unbounded,
     )
     if level is None:
-        frame: pd.DataFrame = simulation.simulate(model, *request).to_pandas()
+        frame: pd.DataFrame = simulation.simulate(model, *request, experiment).to_pandas()
     else:
-        frame = simulation.forecast(model, *request, level).to_dataframe(["time", "variable"])
+        band = simulation.forecast(model, *request, level, noise, experiment)
+        frame = band.to_dataframe(["time", "variable"])
     tables.write(frame.reset_index(allow_duplicates=True), output)
     if output:
         terminal.say(f"Wrote {model.sizes['target']} variables at {len(grid)} times to {output}.")

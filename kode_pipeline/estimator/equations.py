@@ -36,6 +36,7 @@ class FittedEquations:
         nonnegative: bool = False,
         doses: Any = None,
         bounded: bool = True,
+        experiment: str | None = None,
     ) -> xr.DataArray:
         """Solve the equations, and return the path (time, variable) in the data's units.
 
@@ -50,12 +51,14 @@ class FittedEquations:
             doses: Amounts to add to variables or depots, such as `{"gut": {0: 100, 12: 100}}`,
                 or a table of `time`, `target` and `amount`.
             bounded: Keep the path near the data's range. Turn it off for a system that grows.
+            experiment: One of the data's experiments, whose own factors on rates and scale then
+                apply. Without it, the path is that of a typical one.
         """
         from kode_pipeline.posterior.forecasting.simulation import simulate
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
-        return simulate(model, start, times, inputs, clamp, nonnegative, doses, bounded)
+        return simulate(model, start, times, inputs, clamp, nonnegative, doses, bounded, experiment)
 
     def forecast(
         self,
@@ -69,18 +72,30 @@ class FittedEquations:
         doses: Any = None,
         bounded: bool = True,
         noise: bool = False,
+        experiment: str | None = None,
     ) -> xr.Dataset:
-        """`median`, `lower` and `upper` (time, variable) from all the plausible equations.
+        """`median`, `lower` and `upper` (time, variable) from all the posterior's draws.
 
         The band holds the true value with the probability `level` or, with `noise`, a new
-        measurement. The other arguments are those of `simulate`.
+        measurement. Without an `experiment` it covers a new one. The other arguments are those of
+        `simulate`.
         """
         from kode_pipeline.posterior.forecasting.simulation import forecast
 
         model = self._fitted_model()
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
         return forecast(
-            model, start, times, inputs, clamp, nonnegative, doses, bounded, level, noise
+            model,
+            start,
+            times,
+            inputs,
+            clamp,
+            nonnegative,
+            doses,
+            bounded,
+            level,
+            noise,
+            experiment,
         )
 
     def steady_state(
@@ -113,9 +128,23 @@ class FittedEquations:
         """
         return evaluation.component(self._fitted_model(), target, regulators, grid)
 
-    def equations(self, digits: int = 4) -> str:
-        """The equations as text, with coefficients where the terms are known."""
-        return text.equations(self._fitted_model(), digits)
+    def equations(self, digits: int = 4, *, named: bool = False, format: str = "text") -> str:
+        """The equations as text, with coefficients where the terms are known.
+
+        Args:
+            digits: The significant figures of each number.
+            named: Give the constants names, and their values as guesses. The text can then be
+                edited, and fitted again as `KernelODE(known=text)`.
+            format: `text` or `latex`.
+        """
+        return text.equations(self._fitted_model(), digits, named, format)
+
+    def to_sympy(self, *, named: bool = False) -> dict[str, Any]:
+        """Each variable's rate of change as a SymPy expression, by name and in the data's units.
+
+        With `named`, the constants are the symbols that `parameters_` lists.
+        """
+        return text.to_sympy(self._fitted_model(), named)
 
     def coefficients(self) -> pd.DataFrame:
         """The numbers of `equations` in full: a row for each `target` and `term`."""

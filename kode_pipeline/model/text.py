@@ -1,60 +1,91 @@
-"""The learned equations in words and numbers."""
+"""The printed equations in words and numbers."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from kode_pipeline.errors import InputError
+from kode_pipeline.model import latex
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.model.kernels.components import NONE
-from kode_pipeline.model.kernels.shapes import formulas
-from kode_pipeline.model.laws import LAWS, POWER
+from kode_pipeline.model.language import Scheme, to_text
+from kode_pipeline.model.language import formulas as tree
+from kode_pipeline.model.named import scheme_of
+from kode_pipeline.model.terms import Term, terms_of
 
 _WIDTH = 100
 # The digits of a law's constants in the table of coefficients.
 _IN_FULL = 12
 
 Terms = dict[str, float]
-"""Coefficients by term. The constant's term is `1`."""
+"""Coefficients by term, NaN for an f. The constant's term is `1`."""
 
 
-def equations(model: xr.Dataset, digits: int = 4) -> str:
+def equations(model: xr.Dataset, digits: int = 4, named: bool = False, format: str = "text") -> str:
     """An equation for each variable, with `digits` significant figures.
 
     Known terms have coefficients in the user's units. Any other component prints as f(...).
+    If `named`, constants have names, and the text is in the language of written equations.
     """
-    if not isinstance(digits, int | np.integer) or digits < 1:
-        raise InputError(f"digits must be a whole number of 1 or more, not {digits!r}.")
-    field = VectorField(model)
-    symbols = _symbols(field)
-    lines: list[str] = []
-    unnamed = False
-    for target in range(len(field.variables)):
-        terms, functions = _expand(field, target, symbols, digits)
+    _check(digits, format)
+    if format == "latex":
+        return _latex(scheme_of(model), digits, named)
+    if named or "known" in model.attrs:
+        return to_text(scheme_of(model), digits, named)
+    lines, unnamed = [], False
+    for symbol, terms in _discovered(model, digits).values():
         parts = [_signed(value, term, digits) for term, value in terms.items() if value]
-        parts += [f"+ {function}" for function in functions]
-        lines += _wrapped(f"d {symbols[target]}/dt =", parts or ["0"])
-        unnamed |= bool(functions)
+        lines += _wrapped(f"d {symbol}/dt =", parts or ["0"])
+        unnamed |= bool(np.isnan(list(terms.values())).any())
     if unnamed:
         lines += ["", "Each f is a different function, learned from the data."]
     return "\n".join(lines)
 
 
+def by_target(
+    model: xr.Dataset,
+    targets: Sequence[int],
+    digits: int = 4,
+    named: bool = False,
+    format: str = "text",
+) -> list[str]:
+    """Some variables' whole rates, a line each: in the language of written equations, or LaTeX."""
+    _check(digits, format)
+    scheme = scheme_of(model)
+    rates = {name: scheme.rates[name] for name in map(str, model["target"].values[list(targets)])}
+    values = {} if named else _values(scheme)
+    rates = {name: tree.substitute(rate, values) for name, rate in rates.items()}
+    if format == "latex":
+        functions = _numbered(Scheme(rates))
+        return [
+            latex.equation(*each, digits, functions).replace("&=", "=", 1) for each in rates.items()
+        ]
+    return [f"d {tree.quoted(x)}/dt = {tree.formula_text(rates[x], digits)}" for x in rates]
+
+
 def coefficients(model: xr.Dataset) -> pd.DataFrame:
     """The numbers of `equations` in full: `target`, `term`, `coefficient` (NaN for an f)."""
-    field = VectorField(model)
-    symbols, rows = _symbols(field), []
-    for target, name in enumerate(field.variables):
-        terms, functions = _expand(field, target, symbols, _IN_FULL)
-        rows += [(name, *each) for each in (terms | dict.fromkeys(functions, np.nan)).items()]
+    if "known" in model.attrs:
+        rates = _with_values(scheme_of(model)).rates
+        rows = [(name, *_split(term)) for name in rates for term in tree.terms(rates[name])]
+    else:
+        found = _discovered(model, _IN_FULL)
+        rows = [(name, *each) for name, (_, terms) in found.items() for each in terms.items()]
     return pd.DataFrame(rows, columns=["target", "term", "coefficient"])
 
 
-def _symbols(field: VectorField) -> list[str]:
+def to_sympy(model: xr.Dataset, named: bool = False) -> dict[str, Any]:
+    """Each variable's rate of change, in the user's units."""
+    from kode_pipeline.model.symbolic import expressions
+
+    scheme = scheme_of(model)
+    return expressions(scheme if named else _with_values(scheme))
+
+
+def symbols(field: VectorField) -> list[str]:
     """What stands for each regulator. A name such as `IL-6` is quoted, lest it read as a sum."""
     variables, inputs = (
         [name if name.isidentifier() else repr(name) for name in group]
@@ -65,59 +96,77 @@ def _symbols(field: VectorField) -> list[str]:
     return variables + inputs
 
 
-def _expand(
-    field: VectorField, target: int, symbols: list[str], digits: int
-) -> tuple[Terms, list[str]]:
-    """One equation's known terms, and its other components."""
-    own = field.equations.where(field.equations.target == target)
-    terms: dict[tuple[str, ...], float] = defaultdict(float)
-    terms[()] = own.intercept[0, target]
-    terms[symbols[target],] = -own.decay[0, target]
-    functions = []
-    for term, value in enumerate(own.coefficient):
-        sides = own.regulator[term], own.shape[term], own.constant[term]
-        known, unknown = _factors(field, *sides, digits)
-        factors = [_factor(formula, symbols[k]) for k, formula in known]
-        if unknown:
-            functions.append("*".join([f"f({', '.join(symbols[k] for k in unknown)})", *factors]))
-        else:
-            terms[tuple(factors)] += value
-    ordered = sorted((key for key in terms if terms[key] or not key), key=len)
-    named = {"*".join(key) or "1": float(terms[key]) for key in ordered}
-    return named, list(dict.fromkeys(functions))
+def term_text(term: Term, shown: list[str], digits: int = _IN_FULL) -> str:
+    """Without its coefficient. `shown` are the `symbols`."""
+    function = [f"f({', '.join(shown[k] for k in term.unknown)})"] if term.unknown else []
+    factors = (
+        _factor(each.filled(*(f"{x:.{digits}g}" for x in each[2:])), shown[each.regulator])
+        for each in term.factors
+    )
+    return "*".join([*function, *factors]) or "1"
 
 
-def _factors(
-    field: VectorField,
-    regulators: np.ndarray,
-    shapes: np.ndarray,
-    constants: np.ndarray,
-    digits: int,
-) -> tuple[list[tuple[int, str]], list[int]]:
-    """A term's (regulator, formula in x) for each known factor, and the regulators of its f."""
-    known, unknown, powers = [], [], defaultdict[int, float](float)
-    for k, shape, (half, exponent) in zip(regulators.tolist(), shapes, constants, strict=True):
-        if k == NONE:
-            continue
-        if shape == POWER:
-            powers[k] += exponent
-        elif shape < 0 and (shown := LAWS[shape].shown):
-            known.append((k, _filled(shown, half, exponent, digits)))
-        elif shape < 0:
-            unknown.append(k)
-        elif terms := formulas(field.maps[k]):
-            known.append((k, terms[shape]))
-        else:
-            return [], sorted(set(regulators.tolist()) - {NONE})
-    plain = [(k, _filled("x^{n}", 0, exponent, digits)) for k, exponent in powers.items()]
-    return sorted(plain + known, key=lambda each: each[0]), sorted(set(unknown))
+def _check(digits: int, format: str) -> None:
+    if not isinstance(digits, int | np.integer) or digits < 1:
+        raise InputError(f"digits must be a whole number of 1 or more, not {digits!r}.")
+    if format not in ("text", "latex"):
+        raise InputError(f"The format must be 'text' or 'latex', not {format!r}.")
 
 
-def _filled(law: str, half: float, exponent: float, digits: int) -> str:
-    """A law's formula with its constants, and without powers of 1."""
-    half_text, exponent_text = f"{half:.{digits}g}", f"{exponent:.{digits}g}"
-    law = law.replace("^{n}", "") if exponent_text == "1" else law
-    return law.format(K=half_text, n=exponent_text).replace("- -", "+ ")
+def _discovered(model: xr.Dataset, digits: int) -> dict[str, tuple[str, Terms]]:
+    """For each variable, its symbol and its terms; from format 3 on, for each depot too."""
+    field = VectorField(model)
+    shown, names, result = symbols(field), field.variables + field.inputs, {}
+    for target, own in enumerate(terms_of(field, field.equations)):
+        terms: Terms = {}
+        for term in own:
+            text = term_text(term, shown, digits)
+            terms[text] = terms.get(text, 0) + term.coefficient
+        result[names[target]] = shown[target], terms
+    for k in map(names.index, field.depots if "observation_variance" in model else ()):
+        result[names[k]] = shown[k], {shown[k]: -float(field.uptake[k])}
+    return result
+
+
+def _values(scheme: Scheme) -> dict[str, tree.Formula]:
+    return {name: tree.number(x) for name, x in (scheme.guesses | scheme.fixed).items()}
+
+
+def _with_values(scheme: Scheme) -> Scheme:
+    return scheme.substituted(_values(scheme))
+
+
+def _numbered(scheme: Scheme) -> dict[str, int]:
+    return {each.name: at for at, each in enumerate(scheme.unknowns, 1)}
+
+
+def _latex(scheme: Scheme, digits: int, named: bool) -> str:
+    shown, functions = scheme if named else _with_values(scheme), _numbered(scheme)
+    defined = shown.definitions | (_values(scheme) if named else {})
+    return latex.aligned(
+        [latex.equation(*each, digits, functions) for each in shown.rates.items()]
+        + [latex.definition(*each, digits, functions) for each in defined.items()]
+    )
+
+
+def _split(term: tree.Formula) -> tuple[str, float]:
+    """A written term's text and the product of its leading numbers."""
+
+    def apart(node: tree.Formula) -> tuple[float, tree.Formula]:
+        if node.op == tree.NUMBER:
+            return node.value, tree.number(1)
+        if node.op == "*":
+            (first, left), (second, right) = map(apart, node.args)
+            return first * second, tree.product(left, right)
+        if node.op == "/":
+            value, above = apart(node.args[0])
+            return value, tree.apply("/", above, node.args[1])
+        return 1.0, node
+
+    sign, size = tree.signed(term)
+    value, rest = apart(size)
+    is_function = any(node.op == tree.UNKNOWN for node in tree.walk(rest))
+    return tree.formula_text(rest, _IN_FULL, "f"), np.nan if is_function else sign * value
 
 
 def _factor(formula: str, symbol: str) -> str:
@@ -131,6 +180,8 @@ def _factor(formula: str, symbol: str) -> str:
 
 
 def _signed(value: float, term: str, digits: int) -> str:
+    if np.isnan(value):
+        return f"+ {term}"
     size = f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
     return size if term == "1" else f"{size}*{term}"
 

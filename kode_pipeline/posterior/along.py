@@ -18,6 +18,13 @@ class Along:
     """(sample, regulator) NaN where an experiment never measured a variable."""
     noise: np.ndarray
     """(variable,) the sd of the measurements about them."""
+    stray: np.ndarray | bool = False
+    """(sample, variable) the cells that the fit discounted."""
+
+    @property
+    def believed(self) -> xr.Dataset:
+        """The data without those."""
+        return self.data.assign(value=self.data["value"].where(np.logical_not(self.stray)))
 
     @property
     def fitted(self) -> np.ndarray:
@@ -27,12 +34,21 @@ class Along:
     @property
     def states(self) -> np.ndarray:
         """(regulator, sample) with each regulator's mean where it is unknown."""
-        return np.where(np.isnan(self.values), np.nanmean(self.values, axis=0), self.values).T
+        return _filled(self.values)
 
     @property
     def some_states(self) -> np.ndarray:
-        """(regulator, point) from all over the data, with the regulators' extremes."""
-        states = self.states
-        even = np.linspace(0, states.shape[1] - 1, _MOST_POINTS).astype(int)
-        extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
-        return states[:, np.union1d(even, extremes[:_MOST_POINTS])]
+        """(regulator, point)"""
+        return some_states(self.values)
+
+
+def some_states(values: np.ndarray) -> np.ndarray:
+    """(regulator, point) from all over `Along.values`, with the regulators' extremes."""
+    states = _filled(values)
+    even = np.linspace(0, states.shape[1] - 1, _MOST_POINTS).astype(int)
+    extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
+    return states[:, np.union1d(even, extremes[:_MOST_POINTS])]
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), np.nanmean(values, axis=0), values).T

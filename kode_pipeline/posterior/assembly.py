@@ -3,14 +3,16 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.posterior import oddities
 from kode_pipeline.posterior.along import Along
 from kode_pipeline.posterior.forecasting import calibration, domain
-from kode_pipeline.posterior.forecasting.experiments import experiments
+from kode_pipeline.posterior.forecasting.experiments import experiments, typical_gap
 from kode_pipeline.posterior.forecasting.free_runs import FreeRuns
 from kode_pipeline.posterior.network.diagnostics import clear_sign, sizes_and_collinearity
 from kode_pipeline.posterior.network.layout import EdgeLayout
@@ -22,14 +24,17 @@ def assembled(model: xr.Dataset, posterior: Posterior, along: Along) -> xr.Datas
     """The model with the posterior, and:
 
     sign (target, regulator)                of the printed equations' slopes, for their edges
+    state (sample, regulator)               the smoothed data, the inputs and the depots
     band_*, fade_* (target)                 the `Band`
     reproduced (target)                     whether free runs follow the measurements
     stays_absent (target)                   with what only the equations can tell
 
     It must have what `domain.describe` gives.
     """
-    model = model.assign(posterior.stored())
-    field, data, states = VectorField(model), along.data, along.states
+    model = model.assign(posterior.stored() | {"state": (("sample", "regulator"), along.values)})
+    model = model.assign_coords(experiment=pd.unique(along.data["experiment"].values).astype(str))
+    model.attrs["typical_gap"] = typical_gap(along.data)
+    field, data, states = VectorField(model), along.believed, along.states
     model["sign"] = model["sign"].copy(data=signs(model, field, states))
     if not field.written:
         # Where no experiment lacks a variable, only the equations can tell whether it would arise.
@@ -43,6 +48,7 @@ def assembled(model: xr.Dataset, posterior: Posterior, along: Along) -> xr.Datas
     noise = np.sqrt(np.mean(noise_sd(posterior.noise, variables.T) ** 2, axis=0))
     reproduced = calibration.reproduced(runs, paths[0], noise)
     band = calibration.band(runs, paths[1:], posterior, noise, variables.mean(axis=1))
+    oddities.warn(model)
     _warn_of_misses(np.array(field.variables)[~reproduced])
     return model.assign(band.stored() | {"reproduced": ("target", reproduced)})
 

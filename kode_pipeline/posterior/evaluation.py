@@ -22,6 +22,8 @@ def derivative(model: xr.Dataset, state: Any, inputs: Any = None) -> xr.DataArra
     given = by_name(state, "the state")
     levels = {name: given.pop(name) for name in field.inputs if name in given}
     levels |= by_name(inputs, "the inputs")
+    if field.clock and field.clock not in levels:
+        raise InputError(f"The equations depend on the time. Give {field.clock!r} in the state.")
     check_names(given, field.variables, field.variables, "the state", "a variable")
     check_names(levels, field.inputs, field.inputs, "the inputs", "an input")
     named = given | levels

@@ -64,9 +64,7 @@ def with_edges(
     missing = field.at(states) - field.using(whole).at(states)
     parameters = rest.parameters
     for (at, j), places, columns in _equations(field, rest, states, changed):
-        unit, norms = _normalised(columns)
-        step = np.linalg.solve(unit @ unit.T + _RIDGE * np.eye(len(unit)), unit @ missing[j, at])
-        parameters[places] += step / norms
+        parameters[places] += _least_squares(columns, missing[j, at, :, None])[:, 0]
     return rest.with_parameters(parameters).plus(new)
 
 
@@ -90,6 +88,26 @@ def simplest(field: VectorField, variance: np.ndarray, states: np.ndarray) -> Eq
         parameters[places] = _fewest(columns, rates[j], price, carries)
     result = given.with_parameters(parameters)
     return result.where(result.coefficient != 0)
+
+
+def on_same_terms(field: VectorField, draws: Equations, states: np.ndarray) -> np.ndarray:
+    """(draw, parameter) some draws, projected on the terms that the field's one draw has."""
+    given = field.equations
+    result = np.tile(given.parameters, (len(draws), 1))
+    missing = field.using(draws).at(states) - field.at(states)
+    for (_, j), places, columns in _equations(
+        field, given, states, np.ones_like(given.decay, bool)
+    ):
+        used = result[0, places] != 0
+        result[:, places[used]] += _least_squares(columns[used], missing[j].T).T
+    return result
+
+
+def _least_squares(columns: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """(column, response) for `columns` (column, point) and `responses` (point, response)."""
+    unit, norms = _normalised(columns)
+    gram = unit @ unit.T + _RIDGE * np.eye(len(unit))
+    return np.linalg.solve(gram, unit @ responses) / norms[:, None]
 
 
 def _terms(field: VectorField, equations: Equations, states: np.ndarray) -> np.ndarray:

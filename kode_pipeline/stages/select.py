@@ -16,8 +16,10 @@ from kode_pipeline.posterior.along import Along
 from kode_pipeline.posterior.assembly import assembled, with_components
 from kode_pipeline.posterior.engines import search
 from kode_pipeline.posterior.engines.joint import from_joint
+from kode_pipeline.posterior.engines.written import model_of
 from kode_pipeline.posterior.forecasting import domain
 from kode_pipeline.posterior.network.layout import EdgeLayout
+from kode_pipeline.posterior.oddities import stray_cells
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
@@ -38,6 +40,7 @@ def select(
     seed: int = 0,
     joint: xr.Dataset | None = None,
     prior: xr.Dataset | None = None,
+    written: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The model, on the modelling scale.
 
@@ -55,6 +58,8 @@ def select(
 
     It also holds the gram stage's `MAP_FIELDS` and `uptake`, and what `assembly.assembled` adds.
     """
+    if written is not None:
+        return model_of(written, data)
     problems, layout = Problems(data, smoothed, gram), EdgeLayout(gram)
     network = choose_edges(smoothed, gram, estimates, settings, joint, prior)
     found = _found(estimates)
@@ -84,7 +89,10 @@ def select(
             "plugins": json.dumps(plugins),
         },
     )
-    along = Along(data, regulator_values(data, smoothed, gram), smoothed["noise"].values)
+    stray = np.asarray(smoothed.get("stray", np.zeros(data["value"].shape)))
+    values = regulator_values(data, smoothed, gram)
+    along = Along(data, values, smoothed["noise"].values, stray > 0.5)
+    model = model.assign(stray_cells(data, stray, along.fitted))
     model = model.assign(domain.describe(along, VectorField(model)))
     # A lone variable has no edges, and so no probabilities but those of its supports.
     odds = model["probability"].values, estimates["support_log_posterior"].values

@@ -1,13 +1,20 @@
-"""The median and the band of the plausible equations' paths."""
+"""The median and the band of the draws' paths."""
 
-from dataclasses import dataclass, fields
+import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.scenario import Scenario
+from kode_pipeline.posterior.posterior import noise_sd, stored_noise
+
+# A forecast says that it fades once that has moved a variable by this share of its range.
+_NOTICED = 0.02
+_BAND, _FADING = ("band_sd", "band_time", "band_noise"), ("fade_rate", "fade_mean")
 
 
 @dataclass(frozen=True)
@@ -22,20 +29,26 @@ class Band:
     sd: np.ndarray
     time: np.ndarray
     noise: np.ndarray
-    """The sd of a measurement."""
+    """The sd of a measurement, over all levels."""
+    by_level: np.ndarray | None = None
+    """(3, target) the same as `Posterior.noise`, where that is known."""
+    fading: np.ndarray | None = None
+    """(2, target) the rate at which the median fades to a mean, and that mean."""
 
     @classmethod
     def of(cls, model: xr.Dataset) -> "Band":
         """A model of format 1 knows only the size of its regression's errors."""
         if "band_sd" in model:
-            return cls(*(model[f"band_{each.name}"].values for each in fields(cls)))
+            fading = np.array([model[name] for name in _FADING]) if _FADING[0] in model else None
+            return cls(*(model[name].values for name in _BAND), stored_noise(model), fading)
         ones = np.ones(model.sizes["target"])
         sd = np.asarray(model.get("noise_sd", 0 * ones))
         return cls(sd, np.finfo(float).eps * ones, sd)
 
     def stored(self) -> dict[str, tuple[str, np.ndarray]]:
         """The variables of a model's Dataset."""
-        return {f"band_{each.name}": ("target", getattr(self, each.name)) for each in fields(self)}
+        arrays = [self.sd, self.time, self.noise, *(() if self.fading is None else self.fading)]
+        return {name: ("target", x) for name, x in zip(_BAND + _FADING, arrays, strict=False)}
 
     def around(
         self,
@@ -48,12 +61,61 @@ class Band:
     ) -> np.ndarray:
         """(3, time, variable) the median, lower and upper end, of paths (draw, time, regulator)."""
         median, spread = middle_and_spread(paths[..., : len(self.sd)], weight)
+        return self.about(median, spread, scenario, bounds, level, noise)
+
+    def about(
+        self,
+        middle: np.ndarray,
+        spread: np.ndarray,
+        scenario: Scenario,
+        bounds: Bounds,
+        level: float = 0.9,
+        noise: bool = False,
+    ) -> np.ndarray:
+        """The same from the paths' `middle_and_spread` (time, variable)."""
         elapsed = (scenario.times - scenario.times[0])[:, None]
-        variance = spread**2 - self.sd**2 * np.expm1(-elapsed / self.time)
-        certain = scenario.given(len(self.sd)) | (bounds.absent & (median == 0).all(axis=0))
-        half = ndtri((1 + level) / 2) * np.sqrt(variance * ~certain + noise * self.noise**2)
+        certain = scenario.given(len(self.sd)) | (bounds.absent & (middle == 0).all(axis=0))
+        median = np.where(certain, middle, faded(middle, elapsed, self.fading))
+        variance = (spread**2 - self.sd**2 * np.expm1(-elapsed / self.time)) * ~certain
+        if noise:
+            variance += (
+                self.noise if self.by_level is None else noise_sd(self.by_level, median)
+            ) ** 2
+        half = ndtri((1 + level) / 2) * np.sqrt(variance)
         least = -np.inf if noise else np.minimum(bounds.lowest, median)
         return np.array([median, np.maximum(median - half, least), median + half])
+
+    @staticmethod
+    def of_definitions(
+        model: xr.Dataset, middle: np.ndarray, spread: np.ndarray, level: float, noise: bool
+    ) -> np.ndarray:
+        """(3, time, definition) for what written equations define, in the user's units."""
+        if noise and "definition_variance" in model:
+            spread = np.hypot(spread, noise_sd(model["definition_variance"].values, middle))
+        return middle + np.multiply.outer([0, -1, 1], ndtri((1 + level) / 2) * spread)
+
+    @staticmethod
+    def warn_of_fading(
+        middle: np.ndarray, median: np.ndarray, times: np.ndarray, names: list[str], bounds: Bounds
+    ) -> None:
+        """Say where the `median` (time, variable) has left the draws' `middle`."""
+        if (moved := np.abs(median - middle) > _NOTICED * bounds.span).any():
+            warnings.warn(
+                f"From time {times[moved.any(axis=1)][0]:g}, the forecast of "
+                f"{listing(np.array(names)[moved.any(axis=0)])} fades towards the data's mean, as "
+                "the equations did not follow the data for so long. To see them alone, use "
+                "bounded=False (--unbounded).",
+                KodeWarning,
+                stacklevel=4,
+            )
+
+
+def faded(path: np.ndarray, elapsed: np.ndarray, fading: np.ndarray | None) -> np.ndarray:
+    """A path (time, variable) after `elapsed` (time, 1), given `Band.fading`."""
+    if fading is None:
+        return path
+    rate, mean = fading
+    return path + (path - mean) * np.expm1(-rate * elapsed)
 
 
 def middle_and_spread(paths: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,16 +30,18 @@ def describe(along: Along, field: VectorField) -> dict[str, tuple[str, np.ndarra
     baseline (regulator)                    the unperturbed system, in the user's units
     zero_level (target)                     where a knockout holds a variable on the log scale
     """
-    data, courses = along.data, experiments(along.data, field, along.fitted)
+    data = along.believed
+    courses = experiments(data, field, along.fitted)
     logs, values = data.attrs["transform"] == "log", modelled_values(data)
-    positive = _never_negative(values, along.noise) & (not logs)
+    known = np.where(np.isnan(values).all(axis=0), along.fitted, values)
+    positive = _never_negative(known, along.noise) & (not logs)
     lacked, arose = _from_zero(courses, np.fmax.reduce(values))
     measured = np.pad(values, ((0, 0), (0, len(field.inputs))), constant_values=np.nan)
     result = {
         "never_negative": ("target", positive),
         "stays_absent": ("target", positive & lacked & ~arose),
         "arises": ("target", arose),
-        "baseline": ("regulator", _baseline(data, along.fitted)),
+        "baseline": ("regulator", _baseline(data, along.fitted, field)),
         "least": ("regulator", np.fmin(field.lower, np.fmin.reduce(measured))),
         "most": ("regulator", np.fmax(field.upper, np.fmax.reduce(measured))),
     }
@@ -86,13 +88,13 @@ def _at_own_zero(field: VectorField, points: np.ndarray) -> np.ndarray:
     return rates
 
 
-def _baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:
+def _baseline(data: xr.Dataset, states: np.ndarray, field: VectorField) -> np.ndarray:
     """(regulator,) the unperturbed system in the user's units, from `states` (sample, variable).
 
     An input is off, if it ever is, or else at its median. The variables are at their mean over the
     steady states or first samples to which least was done.
     """
-    inputs = data["input_value"].values
+    inputs = data["input_value"].sel(input=field.stimuli).values
     levels = np.where((inputs == 0).any(axis=0), 0, np.median(inputs, axis=0))
     labels, steady = data["experiment"].values, interventions.steady(data)
     first = np.r_[True, labels[1:] != labels[:-1]]
@@ -103,5 +105,5 @@ def _baseline(data: xr.Dataset, states: np.ndarray) -> np.ndarray:
     known = np.isfinite(chosen)
     mean = np.where(known, chosen, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     mean = np.where(known.any(axis=0), mean, np.nanmean(states, axis=0))
-    depots = np.zeros(len(interventions.depots(data)))
+    depots = np.zeros(len(field.inputs) - len(levels))
     return np.r_[to_user_scale(mean, data.attrs["transform"]), levels, depots]

@@ -31,6 +31,25 @@ class Experiment:
         return Experiment(self.name, scenario, self.measured[rows], self.state[rows])
 
 
+def typical_gap(data: xr.Dataset) -> float:
+    """The median time between samples; infinite if there are only steady states."""
+    timed = interventions.without_steady(data) if not interventions.steady(data).all() else None
+    if timed is None:
+        return np.inf
+    gaps, labels = np.diff(timed["time"].values), timed["experiment"].values
+    gaps = gaps[(labels[1:] == labels[:-1]) & (gaps > 0)]
+    return float(np.median(gaps)) if len(gaps) else np.inf
+
+
+def aligned(data: xr.Dataset, field: VectorField) -> xr.Dataset:
+    """The data with just the field's variables, as written equations may have others."""
+    if names(data, "variable") == field.variables:
+        return data
+    return data.reindex(
+        variable=field.variables, fill_value={"knockout": False, "perturbed": False}
+    )
+
+
 def experiments(
     data: xr.Dataset, field: VectorField, states: np.ndarray | None = None
 ) -> list[Experiment]:
@@ -39,6 +58,7 @@ def experiments(
     `states` (sample, variable) are the smoothed values; by default the measurements are joined by
     lines. A variable that an experiment never measured is taken at its mean.
     """
+    data = aligned(data, field)
     timed = ~interventions.steady(data)
     if not timed.any():
         return []
@@ -68,6 +88,7 @@ def experiments(
         courses = {
             place[key]: Course(times, level[own], field.linear_inputs)
             for key, level in levels.items()
+            if key in place
         }
         for k in np.flatnonzero(overridden[own].any(axis=0)).tolist():
             courses[k] = Course(times, np.where(overridden[own, k], filled[:, k], np.nan), True)
@@ -84,11 +105,11 @@ def steady_experiments(
     data: xr.Dataset, field: VectorField, start: np.ndarray, duration: float
 ) -> list[Experiment]:
     """Every steady state, as the end of a run of some `duration` from `start` (variable,)."""
-    rows = np.flatnonzero(interventions.steady(data))
+    data, rows = aligned(data, field), np.flatnonzero(interventions.steady(data))
     values, overridden = modelled_values(data)[rows], interventions.overridden(data)[rows]
     held = np.where(interventions.knockouts(data)[rows], interventions.zero_level(data), values)
     times, result = np.array([0, duration]), []
-    for at, levels in enumerate(data["input_value"].values[rows]):
+    for at, levels in enumerate(data["input_value"].sel(input=field.stimuli).values[rows]):
         fixed = np.flatnonzero(overridden[at])
         given = dict(enumerate(levels, len(start))) | {k: held[at, k] for k in fixed.tolist()}
         courses = {k: Course.constant(x) for k, x in given.items() if np.isfinite(x)}

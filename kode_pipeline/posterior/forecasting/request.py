@@ -22,11 +22,13 @@ from kode_pipeline.posterior.forecasting.arguments import (
     rising_times,
 )
 from kode_pipeline.posterior.forecasting.stimuli import course, dose_list, input_courses
+from kode_pipeline.posterior.variation import Variation
 
 # A path is outside the data once it is this share of their range beyond them.
 _OUTSIDE = 0.1
 # A path is also looked at in this many even steps, lest it meet a bound between two times.
 _LOOKS = 50
+_MOST_VALUES = 20_000_000
 
 
 class Request:
@@ -43,14 +45,26 @@ class Request:
         doses: Any = None,
         bounded: bool = True,
         field: VectorField | None = None,
+        experiment: Any = None,
     ) -> None:
-        self.field = field = field or VectorField(model)
+        field = field or VectorField(model)
+        self.variation = Variation(model, field.equations)
+        self.experiment = self.variation.check(experiment)
+        if self.experiment is not None:
+            field = field.using(self.variation.own(field.equations, self.experiment))
+        self.field, self._scale = field, self.variation.scale(self.experiment)
         self.bounds, self._nonnegative = Bounds.of(model, bounded, nonnegative), nonnegative
         self.times = rising_times(times, "the times")
+        if len(self.times) * len(field.lower) > _MOST_VALUES:
+            raise InputError(
+                f"{len(self.times):,} times of {len(field.variables):,} variables are too many "
+                f"values. Ask for at most {_MOST_VALUES // len(field.lower):,} times."
+            )
         place = {name: k for k, name in enumerate(field.variables + field.inputs)}
         clamps = _clamps(field, clamp, self.times)
         self._clamped = {place[name]: each.line(self.times)[0] for name, each in clamps.items()}
-        self._start = _first_state(field, start, {n: self._clamped[place[n]][0] for n in clamps})
+        held = {name: self._clamped[place[name]][0] for name in clamps}
+        self._start = _first_state(field, _usual_start(model, self.experiment), start, held)
         for k in np.flatnonzero(nonnegative & (self._start < 0)):
             raise InputError(
                 f"{field.variables[k]!r} starts at {self._start[k]:g}, but is to stay "
@@ -62,7 +76,7 @@ class Request:
             if name in clamps and "zero_level" in model:
                 zero = to_user_scale(model["zero_level"].values[place[name]], field.transform)
                 values = np.where(values == 0, zero, values)
-            return modelled(values, name, field.transform)
+            return modelled(values / self._scale[place[name]], name, field.transform)
 
         first = np.array(list(map(on_scale, self._start, field.variables)))
         named = input_courses(inputs, field.stimuli, self.times, field.linear_inputs)
@@ -84,16 +98,33 @@ class Request:
             )
         return paths.by_scenario()[0]
 
-    def shown(self, path: np.ndarray, exact: bool = True) -> xr.DataArray:
-        """A path (time, regulator) at the times asked for, in the user's units."""
-        rows = np.searchsorted(self.scenario.times, self.times)
-        values = to_user_scale(path[rows, : len(self._start)], self.field.transform)
+    def defined(self, field: VectorField, paths: np.ndarray) -> np.ndarray:
+        """(draw, time, definition) of written equations along the field's paths."""
+        if not (field.written and field.written.definitions):
+            return paths[..., :0]
+        values = self.bounds.seen(paths.reshape(-1, paths.shape[2]).T).reshape(-1, *paths.shape[:2])
+        return np.moveaxis(field.written.defined(values, field.equations.written), 0, -1)
+
+    def shown(
+        self, path: np.ndarray, defined: np.ndarray | None = None, exact: bool = True
+    ) -> xr.DataArray:
+        """A path (time, regulator) at the times asked for, in the user's units.
+
+        What is `defined` (time, definition) along it follows the variables.
+        """
+        rows, labels = np.searchsorted(self.scenario.times, self.times), self.field.variables
+        values = to_user_scale(path[rows, : len(labels)], self.field.transform) * self._scale
         if exact:
             # The way to the modelling scale and back leaves rounding errors in what the user gave.
             values[self.times == self.times[0]] = self._start
         for k, level in self._clamped.items() if exact else ():
             values[:, k] = level
-        return xr.DataArray(values, {"time": self.times, "variable": self.field.variables})
+        if self.field.written and defined is not None:
+            values, labels = (
+                np.c_[values, defined[rows]],
+                [*labels, *self.field.written.definitions],
+            )
+        return xr.DataArray(values, {"time": self.times, "variable": labels})
 
     def warn(self, path: np.ndarray, times: np.ndarray | None = None) -> bool:
         """Say where a path (time, regulator) leaves the data. Returns whether a bound held it."""
@@ -107,6 +138,7 @@ class Request:
         field = self.field
         margin = _OUTSIDE * (field.upper - field.lower)
         outside = (path < field.lower - margin) | (path > field.upper + margin)
+        outside[:, -1] &= not field.clock
         if not outside.any():
             return ""
         regulators = np.array(field.variables + field.inputs)
@@ -181,9 +213,23 @@ def _clamps(field: VectorField, clamp: Any, times: np.ndarray) -> dict[str, Cour
     }
 
 
-def _first_state(field: VectorField, start: Any, held: dict[str, float]) -> np.ndarray:
+def _usual_start(model: xr.Dataset, experiment: str | None) -> dict[str, float]:
+    """What written equations say of the start, or have fitted for unmeasured variables."""
+    if "start" not in model:
+        return {}
+    own = experiment is not None and "experiment_start" in model
+    values = model["experiment_start"].sel(experiment=experiment) if own else model["start"]
+    return values.to_series().dropna().to_dict()
+
+
+def _first_state(
+    field: VectorField, usual: dict[str, float], start: Any, held: dict[str, float]
+) -> np.ndarray:
     """(variable,) in the user's units."""
-    given = by_name(start, "the start")
+    given = usual | by_name(start, "the start")
+    # A row of the data may hold a measured definition, which follows from the variables.
+    for name in field.written.definitions if field.written else ():
+        given.pop(name, None)
     for name in set(given) & set(field.inputs):
         kind, place = ("a depot", "doses") if name in field.depots else ("an input", "inputs")
         raise InputError(f"{name!r} is {kind}: give it in the {place}, not in the start.")

@@ -27,8 +27,9 @@ def steady_state(
     clamp: Any = None,
     bounded: bool = True,
     nonnegative: bool = False,
+    experiment: Any = None,
 ) -> xr.DataArray:
-    """The state (variable) that the best equations approach, in the user's units.
+    """The state (variable) that the printed equations approach, in the user's units.
 
     What `start` and `inputs` leave out is taken from the unperturbed data. If the equations do not
     settle, the result is their mean over a long time, and its attribute `settled` is false.
@@ -47,8 +48,9 @@ def steady_state(
         nonnegative,
         bounded=bounded,
         field=field,
+        experiment=experiment,
     )
-    span = request.bounds.span
+    field, span = request.field, request.bounds.span
     state, length = request.scenario.start, time_scale(field)
     swing = np.full(len(span), np.inf)
     for _ in range(_MOST_ROUNDS):

@@ -49,7 +49,8 @@ def edges(model: xr.Dataset) -> pd.DataFrame:
 def components(model: xr.Dataset) -> pd.DataFrame:
     """A row for each main effect and pair in the equations; `partner` is empty in a main effect.
 
-    `weight` is θ, if the refit has the component. `size` is the sd of the component's share of
+    A product of three has two partners, as in `b × c`. `weight` is θ,
+    if the refit has the component. `size` is the sd of the component's share of
     dx/dt along the data.
     """
     if "component_size" in model:
@@ -60,11 +61,15 @@ def components(model: xr.Dataset) -> pd.DataFrame:
         target, weight = np.indices(size.shape)[0], model["weight"].values[..., 0]
     real = member[..., 0] != NONE
     regulators = np.append(_labels(model, "regulator"), "")
+    partner = regulators[member[real][:, 1]]
+    if "component_third" in model:
+        third = regulators[model["component_third"].values[real]]
+        partner = np.where(third == "", partner, partner + " × " + third)
     table = pd.DataFrame(
         {
             "target": _labels(model, "target")[target[real]],
             "regulator": regulators[member[real][:, 0]],
-            "partner": regulators[member[real][:, 1]],
+            "partner": partner,
             "weight": weight[real],
             "size": size[real],
             "collinearity": collinearity[real],
