@@ -34,7 +34,7 @@ class Along:
     @property
     def states(self) -> np.ndarray:
         """(regulator, sample) with each regulator's mean where it is unknown."""
-        return _filled(self.values)
+        return filled(self.values)
 
     @property
     def some_states(self) -> np.ndarray:
@@ -44,11 +44,12 @@ class Along:
 
 def some_states(values: np.ndarray) -> np.ndarray:
     """(regulator, point) from all over `Along.values`, with the regulators' extremes."""
-    states = _filled(values)
+    states = filled(values)
     even = np.linspace(0, states.shape[1] - 1, _MOST_POINTS).astype(int)
     extremes = np.union1d(states.argmin(axis=1), states.argmax(axis=1))
     return states[:, np.union1d(even, extremes[:_MOST_POINTS])]
 
 
-def _filled(values: np.ndarray) -> np.ndarray:
+def filled(values: np.ndarray) -> np.ndarray:
+    """(point, regulator) → (regulator, point), with each one's mean where it is unknown."""
     return np.where(np.isnan(values), np.nanmean(values, axis=0), values).T

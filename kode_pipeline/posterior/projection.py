@@ -11,7 +11,6 @@ import numpy as np
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE
-from kode_pipeline.model.kernels.shapes import formulas
 
 # Terms that the data can hardly tell apart keep their coefficients, and do not cancel in huge ones.
 _RIDGE = 1e-6
@@ -68,28 +67,6 @@ def with_edges(
     return rest.with_parameters(parameters).plus(new)
 
 
-def simplest(field: VectorField, variance: np.ndarray, states: np.ndarray) -> Equations:
-    """The field's one draw, projected on the terms that matter beside its uncertainty.
-
-    Its rates have the mean `variance` (target,) at the `states` (regulator, point). Each of an
-    equation's p terms accounts for a p-th of that, and by Akaike's rule it stays if the rate would
-    otherwise move by twice as much. Every regulator keeps a term, and a function without a formula
-    all of its parts.
-    """
-    given, rates = field.equations, field(states)
-    has_formula = np.array([*(bool(formulas(each)) for each in field.maps), True])
-    fixed = np.r_[np.zeros(2 * given.decay.size, bool), ~has_formula[given.regulator].all(axis=1)]
-    parameters = given.parameters
-    for (_, j), places, columns in _equations(field, given, states, variance[None] > 0):
-        regulators = given.regulator[places[2:] - 2 * given.decay.size]
-        parents = np.setdiff1d(regulators, [j, NONE])
-        carries = np.pad((regulators[..., None] == parents).any(axis=1), ((2, 0), (0, 0)))
-        price = np.where(fixed[places], 0, 2 * variance[j] * states.shape[1] / len(places))
-        parameters[places] = _fewest(columns, rates[j], price, carries)
-    result = given.with_parameters(parameters)
-    return result.where(result.coefficient != 0)
-
-
 def on_same_terms(field: VectorField, draws: Equations, states: np.ndarray) -> np.ndarray:
     """(draw, parameter) some draws, projected on the terms that the field's one draw has."""
     given = field.equations
@@ -105,7 +82,9 @@ def on_same_terms(field: VectorField, draws: Equations, states: np.ndarray) -> n
 
 def _least_squares(columns: np.ndarray, responses: np.ndarray) -> np.ndarray:
     """(column, response) for `columns` (column, point) and `responses` (point, response)."""
-    unit, norms = _normalised(columns)
+    norms = np.linalg.norm(columns, axis=1)
+    norms[norms == 0] = 1
+    unit = columns / norms[:, None]
     gram = unit @ unit.T + _RIDGE * np.eye(len(unit))
     return np.linalg.solve(gram, unit @ responses) / norms[:, None]
 
@@ -128,33 +107,3 @@ def _equations(
         first = draw * chosen.shape[1] + target
         places = np.r_[first, size + first, 2 * size + own]
         yield (draw, target), places, np.vstack([ones, -states[target], terms[own]])
-
-
-def _normalised(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    norms = np.linalg.norm(columns, axis=1)
-    norms[norms == 0] = 1
-    return columns / norms[:, None], norms
-
-
-def _fewest(
-    columns: np.ndarray, response: np.ndarray, price: np.ndarray, carries: np.ndarray
-) -> np.ndarray:
-    """Least squares on `columns` (column, point) by backward elimination.
-
-    A column stays if it lowers the sum of squares by its `price`, or is the last that `carries`
-    (column, regulator) some regulator.
-    """
-    unit, norms = _normalised(columns)
-    inverse = np.linalg.inv(unit @ unit.T + _RIDGE * np.eye(len(unit)))
-    solution, kept = inverse @ (unit @ response), np.ones(len(unit), bool)
-    carriers = carries.sum(axis=0)
-    while len(spare := np.flatnonzero(kept & (price > 0) & ~(carries @ (carriers == 1)))):
-        worth = solution[spare] ** 2 / inverse[spare, spare] / price[spare]
-        if worth.min() > 1:
-            break
-        k = spare[worth.argmin()]
-        along = inverse[k] / inverse[k, k]
-        solution -= along * solution[k]
-        inverse -= np.outer(along, inverse[k])
-        kept[k], carriers = False, carriers - carries[k]
-    return kept * solution / norms

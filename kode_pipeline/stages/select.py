@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.inference.regression.rows import Noise
 from kode_pipeline.model.equations import Equations
@@ -20,6 +21,7 @@ from kode_pipeline.posterior.engines.written import model_of
 from kode_pipeline.posterior.forecasting import domain
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.posterior.oddities import stray_cells
+from kode_pipeline.posterior.posterior import Posterior, constant_noise
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
@@ -27,6 +29,7 @@ from kode_pipeline.stages.gram import regulator_values
 from kode_pipeline.stages.joint import drawn_equations, ran
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import by_target
+from kode_pipeline.stages.smooth import timeline_of
 from kode_pipeline.version import __version__
 
 
@@ -100,10 +103,23 @@ def select(
     if ran(joint):
         model, posterior = from_joint(model, along, joint, drawn_equations(joint), seed)
     else:
-        posterior = search.posterior(model, along, problems, found, seed, n_jobs)
+        printed = search.printed(model, problems, _at_nodes(data, smoothed, gram), n_jobs)
+        draws = search.drawn(model, problems, found, seed, n_jobs)
+        posterior = Posterior(printed, draws, constant_noise(along.noise))
     if own_estimate:
         return assembled(model, replace(posterior, printed=Equations.of(model)), along)
     return with_components(assembled(model, posterior, along), along)
+
+
+def _at_nodes(data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset) -> np.ndarray:
+    """(node, regulator)"""
+    timeline, linear = timeline_of(smoothed), gram.attrs["input_interpolation"] == "linear"
+    inputs = timeline.at_nodes(data["input_value"].values[timeline.first_sample], linear)
+    depots = [
+        doses.schedule(data, name).at_nodes(timeline, float(gram["uptake"].sel(regulator=name)))
+        for name in interventions.depots(data)
+    ]
+    return np.column_stack([smoothed["state"].values, inputs, *depots])
 
 
 def _found(estimates: xr.Dataset) -> list[search.Found]:

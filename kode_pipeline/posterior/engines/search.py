@@ -12,15 +12,18 @@ from kode_pipeline.inference.regression import draws
 from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.refit import refit_by_evidence, refit_by_ridge
 from kode_pipeline.inference.regression.rows import Noise, Regression, Series
+from kode_pipeline.inference.regression.stepwise import stepwise
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.kernels.components import NONE, NodeFeatures, main_effects
+from kode_pipeline.model.kernels.shapes import formulas
+from kode_pipeline.model.kernels.stored import feature_maps
+from kode_pipeline.model.products import Products
 from kode_pipeline.parallel import map_targets
-from kode_pipeline.posterior.along import Along
+from kode_pipeline.posterior.along import filled
 from kode_pipeline.posterior.network.diagnostics import sizes_and_collinearity
 from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
-from kode_pipeline.posterior.posterior import Posterior, constant_noise
-from kode_pipeline.posterior.projection import agreeing, simplest
+from kode_pipeline.posterior.projection import agreeing
 
 # There are so many draws; a large system has fewer, to stay within so many equations.
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_EQUATIONS = 24, 4, 1200
@@ -113,26 +116,56 @@ def refitted(
     }
 
 
-def posterior(
-    model: xr.Dataset,
-    along: Along,
-    problems: Regressions,
-    found: Sequence[Found],
-    seed: int,
-    n_jobs: int | None,
-) -> Posterior:
-    """From a model that holds the network and every target's `refitted` regression."""
-    field, states = VectorField(model), along.some_states
-    plausible = _drawn(model, field, problems, found, seed, n_jobs)
-    rates = (field.using(plausible.take([at]))(states) for at in range(len(plausible)))
-    refit = field(states)
-    variance = np.mean([np.mean((each - refit) ** 2, axis=1) for each in rates], axis=0)
-    return Posterior(simplest(field, variance, states), plausible, constant_noise(along.noise))
+def printed(
+    model: xr.Dataset, problems: Regressions, at_nodes: np.ndarray, n_jobs: int | None
+) -> Equations:
+    """The `refitted` regressions of a model with their most probable terms, by Schwarz's rule.
+
+    Multiplied out, a regression has every shape of its regulators. Fewer of them are fitted to its
+    fitted values, and not to the data, so that they inherit its shrinkage. A function without a
+    formula stays whole. `at_nodes` (node, regulator) are the smoothed values.
+    """
+    field = VectorField(model)
+    whole, states = field.equations, filled(at_nodes)
+    count, by_target, given = len(field.variables), whole.by_target(), whole.parameters
+    no_formula = np.array([*(not formulas(each) for each in field.maps), False])
+    noises, noise_sd = model["noise"].values, model["noise_sd"].values
+
+    def of_target(j: int) -> tuple[np.ndarray, np.ndarray]:
+        series, own = problems.series(j), whole.where(by_target[j])
+        places = np.r_[j, count + j, 2 * count + by_target[j]]
+        if not series.can_be_fitted:
+            return places, given[places]
+        products = Products(own, field.maps, field.rank)
+        terms = products(states[products.used, None])[products.column]
+        regression = Regression(series, Noise(*noises[j]))
+        columns = regression.columns(np.vstack([np.ones_like(states[j]), -states[j], terms]))
+        # With a free decay, no rate at all would explain every steady state.
+        free = ~np.r_[False, len(series.steady) > 0, no_formula[own.regulator].any(axis=1)]
+        parents = np.setdiff1d(
+            own.regulator[free[2:]], [j, NONE, *own.regulator[~free[2:]].ravel()]
+        )
+        carries = np.pad((own.regulator[..., None] == parents).any(axis=1), ((2, 0), (0, 0)))
+        plain = np.r_[True, True, (own.shape == 0).all(axis=1)]
+        result = given[places]
+        result[free] = stepwise(
+            columns[free],
+            result[free] @ columns[free],
+            noise_sd[j] ** 2 * np.log(columns.shape[1]) * np.ones(free.sum()),
+            plain[free],
+            carries[free],
+        )
+        return places, result
+
+    parameters = given.copy()
+    for places, values in map_targets(of_target, range(count), n_jobs):
+        parameters[places] = values
+    result = whole.with_parameters(parameters)
+    return result.where(result.coefficient != 0)
 
 
-def _drawn(
+def drawn(
     model: xr.Dataset,
-    field: VectorField,
     problems: Regressions,
     found: Sequence[Found],
     seed: int,
@@ -166,7 +199,7 @@ def _drawn(
         return draws.draw(Regression(series, Noise(*noises[target])), features, supports, rng)
 
     targets = map_targets(of_target, range(len(found)), n_jobs)
-    return draws.together(targets, field.maps, features.rank, "search")
+    return draws.together(targets, feature_maps(model), features.rank, "search")
 
 
 def _with_just(
