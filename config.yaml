@@ -86,6 +86,8 @@ smooth:
   ## Let the pooled smoother follow fast changes early in an experiment and average more later,
   ## where the data call for it.
   # settling: true
+  ## Let the pooled smoother and the search leave out cells that lie far off their trajectory.
+  # strays: true
   ## Gauss-Legendre nodes in each gap between samples.
   # nodes: 2
 
