@@ -48,12 +48,10 @@ class Bounds:
         has_zero = model.attrs["transform"] != "log"
         never_negative = np.asarray(model.get("never_negative", lower >= 0), bool)
         zero = np.where(has_zero & (nonnegative | (bounded & never_negative)), 0, -far)
-        if not bounded:
+        # What written equations make, they are meant to make.
+        if not bounded or "known" in model.attrs:
             return cls(zero, far, zero, far, np.zeros(count, bool), span)
         absent = np.asarray(model.get("stays_absent", np.zeros(count)), bool)
-        if "known" in model.attrs:
-            # Growth that the user has written is meant.
-            return cls(zero, far, zero, far, absent, span)
         floor, ceiling = np.maximum(lower - MARGIN * span, zero), upper + MARGIN * span
         return cls(floor, np.maximum(ceiling, floor + span), zero, far, absent, span)
 

@@ -13,7 +13,7 @@ from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.language import Reaction, Scheme
 from kode_pipeline.model.language import formulas as tree
 from kode_pipeline.model.language.formulas import Formula
-from kode_pipeline.model.terms import Factor, Term, amount, shared, terms_of
+from kode_pipeline.model.terms import Factor, Term, amount, reaction_sides, shared, terms_of
 
 _OPERATORS = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _BASES = {"log10": 10, "log2": 2}
@@ -50,7 +50,7 @@ class Named:
         for group in shared(terms_of(field, field.plausible.take([0]))):
             rate = self._rate(group)
             if len(group) > 1 and field.transform == "none":
-                reactions.append(self._reaction(group, rate))
+                reactions.append(Reaction(*reaction_sides(group, self._names), rate))
                 continue
             for term in group:
                 times = 1 if term.unknown else amount(term, group[0])
@@ -113,15 +113,6 @@ class Named:
             return tree.total(parts)
         slope = tree.total([tree.number(self._field.transform == "log1p"), tree.symbol(name)])
         return tree.product(slope, tree.total(parts))
-
-    def _reaction(self, group: list[Term], rate: Formula) -> Reaction:
-        """What a reaction makes in proportion to itself stands on both sides: S + I -> 2 I."""
-        change = {each.target: amount(each, group[0]) for each in sorted(group)}
-        needed = {each.regulator for each in group[0].factors if each.formula == "x"}
-        taken = {k: max(-change[k], k in needed) for k in change}
-        sides = taken, {k: taken[k] + change[k] for k in change}
-        left, right = ({self._names[k]: float(n) for k, n in own.items() if n} for own in sides)
-        return Reaction(left, right, rate)
 
 
 def scheme_of(model: xr.Dataset) -> Scheme:

@@ -87,11 +87,21 @@ def shared(terms: list[list[Term]]) -> list[list[Term]]:
 def amount(term: Term, first: Term) -> int:
     """The term's coefficient over the size of the first one's, or 0 if that is not whole."""
     ratio = term.coefficient / abs(first.coefficient)
-    return round(ratio) if abs(ratio) < _MOST_AMOUNT + 0.5 and _is_whole(ratio) else 0
+    whole = round(np.clip(ratio, -_MOST_AMOUNT, _MOST_AMOUNT))
+    return whole if abs(ratio - whole) < 1e-10 else 0
 
 
-def _is_whole(ratio: float) -> bool:
-    return abs(ratio - round(ratio)) < 1e-10
+def reaction_sides(
+    group: list[Term], names: list[str]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """What a group's reaction takes and makes. A product that it needs stands on both sides, as
+    in S + I -> 2 I."""
+    change = {each.target: amount(each, group[0]) for each in sorted(group)}
+    needed = {each.regulator for each in group[0].factors if each.formula == "x"}
+    taken = {k: max(-change[k], k in needed) for k in change}
+    made = {k: taken[k] + change[k] for k in change}
+    left, right = ({names[k]: float(n) for k, n in side.items() if n} for side in (taken, made))
+    return left, right
 
 
 def _factors(

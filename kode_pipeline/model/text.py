@@ -1,7 +1,7 @@
 """The printed equations in words and numbers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -43,27 +43,6 @@ def equations(model: xr.Dataset, digits: int = 4, named: bool = False, format: s
     if unnamed:
         lines += ["", "Each f is a different function, learned from the data."]
     return "\n".join(lines)
-
-
-def by_target(
-    model: xr.Dataset,
-    targets: Sequence[int],
-    digits: int = 4,
-    named: bool = False,
-    format: str = "text",
-) -> list[str]:
-    """Some variables' whole rates, a line each: in the language of written equations, or LaTeX."""
-    _check(digits, format)
-    scheme = scheme_of(model)
-    rates = {name: scheme.rates[name] for name in map(str, model["target"].values[list(targets)])}
-    values = {} if named else _values(scheme)
-    rates = {name: tree.substitute(rate, values) for name, rate in rates.items()}
-    if format == "latex":
-        functions = _numbered(Scheme(rates))
-        return [
-            latex.equation(*each, digits, functions).replace("&=", "=", 1) for each in rates.items()
-        ]
-    return [f"d {tree.quoted(x)}/dt = {tree.formula_text(rates[x], digits)}" for x in rates]
 
 
 def coefficients(model: xr.Dataset) -> pd.DataFrame:

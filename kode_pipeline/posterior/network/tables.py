@@ -53,6 +53,10 @@ def components(model: xr.Dataset) -> pd.DataFrame:
     if the refit has the component. `size` is the sd of the component's share of
     dx/dt along the data.
     """
+    if "known" in model.attrs:
+        return pd.DataFrame(
+            columns=["target", "regulator", "partner", "weight", "size", "collinearity"]
+        )
     if "component_size" in model:
         keys = ("target", "member", "weight", "size", "collinearity")
         target, member, weight, size, collinearity = (model[f"component_{k}"].values for k in keys)

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline.data.dataset import to_user_scale
+from kode_pipeline.data.dataset import names, to_user_scale
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.posterior.forecasting.arguments import by_name, number
 from kode_pipeline.posterior.forecasting.request import Request
+from kode_pipeline.posterior.forecasting.simulation import warn_of_time_unit
 from kode_pipeline.posterior.sbml.document import Document
 from kode_pipeline.posterior.sbml.equations import add_rates
 from kode_pipeline.posterior.sbml.stimuli import add_stimuli
+from kode_pipeline.posterior.sbml.written import add_scheme, names_of
 from kode_pipeline.version import __version__
 
 
@@ -42,21 +44,33 @@ def write_sbml(
     field = VectorField(model)
     usual, held = _first_values(field, data), by_name(clamp, "the clamp")
     held = {name: number(level, f"the clamp of {name!r}") for name, level in held.items()}
+    if "start" in model:
+        measured = [] if data is None else names(data, "variable")
+        usual |= model["start"].to_series().dropna().drop(measured, errors="ignore").to_dict()
     state = {name: usual[name] for name in field.variables} | by_name(start, "the start")
     levels = by_name(inputs, "the inputs")
     if isinstance(inputs, pd.DataFrame) and "time" in inputs and "time" not in field.inputs:
         levels = dict(inputs.set_index("time"))
-    levels = {name: usual[name] for name in field.inputs if name not in field.depots} | levels
+    levels = {name: usual[name] for name in field.stimuli} | levels
     request = Request(model, state, [0], levels, held, doses=doses, bounded=bounded)
 
-    document = Document(field.variables + field.inputs)
-    first = to_user_scale(request.scenario.start, field.transform)
-    for name, value in zip(field.variables, first, strict=True):
-        document.species(name, value)
+    scheme = field.written.exact if field.written else None
+    given = [name for name in field.inputs if name != field.clock]
+    document = Document([*field.variables, *given, *(names_of(scheme) if scheme else ())])
+    first, at_zero = to_user_scale(request.scenario.start, field.transform), {}
+    for k, name in enumerate(field.variables):
+        document.species(name, held.get(name, first[k]), name in held)
+        if field.transform == "log" and held.get(name) == 0:
+            at_zero[k] = request.scenario.start[k]
     add_stimuli(document, field, request.scenario)
-    errors = add_rates(document, field, request.bounds, request.scenario.courses)
+    errors = {}
+    if scheme:
+        add_scheme(document, scheme, held)
+    else:
+        errors = add_rates(document, field, request.bounds, request.scenario.courses, at_zero)
     notes = [f"Equations learned from time courses by kode-pipeline {__version__}."]
-    if bounded:
+    notes += filter(None, [warn_of_time_unit(model)])
+    if bounded and not scheme:
         notes.append(
             "Each species is kept near the range of the data: its free rate (ID_rate) fades out "
             "at ID_floor and ID_ceiling. These three are on the modelling scale; the transform "

@@ -47,7 +47,7 @@ class Document:
         self._taken.add(found)
         return found
 
-    def species(self, name: str, value: float) -> None:
+    def species(self, name: str, value: float, held: bool = False) -> None:
         """One of the user's names as a species. The volume is 1, so amounts equal levels."""
         _set(
             self._model.createSpecies(),
@@ -56,14 +56,43 @@ class Document:
             Compartment=self._compartment,
             InitialConcentration=float(value),
             HasOnlySubstanceUnits=False,
-            BoundaryCondition=False,
+            BoundaryCondition=held,
             Constant=False,
         )
 
-    def input(self, name: str, value: float) -> None:
-        """One of the user's names as a parameter, which events may change."""
+    def input(self, name: str, value: float, constant: bool = False) -> None:
+        """One of the user's names as a parameter. Events may change one that is not constant."""
         parameter = self._model.createParameter()
-        _set(parameter, Id=self.ids[name], Name=_attribute(name), Value=value, Constant=False)
+        _set(parameter, Id=self.ids[name], Name=_attribute(name), Value=value, Constant=constant)
+
+    def definition(self, name: str, formula: str) -> None:
+        """One of the user's names as a quantity that always equals the formula."""
+        _set(
+            self._model.createParameter(), Id=self.ids[name], Name=_attribute(name), Constant=False
+        )
+        _set(self._model.createAssignmentRule(), Variable=self.ids[name], Math=self._math(formula))
+
+    def reaction(
+        self,
+        reactants: Mapping[str, float],
+        products: Mapping[str, float],
+        rate: str,
+        wish: str = "reaction",
+    ) -> None:
+        """With the amounts of species, by the user's names. Others in the rate are modifiers."""
+        reaction, math = self._model.createReaction(), self._math(rate)
+        _set(reaction, Id=self.new_id(wish), Reversible=not reactants)
+        for create, side in (
+            (reaction.createReactant, reactants),
+            (reaction.createProduct, products),
+        ):
+            for name, amount in side.items():
+                _set(create(), Species=self.ids[name], Stoichiometry=amount, Constant=True)
+        listed = {self.ids[name] for name in (*reactants, *products)}
+        for symbol in sorted(set(_ID.findall(rate)) - listed):
+            if self._model.getSpecies(symbol):
+                _set(reaction.createModifier(), Species=symbol)
+        _set(reaction.createKineticLaw(), Math=math)
 
     def parameter(self, wish: str, value: float, constant: bool = True) -> str:
         """Add a number of our own, and return its id."""

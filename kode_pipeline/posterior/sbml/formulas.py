@@ -1,14 +1,14 @@
 """Terms and kernels as formulas in the infix notation of SBML Level 3."""
 
-import ast
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 
 from kode_pipeline.model.kernels import formulas
+from kode_pipeline.model.language.formulas import NAME, NEGATIVE, NUMBER, TIME, Formula
+from kode_pipeline.model.named import tree_of
 
-_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 # Where SBML's name differs from NumPy's. Its `log` has the base 10.
 _CALLS = {"log": "ln({})", "log2": "log(2, {})", "log1p": "ln(1 + {})", "expm1": "(exp({}) - 1)"}
 _TRACED = {*_CALLS, "exp", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"}
@@ -33,30 +33,27 @@ def weighted_sum(weights: Iterable[float], factors: Iterable[str]) -> str:
 def of_term(term: str, symbol: str) -> str:
     """A term such as `x/(0.1 + x)`, with `symbol` for x. Raises `InputError` if it is none."""
     formulas.parse(term)
-    return _written(ast.parse(" ".join(term.split()).replace("^", "**"), mode="eval").body, symbol)
+    return of_tree(tree_of(term), {"x": symbol})
 
 
 def of_law(law: str, half: float, exponent: float, symbol: str) -> str:
     """One of the formulas of `model.laws`, with its constants and with `symbol` for x."""
-    text = law.format(K=number(half), n=number(exponent))
-    return _written(ast.parse(text.replace("^", "**"), mode="eval").body, symbol)
+    ids = {"x": symbol, "K": number(half), "n": number(exponent)}
+    return of_tree(tree_of(law.format(K="K", n="n")), ids)
 
 
-def _written(node: ast.expr, symbol: str) -> str:
+def of_tree(node: Formula, ids: Mapping[str, str]) -> str:
     """Every operation is bracketed, because SBML reads a^b^c and -a^b in its own way."""
-    match node:
-        case ast.Name("x"):
-            return symbol
-        case ast.Name(constant):
-            return number(getattr(np, constant))
-        case ast.BinOp(left, operator, right):
-            sign = _OPERATORS[type(operator)]
-            return f"({_written(left, symbol)} {sign} {_written(right, symbol)})"
-        case ast.UnaryOp(operator, operand):
-            return f"({'-' * isinstance(operator, ast.USub)}{_written(operand, symbol)})"
-        case ast.Call(ast.Name(name), arguments):
-            return _call(name, ", ".join(_written(each, symbol) for each in arguments))
-    return number(ast.literal_eval(node))
+    parts = [of_tree(each, ids) for each in node.args]
+    if node.op == NUMBER:
+        return number(node.value)
+    if node.op == NAME:
+        return ids.get(TIME, TIME) if node.name == TIME else ids[node.name]
+    if node.op == NEGATIVE:
+        return f"(-{parts[0]})"
+    if node.op in ("*", "/", "^"):
+        return f"({parts[0]} {node.op} {parts[1]})"
+    return _call("plus" if node.op == "+" else node.op, ", ".join(parts))
 
 
 def _call(name: str, arguments: str) -> str:

@@ -15,6 +15,8 @@ def add_stimuli(document: Document, field: VectorField, scenario: Scenario) -> N
     names, first = field.variables + field.inputs, scenario.first_state(field.uptake)
     changes: dict[float, dict[str, str]] = defaultdict(dict)
     for k, name in enumerate(field.inputs, len(field.variables)):
+        if name == field.clock:
+            continue
         symbol = document.ids[name]
         document.input(name, first[k])
         if name in field.depots:
