@@ -7,6 +7,7 @@ helps an edge as far as it tells that regulator's function from all the others, 
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -56,7 +57,7 @@ class EdgeRegression:
 
         done = list(_done(data, forecaster))
         self._size = 2 * _speeds(done, forecaster)[self.targets, None, None]
-        self._known = sum(map(self._gram, done))
+        self._known = reduce(np.add, map(self._gram, done))
         self._before = self._bits(self._known)
 
     def settled(self, outcomes: Sequence[Outcome]) -> np.ndarray:
@@ -65,7 +66,7 @@ class EdgeRegression:
         Each bit about the regulator's function halves the odds of an edge that is not there. It
         is counted as taking the doubt down by a factor of √2.
         """
-        gained = self._bits(self._known + sum(map(self._gram, outcomes))) - self._before
+        gained = self._bits(reduce(np.add, map(self._gram, outcomes), self._known)) - self._before
         return self._doubt * (1 - 2 ** (-np.maximum(gained, 0) / 2))
 
     def _gram(self, outcome: Outcome) -> np.ndarray:
