@@ -150,6 +150,15 @@ class FittedEquations:
         """The numbers of `equations` in full: a row for each `target` and `term`."""
         return text.coefficients(self._fitted_model())
 
+    def interactions(self) -> pd.DataFrame:
+        """Rates per head, as `form="growth"` gives them; empty for equations of another form.
+
+        Each target has a row: its `growth rate`, and what one unit of each regulator adds to that.
+        """
+        from kode_pipeline.posterior.tables import interactions
+
+        return interactions(self._fitted_model())
+
     def to_sbml(
         self,
         path: str | os.PathLike[str],
@@ -178,22 +187,45 @@ class FittedEquations:
         variables: Any = None,
         times: ArrayLike | None = None,
         like: str | None = None,
+        aim: str | None = None,
+        edge: Any = None,
+        constant: str | None = None,
+        rival: Any = None,
+        together: int = 1,
     ) -> pd.DataFrame:
         """Candidate experiments, the most informative first.
 
         Each row's `start`, `times`, `inputs`, `clamp` and `doses` can go to `simulate`. `kinds`
         (knockout, overexpress, start, input) and `variables` restrict the candidates, and
         `candidates` replaces them with your own. `like` names the experiment that each repeats.
+
+        `aim` is `edges` or `equations`. `edge` (regulator, target), `constant` (a name of
+        `parameters_`) or `rival` (another fit) aims at one question. The first `together` rows are
+        chosen as a set.
         """
         from kode_pipeline.posterior.advice import suggest
 
         model = self._fitted_model()
         return suggest(
-            model, self.data_, candidates, kinds=kinds, variables=variables, times=times, like=like
+            model,
+            self.data_,
+            candidates,
+            kinds=kinds,
+            variables=variables,
+            times=times,
+            like=like,
+            aim=aim,
+            edge=edge,
+            constant=constant,
+            rival=getattr(rival, "model_", rival),
+            together=together,
         )
 
     def score(self, data: Any, y: None = None, *, inputs: Any = None) -> float:
         """R² of the equations against the smoothed slopes of `data`, averaged over variables.
+
+        For samples much sparser than the fit's, such as a random share of its rows, it is the R² of
+        each change from one sample to the next.
 
         `inputs` gives the level of an input that is constant in `data`, as reading drops those.
         """

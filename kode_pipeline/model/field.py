@@ -130,6 +130,20 @@ class VectorField:
         return lower, upper
 
 
+class FieldByPoint(VectorField):
+    """A field with other equations at each point, for scenarios that are solved side by side."""
+
+    def __init__(self, field: VectorField, each: Sequence[Equations]) -> None:
+        """`each` has the same number of draws for every point."""
+        vars(self).update(vars(field), equations=each[0])
+        self._all = field.using(Equations.join(each))
+
+    def rates(self, values: np.ndarray) -> np.ndarray:
+        regulators, draws, points = values.shape
+        rates = self._all.rates(values.transpose(0, 2, 1).reshape(regulators, -1, 1))
+        return rates.reshape(-1, points, draws).transpose(0, 2, 1)
+
+
 class TargetRate:
     """One target's rate in every draw, at a cost that does not grow with the other variables."""
 

@@ -9,7 +9,7 @@ from kode_pipeline.data.dataset import names
 from kode_pipeline.model import text
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.named import Constant, Named
-from kode_pipeline.model.terms import Factor
+from kode_pipeline.model.terms import Factor, terms_of
 from kode_pipeline.posterior.constants import across_draws
 
 _LEVEL = 0.95
@@ -23,6 +23,7 @@ _PARAMETERS = {
     "identified": bool,
     "target": str,
     "term": str,
+    "unit": str,
     "half_life": float,
     "note": str,
 }
@@ -61,9 +62,8 @@ def parameters(model: xr.Dataset) -> pd.DataFrame:
     field = VectorField(model)
     constants, values = across_draws(model, field)
     draws = pd.DataFrame(values[:, field.plausible.weight > 0])
-    table = pd.DataFrame(
-        [_described(each, field, shown) for shown in [text.symbols(field)] for each in constants]
-    )
+    shown = text.symbols(field)
+    table = pd.DataFrame([_described(each, field, shown) for each in constants])
     if not constants:
         return _table(table, _PARAMETERS)
     # About the estimate, so that the interval also holds the draws where they are biased from it.
@@ -106,6 +106,30 @@ def experiments(model: xr.Dataset) -> pd.DataFrame:
             ends = np.sort(factor * np.exp([-z * se, z * se]))
             rows.append((experiment, kind, name, factor, *ends))
     return _table(pd.DataFrame(rows, columns=list(_EXPERIMENTS)), _EXPERIMENTS)
+
+
+def interactions(model: xr.Dataset) -> pd.DataFrame:
+    """The rates per head, if the equations are dx_j/dt = x_j (r_j + Σ_k a_jk x_k); else empty.
+
+    Each target has a row, with r as `growth rate` and a column of a for each regulator.
+    """
+    field, powers = VectorField(model), {"x": 1, "x^2": 2}
+    columns = ["growth rate", *field.variables, *field.inputs]
+    empty = pd.DataFrame(columns=columns, dtype=float).rename_axis("target")
+    if field.written or field.transform != "none":
+        return empty
+    terms, rates = [term for own in terms_of(field, field.equations) for term in own], {}
+    for term in (each for each in terms if each.coefficient):
+        # Any other formula counts as too many factors.
+        factors = [k for k, formula, *_ in term.factors for _ in range(powers.get(formula, 3))]
+        if term.unknown or term.target not in factors or len(factors) > 2:
+            return empty
+        factors.remove(term.target)
+        rates[term.target, 1 + factors[0] if factors else 0] = term.coefficient
+    table = np.zeros((len(field.variables), len(columns)))
+    for place, value in rates.items():
+        table[place] = value
+    return pd.DataFrame(table, pd.Index(field.variables, name="target"), columns)
 
 
 def _place(model: xr.Dataset, constant: Constant) -> int:

@@ -9,16 +9,25 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError, KodeWarning
+from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.posterior.forecasting.arguments import by_name, check_names, number
+from kode_pipeline.posterior.forecasting.experiments import experiments, typical_gap
+from kode_pipeline.posterior.forecasting.free_runs import FreeRuns, spread
 from kode_pipeline.reading import set_aside
 from kode_pipeline.settings import Settings
 from kode_pipeline.stages.data import prepare
 from kode_pipeline.stages.smooth import smooth, timeline_of
 
+_SPARSER = 1.5
+
 
 def slope_agreement(model: xr.Dataset, source: Any, settings: Settings, inputs: Any) -> float:
-    """The mean over variables of 1 - Σ (dx̂/dt - F(x̂))² / Σ (dx̂/dt - its mean)² at the nodes."""
+    """The mean over variables of 1 - Σ (dx̂/dt - F(x̂))² / Σ (dx̂/dt - its mean)² at the nodes.
+
+    Samples much further apart than those of the fit, as after a random split of its rows, give no
+    slopes. For them it is the R² of each change from one sample to the next.
+    """
     field = VectorField(model)
     data = _read(source, field, settings)
     given = by_name(inputs, "the inputs")
@@ -27,7 +36,12 @@ def slope_agreement(model: xr.Dataset, source: Any, settings: Settings, inputs: 
     for column, name in zip(levels.T, field.inputs, strict=True):
         column[:] = number(given[name], repr(name)) if name in given else _input(name, data, source)
 
-    smoothed = smooth(data.sel(variable=field.variables), settings.smooth, settings.seed)
+    data = data.sel(variable=field.variables)
+    if _SPARSER * model.attrs.get("typical_gap", np.inf) < typical_gap(data) < np.inf:
+        data = data.drop_dims("input").assign_coords(input=field.stimuli)
+        data["input_value"] = ("sample", "input"), levels[:, : len(field.stimuli)]
+        return _step_agreement(model, field, data)
+    smoothed = smooth(data, settings.smooth, settings.seed)
     timeline = timeline_of(smoothed)
     linear = model.attrs["input_interpolation"] == "linear"
     values = np.c_[smoothed["state"], timeline.at_nodes(levels[timeline.first_sample], linear)]
@@ -37,6 +51,18 @@ def slope_agreement(model: xr.Dataset, source: Any, settings: Settings, inputs: 
     slopes = smoothed["state_slope"].values[complete]
     errors = ((slopes - field(values[complete].T).T) ** 2).mean(axis=0)
     return float(np.mean(1 - errors / slopes.var(axis=0)))
+
+
+def _step_agreement(model: xr.Dataset, field: VectorField, data: xr.Dataset) -> float:
+    steps = [
+        each.part(at, at + 2)
+        for each in experiments(data, field)
+        for at in range(len(each.measured) - 1)
+    ]
+    runs = FreeRuns(field, Bounds.of(model), steps, spread(data))
+    errors = runs.error(runs.paths(field.equations)[0])
+    changes = np.ma.masked_invalid((runs.measured - runs.start) / runs.sd)
+    return float(np.ma.mean(1 - errors**2 / changes.var(axis=0)))
 
 
 def _read(source: Any, field: VectorField, settings: Settings) -> xr.Dataset:

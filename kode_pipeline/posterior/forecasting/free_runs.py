@@ -10,10 +10,11 @@ from kode_pipeline.data import interventions
 from kode_pipeline.data.dataset import modelled_values, to_model_scale
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.equations import Equations
-from kode_pipeline.model.field import VectorField
+from kode_pipeline.model.field import FieldByPoint, VectorField
 from kode_pipeline.model.integrator import solve
-from kode_pipeline.posterior.forecasting.experiments import Experiment, steady_experiments
+from kode_pipeline.posterior.forecasting.experiments import Experiment, aligned, steady_experiments
 from kode_pipeline.posterior.forecasting.steady import time_scale
+from kode_pipeline.posterior.variation import Variation, rescaled
 
 # A stretch has at most this many times. A path may take this many steps for each.
 _LONGEST, _STEPS_PER_TIME = 40, 4
@@ -59,7 +60,7 @@ def at_rest(data: xr.Dataset, model: xr.Dataset, field: VectorField) -> list[Exp
 
 def spread(data: xr.Dataset) -> np.ndarray:
     """(variable,) the measurements' sd on the modelling scale, or 1 if they have none."""
-    sd = np.nanstd(modelled_values(data), axis=0)
+    sd = np.ma.masked_invalid(modelled_values(data)).std(axis=0).filled(0)
     return np.where(sd > 0, sd, 1)
 
 
@@ -67,9 +68,15 @@ class FreeRuns:
     """Some stretches, with the times after each one's start as the rows of all arrays."""
 
     def __init__(
-        self, field: VectorField, bounds: Bounds, parts: Sequence[Experiment], sd: np.ndarray
+        self,
+        field: VectorField,
+        bounds: Bounds,
+        parts: Sequence[Experiment],
+        sd: np.ndarray,
+        variation: Variation | None = None,
     ) -> None:
-        """`sd` (variable,) is the unit of errors."""
+        """`sd` (variable,) is the unit of errors. With `variation`, each has its own factors."""
+        self.variation = variation
         self.field, self.bounds, self.parts, self.sd = field, bounds, parts, sd
         self.measured = np.concatenate([each.measured[1:] for each in parts])
         """(row, variable)"""
@@ -98,12 +105,12 @@ class FreeRuns:
         terms: int,
     ) -> "FreeRuns":
         """Through some of the time courses and steady states: fewer, the more `terms` there are."""
-        affordable, sd = max(_WORK // (terms + 1), _FEWEST_STRETCHES), spread(data)
+        affordable, sd = max(_WORK // (terms + 1), _FEWEST_STRETCHES), spread(aligned(data, field))
         most = min(affordable, _MOST_STRETCHES)
         short = _ROWS // max((len(each.measured) for each in courses), default=1)
         parts = stretches(courses, max(most, min(affordable, len(courses), short)))
         parts += _most_moved(at_rest(data, model, field), sd, most)
-        return cls(field, Bounds.of(model), parts, sd)
+        return cls(field, Bounds.of(model), parts, sd, Variation(model, field.equations))
 
     def recombined(self, courses: Sequence[Experiment], rng: np.random.Generator) -> "FreeRuns":
         """The same stretches from new states: each variable starts as in any of the `courses`.
@@ -130,9 +137,20 @@ class FreeRuns:
 
     def paths(self, equations: Equations) -> np.ndarray:
         """(draw, row, regulator)"""
-        scenarios = [each.scenario for each in self.parts]
-        solved = solve(self.field.using(equations), self.bounds, scenarios, most_steps=self._steps)
-        return np.concatenate([each[:, 1:] for each in solved], axis=1)
+        field, scenarios = self.field.using(equations), [each.scenario for each in self.parts]
+        scales = np.ones((len(scenarios), len(self.sd)))
+        if variation := self.variation:
+            scales = np.array([variation.scale(each.name) for each in self.parts])
+            if variation.in_rates:
+                field = FieldByPoint(field, [variation.own(equations, x.name) for x in self.parts])
+        scenarios = [
+            replace(each, start=rescaled(each.start, 1 / scale, field.transform))
+            for each, scale in zip(scenarios, scales, strict=True)
+        ]
+        solved = solve(field, self.bounds, scenarios, most_steps=self._steps)
+        paths, own = np.concatenate([x[:, 1:] for x in solved], axis=1), np.s_[..., : len(self.sd)]
+        paths[own] = rescaled(paths[own], scales[self.part], field.transform)
+        return paths
 
     def squares(self, paths: np.ndarray) -> np.ndarray:
         """(..., row, variable) squared errors in sds; 0 where nothing was measured."""

@@ -10,7 +10,13 @@ from kode_pipeline.posterior.network.layout import EdgeLayout
 
 PER_TARGET = 10
 _MOST_ROWS = 500_000
-_OPTIONAL = {"group": int, "group_probability": float, "prior": float, "overruled": bool}
+_OPTIONAL = {
+    "group": int,
+    "group_probability": float,
+    "prior": float,
+    "overruled": bool,
+    "given": bool,
+}
 
 
 def is_cut(model: xr.Dataset) -> bool:

@@ -150,3 +150,30 @@ def test_without_libsbml_the_message_names_the_extra(tmp_path, monkeypatch):
 
 def test_laws_are_written_exactly(tmp_path):
     assert_same(law_model(), tmp_path, {"x": 0.0, "v": 2.0})
+
+
+@pytest.mark.parametrize("options", [{}, {"bounded": False}, {"clamp": {"s": 2}}])
+def test_terms_that_equations_share_are_reactions(options, tmp_path):
+    rates = {"s": {"s*i": -0.7}, "i": {"s*i": 0.7, "i": -0.2, "1": 0.1}, "r": {"i": 0.4}}
+    model = bilinear_model(rates, span=(0, 2))
+    assert_same(model, tmp_path, {"s": 2, "i": 0.5, "r": 0}, **options)
+    written = valid_model(tmp_path / "model.xml")
+    found = [
+        [{x.getSpecies(): x.getStoichiometry() for x in side} for side in (r.reactants, r.products)]
+        for r in written.getListOfReactions()
+    ]
+    assert found[:2] == [[{"s": 1, "i": 1}, {"i": 2}], [{"i": 1}, {"r": 2}]]
+
+
+def test_a_knockout_on_the_log_scale_is_at_zero(tmp_path):
+    model = bilinear_model({"a": {"1": 0}, "b": {"a": 0.2, "b": -1}}, transform="log")
+    model["zero_level"] = "target", [-3.0, -3.0]
+    assert_same(model, tmp_path, {"b": 2}, clamp={"a": 0})
+    assert (solved(tmp_path / "model.xml")[:, 0] == 0).all()
+
+
+def test_written_equations_keep_their_reactions_and_names(written_fit, tmp_path):
+    assert_same(written_fit.model_, tmp_path, {"a": 2.0})
+    model = valid_model(tmp_path / "model.xml")
+    assert [r.getKineticLaw().getFormula() for r in model.getListOfReactions()][0] == "fast * a"
+    assert model.getParameter("fast").getValue() == pytest.approx(1.2, rel=0.05)
