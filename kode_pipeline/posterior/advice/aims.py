@@ -40,14 +40,14 @@ def constant(
     weight: np.ndarray,
     measured: list[str],
     values: np.ndarray,
-    targets: np.ndarray,
+    targets: Sequence[int],
 ) -> Aim:
     """A constant of the `targets`' equations. Its `values` (draw,) are NaN without its term."""
     weight = weight * np.isfinite(values)
     if len(np.unique(values[weight > 0])) < 2:
         raise InputError("The plausible equations do not differ on this constant. Name another.")
     weight /= weight.sum()
-    spread = _spread(forecaster, outcomes, weight, measured, targets)
+    spread = _spread(forecaster, outcomes, weight, measured, np.unique(targets))
     quantity = information.deviations(values[:, None], weight)[:, 0]
     return lambda chosen: information.about_one(np.hstack(list(spread(chosen))), quantity)
 

@@ -55,7 +55,7 @@ class EdgeRegression:
         """(target, slot)"""
         self._chance = np.insert(np.maximum(chance[slots], _LEAST_PROBABILITY), 0, 1, axis=1)
 
-        done = list(_done(data, forecaster))
+        done = list(_done(model, data, forecaster))
         self._size = 2 * _speeds(done, forecaster)[self.targets, None, None]
         self._known = reduce(np.add, map(self._gram, done))
         self._before = self._bits(self._known)
@@ -102,10 +102,11 @@ class EdgeRegression:
         return np.log2(1 + precision).sum(axis=2) / 2
 
 
-def _done(data: xr.Dataset, forecaster: Forecaster) -> Iterator[Outcome]:
+def _done(model: xr.Dataset, data: xr.Dataset, forecaster: Forecaster) -> Iterator[Outcome]:
     """The data's own experiments."""
     field, count = forecaster.field, len(forecaster.noise)
-    for each in experiments(data, field):
+    smoothed = model["state"].values[:, :count] if "state" in model else None
+    for each in experiments(data, field, smoothed):
         times, path = each.scenario.times, np.zeros((len(each.state), len(field.lower)))
         for k, course in each.scenario.courses.items():
             path[:, k] = course.line(times)[0]

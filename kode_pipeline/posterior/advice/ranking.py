@@ -25,6 +25,7 @@ from kode_pipeline.posterior.advice.candidates import (
 )
 from kode_pipeline.posterior.advice.edges import EdgeRegression, entropy
 from kode_pipeline.posterior.advice.outcomes import Forecaster, Outcome
+from kode_pipeline.posterior.constants import draws_of
 from kode_pipeline.posterior.forecasting.arguments import check_names, rising_times
 from kode_pipeline.posterior.network.layout import EdgeLayout
 
@@ -96,8 +97,6 @@ def suggest(
     elif rival is not None:
         bits = aims.rival(forecaster, rival, chosen, measured)
     elif constant is not None:
-        from kode_pipeline.posterior.tables import draws_of
-
         bits = aims.constant(forecaster, outcomes, weight, measured, *draws_of(model, constant))
     else:
         bits = aims.equations(forecaster, outcomes, weight, measured)
