@@ -27,13 +27,23 @@ _MEASURES = {
 def equations(
     folder: Folder,
     digits: Annotated[int, typer.Option(min=1, metavar="N", help="Significant figures.")] = 4,
+    named: Annotated[
+        bool, typer.Option("--named", help="Name the constants, in the form that --known takes.")
+    ] = False,
+    format: Annotated[str, typer.Option(metavar="text|latex", help="How to write them.")] = "text",
 ) -> None:
-    """Print the learned equations."""
+    """Print the learned equations.
+
+    \b
+    To edit them and fit again:
+      kode equations results --named > model.txt
+      kode run data.csv -o edited --known model.txt
+    """
     from kode_pipeline.data import storage
     from kode_pipeline.model import text
 
     model = storage.open_dataset(result(folder, "model.nc"))
-    terminal.say(text.equations(model, digits).rstrip())
+    terminal.say(text.equations(model, digits, named, format).rstrip())
 
 
 def score(

@@ -16,6 +16,9 @@ _EFFECTS = {1: "raises", -1: "lowers", 0: "affects"}
 _FILES = {
     "report.html": "the report; open it in a browser",
     "edges.tsv": "the candidate edges, best first",
+    "parameters.tsv": "the equations' constants, with their intervals",
+    "outliers.tsv": "the measurements that the fit discounted",
+    "experiments.tsv": "how the experiments differ",
     "validation.tsv": "how well each variable is forecast",
     "stability.tsv": "which edges are found again when data are left out",
     "model.nc": "the equations, for `kode simulate`, `equations`, `export` and `suggest`",
@@ -38,10 +41,19 @@ def show(folder: Path, plan: Plan, jobs_run: int) -> None:
     if notes := [each.summary["note"] for each in finished.values() if "note" in each.summary]:
         terminal.say("\n" + "\n".join(notes))
     written = {name for job in finished for name in job.outputs.values()}
-    if rows := [(str(folder / name), what) for name, what in _FILES.items() if name in written]:
+    shown = [name for name in _FILES if name in written and _has_content(folder / name)]
+    if rows := [(str(folder / name), _FILES[name]) for name in shown]:
         terminal.say(f"\nThe results are in {folder}:\n" + terminal.table(rows, indent="  "))
     if waiting:
         terminal.say(f"\nStill to run: {', '.join(waiting)}.")
+
+
+def _has_content(path: Path) -> bool:
+    """Whether a file is there, and holds more than a table's header."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(file.readline() and file.read(1))
 
 
 def _network(candidates: int, selected: int, strongest: list[dict[str, Any]]) -> str:

@@ -19,6 +19,7 @@ from kode_pipeline.errors import InputError
 from kode_pipeline.estimator.equations import FittedEquations
 from kode_pipeline.posterior.network import tables
 from kode_pipeline.posterior.network.priors import read_prior
+from kode_pipeline.posterior.tables import experiments, outliers, parameters
 from kode_pipeline.runner.survey import absolute
 from kode_pipeline.settings import Settings, resolve
 from kode_pipeline.settings.prior import holds_equations
@@ -119,6 +120,21 @@ class KernelODE(FittedEquations, BaseEstimator):
         is_frame = isinstance(self.prior, pd.DataFrame)
         frames = {"prior.edges": read_prior(self.prior)} if is_frame else {}
         return self._adopt(run_folder.Run.of(settings, calling.fit(data, settings, n_jobs, frames)))
+
+    @property
+    def parameters_(self) -> pd.DataFrame:
+        """The constants of the equations with their 95% intervals, as in `parameters.tsv`."""
+        return parameters(self._fitted_model())
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The cells that the fit discounted, as in `outliers.tsv`."""
+        return outliers(self._fitted_model())
+
+    @property
+    def experiments_(self) -> pd.DataFrame:
+        """Each experiment's factors on rates and on scale, as in `experiments.tsv`."""
+        return experiments(self._fitted_model())
 
     def intervals(self, level: float | None = None, band: str | None = None) -> xr.Dataset:
         """Confidence bands: `fit`, `lower` and `upper`, each (sample, variable).

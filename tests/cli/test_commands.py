@@ -114,3 +114,22 @@ def test_a_folder_without_a_run_is_refused(tmp_path, command):
 def test_a_name_cannot_steer_the_terminal(capsys):
     terminal.say(terminal.table([["\x1b[2Ja", "1"], ["数据", "2"]]))
     assert capsys.readouterr().out == "\\x1b[2Ja  1\n数据   2\n"
+
+
+def test_equations_can_be_named_or_typeset(finished):
+    model = load(finished.results)
+    for options, expected in [
+        (["--named"], model.equations(named=True)),
+        (["--format", "latex", "--digits", 2], model.equations(2, format="latex")),
+    ]:
+        printed = succeeds(kode("equations", finished.results, *options)).stdout
+        assert printed.strip() == expected.strip() != model.equations().strip()
+    refused(kode("equations", finished.results, "--format", "word"), "latex")
+
+
+def test_limits_may_be_given_one_by_one(tmp_path):
+    table().to_csv(tmp_path / "data.csv", index=False)
+    limits = ["--limit", f"{NAMES['x1']}=0.2", "--limit", f"{NAMES['x3']}=0.3"]
+    succeeds(kode("run", tmp_path / "data.csv", "-o", tmp_path, *limits, "--", "--until", "data"))
+    found = read(tmp_path / "stages" / "data.nc")["limit"].max("sample").to_series().dropna()
+    assert found.to_dict() == {NAMES["x1"]: 0.2, NAMES["x3"]: 0.3}

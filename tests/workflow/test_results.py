@@ -24,7 +24,7 @@ def test_a_run_writes_the_promised_files(finished):
     assert {path.name for path in finished.results.glob("[!.]*")} == {
         *("edges.tsv", "components.tsv", "model.nc", "intervals.nc", "invariance.nc"),
         *("report.html", "network.graphml", "config.yaml", "stages", "logs"),
-        *("validation.tsv", "stability.tsv"),
+        *("validation.tsv", "stability.tsv", "parameters.tsv", "outliers.tsv", "experiments.tsv"),
     }
     stages = finished.results / "stages"
     found = {path.relative_to(stages).as_posix() for path in stages.rglob("*.nc")}
@@ -63,6 +63,14 @@ def test_the_estimator_gives_the_same_numbers(finished):
     xr.testing.assert_allclose(
         model.intervals(), xr.load_dataset(finished.results / "intervals.nc")
     )
+
+
+@pytest.mark.parametrize("name", ["parameters", "outliers", "experiments"])
+def test_a_run_and_a_save_hold_the_models_tables(finished, tmp_path, name):
+    model = load(finished.results)
+    export.write_table(getattr(model, f"{name}_"), tmp_path / "expected.tsv")
+    for folder in (finished.results, model.save(tmp_path / "fit")):
+        assert (folder / f"{name}.tsv").read_bytes() == (tmp_path / "expected.tsv").read_bytes()
 
 
 def test_shards_and_cores_change_no_result_and_leave_nothing_stale(project, finished):
