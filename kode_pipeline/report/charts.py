@@ -19,6 +19,7 @@ from kode_pipeline.report.equation import TargetEquation
 from kode_pipeline.report.figures import network, rankings, trajectories
 from kode_pipeline.report.figures.effects import Effects
 from kode_pipeline.report.figures.figure import STYLE, Figure, Spec, Table
+from kode_pipeline.report.figures.functions import unknown_functions
 from kode_pipeline.report.figures.graph import graph
 from kode_pipeline.report.figures.matrix import matrix
 from kode_pipeline.report.figures.residuals import Residuals
@@ -100,7 +101,7 @@ class Charts:
 
     def invariance(self, target: str) -> alt.TopLevelMixin:
         """The regulators whose effect on the target holds best across experiments."""
-        if not (figure := rankings.invariance(self._results, self._number(target))):
+        if not (figure := rankings.invariance(self._results, self._number(target, True))):
             raise InputError(no_invariance(self._results))
         return _chart([figure], figure.name)
 
@@ -109,14 +110,20 @@ class Charts:
         known = truth if isinstance(truth, pd.DataFrame) else scoring.read_truth(truth)
         return _chart(rankings.accuracy(self._results, known)[0])
 
-    def _number(self, target: str) -> int:
-        targets = self._results.targets
+    def functions(self) -> alt.TopLevelMixin:
+        """What was learned for each `?(x, y)` of written equations, with a band."""
+        if not (figures := unknown_functions(self._results)):
+            raise InputError("These equations have no ?(x): nothing to draw.")
+        return _chart(figures, "Learned functions")
+
+    def _number(self, target: str, with_equation: bool = False) -> int:
+        targets = self._results.targets if with_equation else self._results.variables
         if str(target) not in targets:
             raise InputError(f"There is no variable {target!r}. {suggestion(str(target), targets)}")
         return targets.index(str(target))
 
     def _equation(self, target: str) -> TargetEquation:
-        return TargetEquation(self._results, self._number(target))
+        return TargetEquation(self._results, self._number(target, True))
 
     def _panels(self, experiments: Experiments) -> Panels:
         if self._results.steady.all():

@@ -1,5 +1,6 @@
 """What was read, what was found and what to distrust, in plain words."""
 
+import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from kode_pipeline.checks.validation import stability
 from kode_pipeline.data import interventions
+from kode_pipeline.data.dataset import names
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.report.replay import Replay
@@ -38,12 +40,8 @@ _NO_RATES = Caution(
 
 def what_was_read(results: Results) -> list[str]:
     """Sentences on the size of the data."""
-    data, labels = results.data, results.labels
-    depots = [visible(name) for name in results.field.depots]
-    variables, inputs = (
-        labels[~results.is_input],
-        [n for n in labels[results.is_input] if n not in depots],
-    )
+    data = results.data
+    variables, inputs = (list(map(visible, names(data, key))) for key in ("variable", "input"))
     timed, doses = ~results.steady, interventions.doses(data)
     sentences = [
         f"{count(len(variables), 'variable')}: {some(variables)}.",
@@ -64,12 +62,15 @@ def what_was_read(results: Results) -> list[str]:
         "Perturbed": results.overridden & ~knocked,
     }.items():
         if marks.any():
-            sentences.append(f"{words} in some: {some(variables[marks.any(axis=0)])}.")
+            sentences.append(f"{words} in some: {some(results.titles[marks.any(axis=0)])}.")
     if len(doses):
         targets = some(map(visible, doses["target"].unique()))
         sentences.append(f"{count(len(doses), 'dose')} into {targets}.")
-    if missing := int(np.isnan(results.values).sum()):
-        sentences.append(f"Not measured: {missing:,} of {results.values.size:,} values.")
+    censored, total = int(np.isfinite(results.limits).sum()), data["value"].size
+    if missing := total - censored - int(np.isfinite(results.values).sum()):
+        sentences.append(f"Not measured: {missing:,} of {total:,} values.")
+    if censored:
+        sentences.append(f"Below a detection limit: {censored:,} of {total:,} values.")
     if results.transform != "none":
         scale = {"log": "log(x)", "log1p": "log(1\xa0+\xa0x)"}[results.transform]
         sentences.append(f"The variables are modelled as {scale}.")
@@ -81,6 +82,11 @@ def what_was_found(results: Results) -> str:
     total, selected = results.candidates, len(results.selected)
     if not total:
         return "No edge is possible: no variable has a candidate regulator other than itself."
+    if results.field.written:
+        given = int(results.selected["given"].sum())
+        text = f"Your equations give {count(given, 'edge')}."
+        text += f" The data add {selected - given:,}." * (selected > given)
+        return " ".join(filter(None, (text, *_trust(results))))
     rule = "by the solver’s weights"
     if results.has_probabilities:
         rule = f"with a probability above {results.model.attrs['threshold']:g}"
@@ -90,9 +96,7 @@ def what_was_found(results: Results) -> str:
     text = f"{count(selected, 'edge')} {verb} selected {rule}, out of {count(total, 'candidate')}."
     if below := int((results.selected["probability"] <= results.model.attrs["threshold"]).sum()):
         text += f" That includes {below:,} less probable, each the best of a group."
-    tried = pd.Series(results.survives).dropna()
-    trust = stability.expected_false(results.selected["probability"]), stability.survivors(tried)
-    text = " ".join(filter(None, (text, *trust)))
+    text = " ".join(filter(None, (text, *_trust(results))))
     by_regulator = results.selected["regulator"].value_counts(sort=False)
     hubs = by_regulator[by_regulator >= max(4, 2 * selected / len(results.labels))]
     if len(hubs):
@@ -102,14 +106,39 @@ def what_was_found(results: Results) -> str:
     return text
 
 
+def _trust(results: Results) -> tuple[str, str]:
+    found, tried = results.selected.query("not given"), pd.Series(results.survives).dropna()
+    return stability.expected_false(found["probability"]), stability.survivors(tried)
+
+
+def winning_form(results: Results) -> str:
+    """A sentence on the forms of equation that the fit weighed, if it did."""
+    if "form_weight" not in results.model:
+        return ""
+    weights = results.model["form_weight"].to_series().sort_values(ascending=False, kind="stable")
+    if len(weights) == 1:
+        return f"The equations have the form “{weights.index[0]}”."
+    shares = some((f"{name} {own:.0%}" for name, own in weights[weights >= 0.005].items()), 6)
+    return f"Of the forms of equation, “{weights.index[0]}” suits the data best. Weights: {shares}."
+
+
+def cannot_tell(results: Results) -> list[str]:
+    """The fit's own sentences on what these data leave open, and why."""
+    attrs = results.model.attrs
+    return list(
+        map(visible, json.loads(attrs.get("doubts", "[]")) + attrs.get("notes", "").splitlines())
+    )
+
+
 def cautions(results: Results, run: Replay | None) -> list[Caution]:
     """The reasons for distrust that these results show, the weightiest first."""
     return [
-        *_few_samples(results),
+        *(() if results.field.written else _few_samples(results)),
         *(_poor_fits(results) if run else [_NO_RATES]),
         *(_failed_runs(results, run) if run else ()),
         *_collinear(results),
         *_doubtful_edges(results),
+        *_strays(results),
         *_gaps(results),
     ]
 
@@ -119,7 +148,7 @@ def _worst(results: Results, badness: np.ndarray, bad: np.ndarray) -> str:
     order = np.argsort(-badness, kind="stable")
     if bad.all() and len(bad) > MOST_NAMES:
         return f"all {len(bad):,} variables"
-    return some(results.labels[order[bad[order]]])
+    return some(results.titles[order[bad[order]]])
 
 
 def _measured(results: Results, values: np.ndarray) -> pd.DataFrame:
@@ -205,7 +234,7 @@ def _collinear(results: Results) -> Iterator[Caution]:
 
 
 def _doubtful_edges(results: Results) -> Iterator[Caution]:
-    probability = results.selected["probability"]
+    probability = results.selected.query("not given")["probability"]
     if results.candidates >= _FEWEST_FOR_DENSE and len(probability) > _DENSE * results.candidates:
         yield Caution(
             "Dense network",
@@ -220,10 +249,19 @@ def _doubtful_edges(results: Results) -> Iterator[Caution]:
         )
 
 
+def _strays(results: Results) -> Iterator[Caution]:
+    if (strays := results.stray.sum(axis=0)).any():
+        yield Caution(
+            "Stray values",
+            f"The fit discounted {count(strays.sum(), 'value')} of "
+            f"{_worst(results, strays, strays > 0)}. The charts mark them with a cross.",
+        )
+
+
 def _gaps(results: Results) -> Iterator[Caution]:
-    measured = _measured(results, results.values).to_numpy() > 0
+    measured = _measured(results, np.fmax(results.values, results.limits)).to_numpy() > 0
     absent = (~measured).sum(axis=0)
-    if absent.any():
+    if absent.any() and not results.field.written:
         yield Caution(
             "Unmeasured variables",
             f"Some experiments never measured {_worst(results, absent, absent > 0)}. There their "

@@ -20,9 +20,9 @@ _DIGITS = 3
 _MINUS, _TIMES = "−", ["mo", "·"]
 
 
-def derivative(of: Formula) -> Node:
+def derivative(of: str) -> Node:
     """The left side of a differential equation."""
-    return ["mfrac", ["mrow", ["mtext", "d\u2009"], _node(of)], ["mtext", "dt"]]
+    return ["mfrac", ["mrow", ["mtext", "d\u2009"], name(of)], ["mtext", "dt"]]
 
 
 def line(left: Node, right: Formula) -> list[Node]:

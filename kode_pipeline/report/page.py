@@ -17,9 +17,10 @@ from kode_pipeline.model.text import equations
 from kode_pipeline.posterior.network import scoring, tables
 from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.reading import describe
-from kode_pipeline.report import doubts, findings, provenance, verdict, wording
+from kode_pipeline.report import doubts, findings, listings, provenance, verdict, wording
 from kode_pipeline.report.figures import effects, network, rankings
 from kode_pipeline.report.figures.figure import STYLE, Table
+from kode_pipeline.report.figures.functions import unknown_functions
 from kode_pipeline.report.figures.graph import graph
 from kode_pipeline.report.figures.matrix import matrix
 from kode_pipeline.report.packing import Packer
@@ -64,11 +65,12 @@ def _render(results: Results, settings: Settings) -> str:
         "targets": target_views(results, panels, run, packer),
         "first_target": int(results.edges["target_number"].iloc[0]) if len(results.edges) else 0,
         "accuracy": accuracy,
+        "functions": [packer.figure(each) for each in unknown_functions(results)],
     }
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    best = results.selected if len(results.selected) else results.edges
+    best = results.selected if len(results.selected) or results.field.written else results.edges
     return environment.from_string(_asset("page.html")).render(
         content,
         files=visible(wording.some(results.record.sources, 4)),
@@ -82,7 +84,12 @@ def _render(results: Results, settings: Settings) -> str:
         band=f"{LEVEL:.0%}" if len(results.field.plausible) > 1 else None,
         read=findings.what_was_read(results),
         found=findings.what_was_found(results),
-        best=best.head(_BEST).to_dict("records"),
+        form=findings.winning_form(results),
+        cannot_tell=findings.cannot_tell(results),
+        listings=listings.listings(results),
+        constant_headings=listings.CONSTANT_HEADINGS,
+        written=bool(results.field.written),
+        best=best.sort_values("given", kind="stable").head(_BEST).to_dict("records"),
         more=max(len(results.selected) - _BEST, 0),
         cautions=findings.cautions(results, run),
         notes=len(results.record.notes),
@@ -90,7 +97,7 @@ def _render(results: Results, settings: Settings) -> str:
         probability_text=wording.probability_text,
         has_probabilities=results.has_probabilities,
         most_dots=effects.MOST_DOTS,
-        variables=len(results.targets),
+        variables=len(results.variables),
         equations=visible(equations(results.model))
         if len(results.targets) <= MOST_TARGETS
         else None,

@@ -1,14 +1,20 @@
 """The equations left to run from each experiment's first state, without seeing the data again."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kode_pipeline.checks.bands.cutoff import normal_cutoff
+from kode_pipeline.checks.columns import as_columns
 from kode_pipeline.model.bounds import Bounds
+from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.integrator import ROUGH, solve
-from kode_pipeline.posterior.forecasting.band import Band
+from kode_pipeline.model.scenario import Scenario
+from kode_pipeline.posterior.forecasting.band import Band, middle_and_spread
 from kode_pipeline.posterior.forecasting.experiments import experiments
 from kode_pipeline.posterior.forecasting.free_runs import spread
+from kode_pipeline.posterior.variation import Variation, rescaled
 from kode_pipeline.report.results import LEVEL, POOR, Results
 from kode_pipeline.report.thinning import MOST_TARGETS, Panels, evenly
 
@@ -40,52 +46,45 @@ class Replay:
 
     @classmethod
     def of(cls, results: Results, panels: Panels) -> "Replay":
-        """From the smoothed state, with all that was done in each experiment."""
-        field, bounds, count = results.field, Bounds.of(results.model), len(results.targets)
+        """From the fitted state, with each experiment's own factors and all that was done in it."""
+        field, model, count = results.field, results.model, len(results.targets)
         courses = experiments(results.data, field, results.states[:, :count])
         whole = {each.name: each.scenario for each in courses}
         rows = [_rows(results, samples, len(panels.names)) for samples in panels.drawn]
-        scenarios = [
-            replace(whole[name], times=time)
+        scenarios = {
+            name: replace(whole[name], times=time)
             for name, (time, _) in zip(panels.names, rows, strict=True)
-        ]
+        }
         time, sample = map(np.concatenate, zip(*rows, strict=True))
 
         draws = max(_MOST_VALUES // (len(time) * len(results.labels)), _FEWEST_DRAWS)
         equations = field.plausible.take(evenly(len(field.plausible), draws))
         size = len(equations) * len(results.labels) + len(equations.coefficient)
         steps = int(np.clip(_WORK // (len(scenarios) * size), _FEWEST_STEPS, _MOST_STEPS))
-        paths = solve(field.using(equations), bounds, scenarios, ROUGH / 10, steps)
-        best = [each[0, :, :count] for each in paths]
-        band = None
-        if len(equations) > 1:
-            around = Band.of(results.model).around
-            ends = [
-                around(path, equations.weight, scenario, bounds, LEVEL)[1:]
-                for path, scenario in zip(paths, scenarios, strict=True)
-            ]
-            band = np.concatenate(ends, axis=1)
-        stopped = [
-            (((x <= bounds.floor) & (bounds.floor != 0)) | (x >= bounds.ceiling))
-            & ~scenario.given(count)
-            & (x != x[0])
-            for x, scenario in zip(best, scenarios, strict=True)
+        variation = Variation(model, field.equations)
+        groups = [[name] for name in scenarios] if variation.in_rates else [list(scenarios)]
+        runs = [
+            run
+            for own in groups
+            for run in _runs(
+                results,
+                field.using(variation.own(equations, own[0])),
+                {name: scenarios[name] for name in own},
+                variation,
+                steps,
+            )
         ]
-        runaway = np.zeros((len(best), count), bool)
-        if held := [at for at, each in enumerate(stopped) if each.any()]:
-            free = Bounds.of(results.model, bounded=False)
-            loose = solve(field, free, [scenarios[at] for at in held], ROUGH, steps)
-            runaway[held] = [_is_far(results, each[0, :, :count]) for each in loose]
-        bounded = np.array([each.any(axis=0) for each in stopped])
+        lines, bounded, runaway = zip(*runs, strict=True)
+        path, *band = np.concatenate(lines, axis=1)
         return cls(
-            np.repeat(np.arange(len(best)), list(map(len, best))),
+            np.repeat(np.arange(len(rows)), [len(time) for time, _ in rows]),
             time,
             sample,
-            np.concatenate(best),
-            band,
-            bounded,
-            runaway & bounded,
-            np.array([np.isnan(each[-1]).any() for each in best]),
+            path,
+            np.array(band) if len(equations) > 1 else None,
+            np.array(bounded),
+            np.array(runaway),
+            np.array([np.isnan(each[0, -1, :count]).any() for each in lines]),
         )
 
     def remark(self, target: int) -> str:
@@ -108,9 +107,49 @@ class Replay:
 
     def missed(self, results: Results) -> np.ndarray:
         """(variable,) which are not reproduced: as the fit warned, or in these runs."""
-        noise = results.noise**2 / spread(results.data) ** 2
-        warned = ~np.asarray(results.model.get("reproduced", True), bool)
-        return warned | (self.explained(results) + noise < POOR)
+        missed = (
+            self.explained(results)
+            + (results.noise / results.by_variable(spread(results.data))) ** 2
+            < POOR
+        )
+        missed[: len(results.targets)] |= ~np.asarray(results.model.get("reproduced", True), bool)
+        return missed
+
+
+def _runs(
+    results: Results,
+    field: VectorField,
+    scenarios: dict[str, Scenario],
+    variation: Variation,
+    steps: int,
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For each experiment: the line and the band (3, time, variable), `bounded` and `runaway`."""
+    count, weight = len(results.targets), field.equations.weight
+    bounds, band, defined = (
+        Bounds.of(results.model),
+        Band.of(results.model),
+        results.variables[count:],
+    )
+    starts = {
+        name: replace(each, start=rescaled(each.start, 1 / variation.scale(name), field.transform))
+        for name, each in scenarios.items()
+    }
+    solved = solve(field, bounds, list(starts.values()), ROUGH / 10, steps)
+    for (name, scenario), paths in zip(starts.items(), solved, strict=True):
+        x, ends = paths[0, :, :count], band.around(paths, weight, scenario, bounds, LEVEL)[1:]
+        lines = rescaled(np.array([x, *ends]), variation.scale(name), field.transform)
+        if defined:
+            values = as_columns(field, paths, defined)
+            middle, sd = middle_and_spread(values, weight)
+            half = normal_cutoff(LEVEL) * sd
+            lines = np.dstack([lines, [values[0], middle - half, middle + half]])
+        held = ((x <= bounds.floor) & (bounds.floor != 0)) | (x >= bounds.ceiling)
+        bounded = runaway = (held & ~scenario.given(count) & (x != x[0])).any(axis=0)
+        if bounded.any():
+            printed, free = field.using(field.equations.take([0])), Bounds.of(results.model, False)
+            loose = solve(printed, free, [scenario], ROUGH, steps)[0][0, :, :count]
+            runaway = bounded & _is_far(results, loose)
+        yield lines, np.pad(bounded, (0, len(defined))), np.pad(runaway, (0, len(defined)))
 
 
 def _is_far(results: Results, path: np.ndarray) -> np.ndarray:
@@ -118,7 +157,8 @@ def _is_far(results: Results, path: np.ndarray) -> np.ndarray:
 
     One that breaks off, having exploded between two times, is that far too.
     """
-    low, high = np.fmin.reduce(results.values), np.fmax.reduce(results.values)
+    seen = np.r_[results.free_values[:, : path.shape[1]], results.states[:, : path.shape[1]]]
+    low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
     return ~(np.abs(path - (low + high) / 2) <= 1.5 * (high - low)).all(axis=0)
 
 

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.checks import columns
 from kode_pipeline.checks.validation import stability
 from kode_pipeline.data import doses, interventions
-from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
+from kode_pipeline.data.dataset import limits, modelled_values, names, to_model_scale
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.posterior.network import tables
 from kode_pipeline.posterior.network.export import visible
+from kode_pipeline.posterior.tables import parameters
 from kode_pipeline.reading.samples import Record
 from kode_pipeline.report.wording import shortened
 
@@ -48,20 +50,31 @@ class Results:
         self._intervals, self._invariance, self._validation = intervals, invariance, validation
         self.record, self.transform = Record.of(data), self.field.transform
         self.targets, self.is_input = self.field.variables, model["is_input"].values.astype(bool)
-        self.labels = np.array([visible(name) for name in names(model, "regulator")], dtype=object)
-        self.short = np.array(shortened(self.labels.tolist()), dtype=object)
+        self.labels, self.short = _labels(names(model, "regulator"))
+        self.variables = list(dict.fromkeys([*self.targets, *names(data, "variable")]))
+        """The targets, then the measured columns that written equations define."""
+        self.titles, self.symbols = _labels(self.variables)
         self.time, self.steady = data["time"].values, interventions.steady(data)
-        self.overridden = interventions.overridden(data)
-        self.knocked = interventions.knockouts(data)
-        self.values = np.where(self.knocked, interventions.zero_level(data), modelled_values(data))
-        self.free_values = np.where(self.overridden, np.nan, self.values)
+        self.overridden = self.by_variable(interventions.overridden(data), False)
+        self.knocked = self.by_variable(interventions.knockouts(data), False)
+        self.stray = self.by_variable(columns.stray(model, data), False)
+        self.limits, self.noise = map(self.by_variable, (limits(data), smoothed["noise"].values))
+        zero = self.by_variable(interventions.zero_level(data))
+        self.values = np.where(self.knocked, zero, self.by_variable(modelled_values(data)))
+        self.free_values = np.where(self.overridden | self.stray, np.nan, self.values)
         """(sample, variable) the measurements that the variable's own equation has to explain."""
-        numbers = pd.factorize(data["experiment"].values)[0]
-        depots = self.depot_levels(numbers, self.time)
-        self.states = np.c_[smoothed["fit"].values, data["input_value"].values, depots]
-        """(sample, regulator) the smoothed variables, the inputs and the depots."""
-        self.noise = smoothed["noise"].values
+        if "state" in model:
+            self.states = model["state"].values
+            """(sample, regulator) the fitted variables, the inputs and the depots."""
+        else:
+            depots = self.depot_levels(pd.factorize(data["experiment"].values)[0], self.time)
+            self.states = np.c_[smoothed["fit"].values, data["input_value"].values, depots]
         self.means = np.nanmean(self.states, axis=0)
+
+    def by_variable(self, values: np.ndarray, blank: float = np.nan) -> np.ndarray:
+        """(..., variable) from the data's columns to `variables`; `blank` where unmeasured."""
+        place = pd.Index(names(self.data, "variable")).get_indexer(self.variables)
+        return np.where(place >= 0, values[..., place], blank)
 
     def depot_levels(self, experiment: np.ndarray, time: np.ndarray) -> np.ndarray:
         """(point, depot) in the experiments with these numbers."""
@@ -92,7 +105,7 @@ class Results:
         """`fit`, `lower` and `upper`, each (sample, variable)."""
         with np.errstate(all="ignore"):
             return {
-                name: to_model_scale(self.intervals[name].values, self.transform)
+                name: self.by_variable(to_model_scale(self.intervals[name].values, self.transform))
                 for name in ("fit", "lower", "upper")
             }
 
@@ -107,11 +120,12 @@ class Results:
         for side in ("regulator", "target"):
             edges[f"{side}_number"] = numbers = regulators.get_indexer(edges[side])
             edges[side] = self.labels[numbers]
+        given = np.asarray(self.model.get("given", False), bool)
         words = np.array(["mixed", "raises", "lowers"], dtype=object)[edges["sign"].to_numpy()]
         return edges.reset_index(drop=True).assign(
             effect=np.where(edges["selected"], words, "not selected"),
             rank=np.arange(1, len(edges) + 1),
-            given=edges["given"].to_numpy(bool) if "given" in edges else False,
+            given=given[edges["target_number"], edges["regulator_number"]] if given.ndim else False,
         )
 
     @cached_property
@@ -137,6 +151,11 @@ class Results:
         return table.assign(**{side: regulators.get_indexer(table[side]) for side in sides})
 
     @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """The table of constants."""
+        return parameters(self.model)
+
+    @cached_property
     def selected(self) -> pd.DataFrame:
         """The selected rows of `edges`."""
         return self.edges[self.edges["selected"]]
@@ -156,7 +175,7 @@ class Results:
 
     def modelled(self, target: int) -> str:
         """What the target's equation describes, such as `log(hare)`."""
-        return _MODELLED[self.transform].format(self.short[target])
+        return _MODELLED[self.transform].format(self.symbols[target])
 
     def rate_title(self, target: int) -> str:
         """The title of an axis in the units of the target's slope."""
@@ -176,6 +195,12 @@ class Results:
             total = np.square(values - mean).sum(axis=0, where=known)
             missed = np.square(values - predicted).sum(axis=0, where=known)
             return np.where(total > 0, 1 - missed / total, np.nan)
+
+
+def _labels(originals: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Names as the page writes them, and as its charts do."""
+    whole = list(map(visible, originals))
+    return np.array(whole, dtype=object), np.array(shortened(whole), dtype=object)
 
 
 def _now(result: Deferred) -> xr.Dataset:

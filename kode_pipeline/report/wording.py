@@ -57,6 +57,11 @@ def decimal(value: float) -> str:
     return f"{value:.2f}" if math.isfinite(value) else "undefined"
 
 
+def figures(value: float) -> str:
+    """An estimate to three significant figures."""
+    return f"{float(f'{value:.3g}'):g}".replace("-", "−", value < 0)
+
+
 def probability_text(value: float) -> str:
     """Two decimals, but never a certainty."""
     return ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else decimal(value)

@@ -9,8 +9,16 @@ from kode_pipeline.checks.bands.cutoff import normal_cutoff
 from kode_pipeline.checks.bands.equation import Band, Equation
 from kode_pipeline.checks.bands.post_selection import Refits, naive_band
 from kode_pipeline.checks.bands.trajectory import trajectory_band
+from kode_pipeline.checks.columns import stray
 from kode_pipeline.data import interventions
-from kode_pipeline.data.dataset import FORMAT_VERSION, modelled_values, to_user_scale
+from kode_pipeline.data.dataset import (
+    FORMAT_VERSION,
+    modelled_values,
+    to_model_scale,
+    to_user_scale,
+)
+from kode_pipeline.data.timeline import Timeline
+from kode_pipeline.errors import InputError
 from kode_pipeline.inference.regression.rows import Noise
 from kode_pipeline.inference.regression.supports import all_supports, as_support, sampled_family
 from kode_pipeline.model.kernels.components import NONE
@@ -19,6 +27,7 @@ from kode_pipeline.parallel import map_targets
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
+from kode_pipeline.stages.smooth import measurements
 
 _POINT = ("sample", "variable")
 
@@ -27,7 +36,7 @@ def intervals(
     data: xr.Dataset,
     smoothed: xr.Dataset,
     gram: xr.Dataset,
-    estimates: xr.Dataset,
+    estimates: xr.Dataset | None,
     model: xr.Dataset,
     settings: IntervalsSettings,
     seed: int = 0,
@@ -42,12 +51,24 @@ def intervals(
     noise_sd (variable)                    σ on the modelling scale
     family, family_size (variable)         the supports that the cutoff allows for: `all`,
                                            `sampled`, or only the `selected` one
+
+    A fit of written equations has no `estimates`.
     """
     problems = Problems(data, smoothed, gram, seed)
     chosen = list(range(len(problems)) if targets is None else targets)
-    values, maps = modelled_values(data), feature_maps(gram)
+    values, maps = (
+        np.where(stray(model, data), np.nan, measurements(data, smoothed)[0]),
+        feature_maps(gram),
+    )
+    if estimates is None and settings.band != "trajectory":
+        raise InputError(
+            f"The band {settings.band!r} allows for a selection of terms, and written equations "
+            "have none. Set intervals.band to 'trajectory'."
+        )
 
     def band_of(target: int) -> Band:
+        if estimates is None:
+            return _written_band(data, model, problems.timeline, target, settings.level)
         equation = equation_of(problems, values, smoothed, model, target)
         if not len(equation.series.start):
             noise_sd = equation.series.noise_sd
@@ -62,7 +83,7 @@ def intervals(
         return _paper_band(equation, problems[target].components, visited, settings, rng)
 
     bands = map_targets(band_of, chosen, n_jobs)
-    unknown = np.isnan(smoothed["fit"].values[:, chosen])
+    unknown = np.isnan(smoothed["fit"].values[:, chosen]) & (estimates is not None)
 
     def at_samples(field: str) -> np.ndarray:
         at_knots = [np.broadcast_to(getattr(band, field), band.fit.shape) for band in bands]
@@ -115,6 +136,17 @@ def equation_of(
         float(model["noise_sd"].values[target]),
         {k: each for k, each in others.items() if k != target and len(each.knot)},
     )
+
+
+def _written_band(
+    data: xr.Dataset, model: xr.Dataset, timeline: Timeline, variable: int, level: float
+) -> Band:
+    """The fit of written equations has its own paths, with the spread that its constants allow."""
+    own = model[["fitted", "fitted_sd"]].sel(measured=data["variable"].values[variable])
+    fit = to_model_scale(own["fitted"].values, data.attrs["transform"])
+    residual = np.where(stray(model, data), np.nan, modelled_values(data))[:, variable] - fit
+    knots, noise_sd = timeline.first_sample, float(np.sqrt(np.nanmean(residual**2)))
+    return Band(fit[knots], own["fitted_sd"].values[knots], normal_cutoff(level), noise_sd)
 
 
 def _paper_band(

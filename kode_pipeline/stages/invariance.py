@@ -23,7 +23,7 @@ from kode_pipeline.inference.regression.supports import (
     as_support,
 )
 from kode_pipeline.inference.solvers.guard import create_solver
-from kode_pipeline.model.kernels.components import NONE
+from kode_pipeline.model.kernels.components import NONE, main_effects
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
 from kode_pipeline.settings.invariance import InvarianceSettings
@@ -49,7 +49,7 @@ def invariance(
     data: xr.Dataset,
     smoothed: xr.Dataset,
     gram: xr.Dataset,
-    estimates: xr.Dataset,
+    estimates: xr.Dataset | None,
     model: xr.Dataset,
     settings: InvarianceSettings,
     seed: int = 0,
@@ -67,11 +67,14 @@ def invariance(
     experiments (target)                those in which the target's equation can be tested
 
     A target with too few experiments has only NaN, and the attribute `note` then says why.
+    A fit of written equations has no `estimates`; its edges are tried with the kernel's functions.
     """
     problems, regulators = Problems(data, smoothed, gram, seed, prior), names(gram, "regulator")
     chosen = list(range(len(problems)) if targets is None else targets)
     experiments = np.array([len(set(problems.series(j).experiment)) for j in range(len(problems))])
-    choices_alone = _solver_for_each_experiment(data, smoothed, gram, estimates, problems)
+    choices_alone = None
+    if estimates is not None:
+        choices_alone = _solver_for_each_experiment(data, smoothed, gram, estimates, problems)
 
     layout = EdgeLayout(gram)
 
@@ -79,17 +82,21 @@ def invariance(
         problem = problems[target]
         if experiments[target] < _FEWEST_EXPERIMENTS or not np.ptp(problem.series.value):
             return _no_result(len(regulators))
-        regression = problem.regression(Noise(*model["noise"].values[target]))
-        members = model["member"].values[target]
-        selected = as_support(members[members[:, 0] != NONE])
-        visited = [selected, *map(as_support, supports_of(estimates, target))]
+        if estimates is None:
+            noise, selected = Noise(drift=1.0), _written_support(model, regulators, target)
+            visited = [selected]
+        else:
+            noise, members = Noise(*model["noise"].values[target]), model["member"].values[target]
+            selected = as_support(members[members[:, 0] != NONE])
+            visited = [selected, *map(as_support, supports_of(estimates, target))]
+        regression = problem.regression(noise)
         held_out = HeldOut(regression, problem.features, selected)
         pairs = comparisons(problem, regression, selected, held_out.residual)
         pool = partial(screen, problem, regression, visited, held_out.residual)
         if settings.candidates == "all":
             count = most_components(settings.max_size, settings.max_candidates)
             candidates = all_supports(pool(count), settings.max_size)
-        elif settings.candidates == "paper":
+        elif settings.candidates == "paper" and choices_alone:
             candidates = [selected, *choices_alone(problem, pool(POOL))]
         else:
             candidates = [*visited, *chain.from_iterable(pairs.values())]
@@ -109,6 +116,13 @@ def invariance(
         coords={"target": data["variable"].values[chosen], **layout.coords},
         attrs=attrs | _note(data, experiments),
     )
+
+
+def _written_support(model: xr.Dataset, regulators: list[str], target: int) -> Support:
+    """A main effect of the target, and of each measured regulator that its equation has."""
+    edges = model["selected"].astype(bool)
+    own = edges.reindex(target=[regulators[target]], regulator=regulators, fill_value=False)
+    return as_support(main_effects(np.union1d(np.flatnonzero(own), [target])))
 
 
 def _note(data: xr.Dataset, experiments: np.ndarray) -> dict[str, str]:

@@ -2,14 +2,14 @@
 
 import warnings
 
-import numpy as np
 import xarray as xr
 
+from kode_pipeline.checks import columns
 from kode_pipeline.checks.validation import forecasts, splits, verdicts
 from kode_pipeline.checks.validation import stability as edges
 from kode_pipeline.checks.validation.stability import table as stability
 from kode_pipeline.checks.validation.verdicts import table
-from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.model.designs import designs
 from kode_pipeline.settings import Settings
@@ -57,11 +57,17 @@ def validate(
             refits, attrs["left_out"] = [fit(each) for each in chosen], words
         except InputError as fault:
             attrs["note"] = f"Without {words}, the fit fails: {fault}"
-    squares = [forecasts.squared_errors(data, *each) for each in zip(chosen, refits, strict=False)]
+    believed = data.assign(value=data["value"].where(~columns.stray(model, data)))
+    states, variables = columns.states(model, smoothed), names(data, "variable")
+    squares = [
+        forecasts.squared_errors(believed, states, *each)
+        for each in zip(chosen, refits, strict=False)
+    ]
+    reproduced = model.get("reproduced", xr.ones_like(model["target"], bool))
     result = verdicts.judged(
-        forecasts.pooled(squares, data.sizes["variable"]),
-        forecasts.disagreement(data, smoothed, model, settings.seed),
-        np.asarray(model.get("reproduced", True), bool),
+        forecasts.pooled(squares, len(variables)),
+        forecasts.disagreement(believed, states, model, settings.seed),
+        reproduced.astype(bool).reindex(target=variables, fill_value=True).values,
     )
     result = result.assign(edges.compared(model, refits))
     result = result.assign_coords(variable=data["variable"].values)

@@ -176,4 +176,5 @@ def repeated(fitted, count, end_to_end=False):
         data = data.assign_coords(experiment=("sample", labels))
     band = fitted["intervals"].isel(sample=rows)
     smoothed = smooth(data, fitted["settings"].smooth)
-    return fitted | {"data": data, "smoothed": smoothed, "intervals": band}
+    model = fitted["model"].isel(sample=rows)
+    return fitted | {"data": data, "smoothed": smoothed, "intervals": band, "model": model}

@@ -1,28 +1,73 @@
 """Forecasts of the data left out, beside two simple guesses."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from kode_pipeline.checks.columns import as_columns
 from kode_pipeline.checks.validation.splits import Split
-from kode_pipeline.data.dataset import modelled_values
+from kode_pipeline.data import interventions
+from kode_pipeline.data.dataset import modelled_values, names, to_model_scale
 from kode_pipeline.model.bounds import Bounds
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.posterior.forecasting.band import middle_and_spread
-from kode_pipeline.posterior.forecasting.experiments import experiments
+from kode_pipeline.posterior.forecasting.band import Band, faded, middle_and_spread
+from kode_pipeline.posterior.forecasting.experiments import aligned, experiments
 from kode_pipeline.posterior.forecasting.free_runs import FreeRuns, at_rest, spread
+from kode_pipeline.posterior.posterior import Posterior
+
+# The largest error that counts, in sds. A forecast that failed has it.
+_WORST = 10.0
 
 
-def squared_errors(data: xr.Dataset, split: Split, refit: xr.Dataset) -> np.ndarray:
+def squared_errors(
+    data: xr.Dataset, states: np.ndarray, split: Split, refit: xr.Dataset
+) -> np.ndarray:
     """(3, row, variable) in sds of all data; NaN where nothing was measured.
 
     They are those of the forecast by `refit`, of holding the start, and of the fitted data's mean.
+    A row is a time of an experiment, with its replicates averaged, or a steady state. `states`
+    (sample, target) stand in for a start that was not measured.
     """
-    unseen, field = data.isel(sample=split.forecast), VectorField(refit)
-    parts = experiments(unseen, field) + at_rest(unseen, refit, field)
-    runs = FreeRuns(field, Bounds.of(refit), parts, spread(data))
-    median, _ = middle_and_spread(runs.paths(field.plausible), field.plausible.weight)
+    unseen, field, columns = (
+        data.isel(sample=split.forecast),
+        VectorField(refit),
+        names(data, "variable"),
+    )
+    starts = _starts(data, states, split, refit)[split.forecast]
+    parts = experiments(unseen, field, starts) + at_rest(unseen, refit, field)
+    runs = FreeRuns(field, Bounds.of(refit), parts, np.ones(len(field.variables)))
+    draws = Posterior.of(refit).draws
+    paths, count = runs.paths(draws), len(field.variables)
+    paths[..., :count] = faded(paths[..., :count], runs.elapsed[:, None], Band.of(refit).fading)
+    forecast, _ = middle_and_spread(as_columns(field.using(draws), paths, columns), draws.weight)
+    paths[0, :, :count] = runs.start
+    held = as_columns(field, paths[:1], columns)[0]
     mean = np.nanmean(modelled_values(data)[split.fitted], axis=0)
-    return np.where(runs.seen, [runs.squares(each) for each in (median, runs.start, mean)], np.nan)
+    measured = _after_the_start(unseen)
+    errors = (np.array(np.broadcast_arrays(forecast, held, mean)) - measured) / spread(data)
+    return np.where(np.isnan(measured), np.nan, np.fmin(errors**2, _WORST**2))
+
+
+def _starts(data: xr.Dataset, states: np.ndarray, split: Split, refit: xr.Dataset) -> np.ndarray:
+    """(sample, target) the mean of the replicates; else what `refit` can know; else `states`."""
+    targets, known = names(refit, "target"), np.full(states.shape, np.nan)
+    known[:] = to_model_scale(np.asarray(refit.get("start", np.nan)), data.attrs["transform"])
+    known[split.fitted] = refit["state"].values[:, : len(targets)]
+    values = pd.DataFrame(modelled_values(data), columns=names(data, "variable"))
+    means = values.groupby([data["experiment"].values, data["time"].values]).transform("mean")
+    means = means.reindex(columns=targets).to_numpy()
+    return np.select([np.isfinite(means), np.isfinite(known)], [means, known], states)
+
+
+def _after_the_start(data: xr.Dataset) -> np.ndarray:
+    """(row, variable) what the equations have to explain, in the rows of `FreeRuns`."""
+    values, steady = (
+        np.where(interventions.overridden(data), np.nan, modelled_values(data)),
+        interventions.steady(data),
+    )
+    knots = [data[key].values[~steady] for key in ("experiment", "time")]
+    means = pd.DataFrame(values[~steady]).groupby(knots, sort=False).mean()
+    return np.r_[means[means.index.get_level_values(0).duplicated()], values[steady]]
 
 
 def pooled(squares: list[np.ndarray], variables: int) -> np.ndarray:
@@ -32,15 +77,14 @@ def pooled(squares: list[np.ndarray], variables: int) -> np.ndarray:
     return np.sqrt(np.nansum(rows, axis=1) / np.where(count > 0, count, np.nan))
 
 
-def disagreement(
-    data: xr.Dataset, smoothed: xr.Dataset, model: xr.Dataset, seed: int
-) -> np.ndarray:
+def disagreement(data: xr.Dataset, states: np.ndarray, model: xr.Dataset, seed: int) -> np.ndarray:
     """(variable,) in sds, when each variable starts as in another of the data's experiments."""
-    field, rng = VectorField(model), np.random.default_rng(seed)
-    draws, courses = field.plausible, experiments(data, field, smoothed["fit"].values)
+    field, rng, draws = VectorField(model), np.random.default_rng(seed), Posterior.of(model).draws
     if len(draws) == 1:
-        return np.full(len(field.variables), np.nan)
-    runs = FreeRuns.through(data, model, field, courses, len(draws.coefficient))
-    paths = runs.recombined(courses, rng).paths(draws)[..., : len(runs.sd)]
-    between = np.nan_to_num(middle_and_spread(paths, draws.weight)[1] / runs.sd, nan=1)
+        return np.full(data.sizes["variable"], np.nan)
+    courses = experiments(data, field, states)
+    runs = FreeRuns.through(aligned(data, field), model, field, courses, len(draws.coefficient))
+    paths = runs.recombined(courses, rng).paths(draws)
+    paths = as_columns(field.using(draws), paths, names(data, "variable"))
+    between = np.nan_to_num(middle_and_spread(paths, draws.weight)[1] / spread(data), nan=1)
     return np.sqrt(np.mean(between**2, axis=0))

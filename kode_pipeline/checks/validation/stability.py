@@ -18,11 +18,16 @@ _COLUMNS = {
 
 
 def compared(model: xr.Dataset, refits: Sequence[xr.Dataset]) -> dict[str, tuple[str, np.ndarray]]:
-    """Variables `edge_*` (edge) for the selected edges: each survives if all `refits` select it."""
+    """Variables `edge_*` (edge) for the selected edges, but for those that the user wrote.
+
+    An edge survives if all `refits` select it.
+    """
     own, *others = (
         tables.edges(each).set_index(["regulator", "target"]) for each in (model, *refits)
     )
     own = own[own["selected"]]
+    if "given" in model:
+        own = own[~model["given"].to_series().swaplevel().reindex(own.index).astype(bool)]
     if own.empty or not others:
         return {}
     found = own.assign(

@@ -34,7 +34,7 @@ class Targets {
     showEquation(this.view.equation);
     const { fit, simulation, ...others } = this.view.figures;
     if (fit) {
-      const rows = unpackRows(fit[0].tables.rows);
+      const rows = unpackRows((fit[0] ?? simulation[0]).tables.rows);
       this.offerWindows(rows, this.offerExperiments(rows));
       this.drawTrajectories();
     }

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
+from kode_pipeline.checks.bands.cutoff import normal_cutoff
 from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.posterior.forecasting.band import middle_and_spread
@@ -67,7 +67,7 @@ class Effects:
         effect = self._equation.effect({regulator: x})
         weights = self._equation.weights(effect)
         middle, spread = middle_and_spread(effect, weights)
-        half = ndtri((1 + LEVEL) / 2) * spread if np.count_nonzero(weights) > 1 else np.nan
+        half = normal_cutoff(LEVEL) * spread if np.count_nonzero(weights) > 1 else np.nan
         return np.array([middle, middle - half, middle + half])
 
     def _transform(self, regulator: int) -> str:
@@ -92,6 +92,8 @@ class Effects:
         own, name = regulator == target, self._results.short[regulator]
         chance = by_regulator(self._results.model, "probability", target)[regulator]
         remark = f"probability {probability_text(chance)}" if np.isfinite(chance) else ""
+        if "given" in self._results.model and self._results.model["given"][target, regulator]:
+            remark = "given"
         span = self._in_units(regulator, self._ends[regulator])
         columns = dict(zip(("effect", "lower", "upper"), lines, strict=True))
         tables = {
@@ -105,7 +107,7 @@ class Effects:
             **self._axis("x", regulator, 0.08),
             **axis("y", self._results.rate_title(target), ends),
         }
-        return Figure(_curve, tables, options, f"Effect of {name} on {self._target_name}")
+        return Figure(curve, tables, options, f"Effect of {name} on {self._target_name}")
 
     def _heat_map(self, first: int, second: int) -> Figure:
         low, high = np.transpose([limits(self._ends[each], 0) for each in (first, second)])
@@ -149,7 +151,8 @@ def _near_data(
     return reach @ counts @ reach > 0
 
 
-def _curve(title: Any, remark: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
+def curve(title: Any, remark: Any, x_scale: Any, x_axis: Any, y_scale: Any, y_axis: Any) -> Spec:
+    """The tables `curve`, `visited` and `range` as a line in its band, over ticks and a shade."""
     x, band = number("value", scale=x_scale, axis=x_axis), band_layer(BLUE)
     return _SIZE | {
         "title": {"text": title, "subtitle": remark},

@@ -42,7 +42,7 @@ def edge_columns(edges: pd.DataFrame) -> dict[str, np.ndarray]:
     return {key: edges[key].to_numpy() for key in keys} | {
         "number": edges["target_number"].to_numpy(),
         "strength": strength.to_numpy(),
-        "label": np.array([probability_text(each) for each in edges["probability"]], dtype=object),
+        "label": np.where(edges["given"], "given", edges["probability"].map(probability_text)),
     }
 
 

@@ -18,7 +18,14 @@ _RESOLUTION = 500
 
 def invariance(results: Results, target: int) -> Figure | None:
     """The other regulators that rank highest, or None if the target has no scores."""
-    importance = by_regulator(results.invariance, "importance", target)
+    name, scores = results.targets[target], results.invariance
+    if name not in scores.indexes["target"]:
+        return None
+    importance = by_regulator(scores, "importance", scores.indexes["target"].get_loc(name))
+    # Written equations may have other regulators than the data.
+    importance = (
+        pd.Series(importance, scores["regulator"]).reindex(results.model["regulator"]).to_numpy()
+    )
     scored = np.flatnonzero(np.isfinite(importance) & (np.arange(len(importance)) != target))
     if not len(scored):
         return None

@@ -21,12 +21,12 @@ class Residuals:
         self._results, self._samples = results, panels.samples
         names = np.array([visible(name) for name in panels.names], dtype=object)
         self._experiment = names[panels.panel]
-        self._starts, self._observed, self._predicted = mean_slopes(results, self._samples)
+        self._slopes = None if results.field.written else mean_slopes(results, self._samples)
 
     def figures(self, target: int) -> list[Figure]:
         """Data less fit against time and against the fit; then the slopes, if there are any.
 
-        A fit can follow the data whatever the equation says, but the slopes cannot.
+        A fit can follow the data whatever a discovered equation says, but the slopes cannot.
         """
         results, transform = self._results, self._results.transform
         time, fit = results.time[self._samples], results.band["fit"][self._samples, target]
@@ -34,8 +34,8 @@ class Residuals:
         title = f"residual of {results.modelled(target)}"
         up = axis("y", title, limits(np.r_[residual, -residual]))
         over_time = axis("x", results.time_title, limits(time))
-        over_fit = axis("x", f"fitted {results.short[target]}", limits(fit), transform)
-        name = results.labels[target]
+        over_fit = axis("x", f"fitted {results.symbols[target]}", limits(fit), transform)
+        name = results.titles[target]
         figures = [
             scatter(self._experiment, x, residual, across | up, [0.0, 0.0], title)
             for x, across, title in [
@@ -43,11 +43,14 @@ class Residuals:
                 (to_user_scale(fit, transform), over_fit, f"Residuals of {name} against the fit"),
             ]
         ]
-        x, y = self._predicted[:, target], self._observed[:, target]
+        if self._slopes is None:
+            return figures
+        starts, observed, predicted = self._slopes
+        x, y = predicted[:, target], observed[:, target]
         if (known := np.isfinite(x + y)).any():
             ends = limits(np.r_[x[known], y[known]])
             axes = axis("x", "slope by the equation", ends) | axis("y", "slope in the data", ends)
-            labels = self._experiment[self._starts]
+            labels = self._experiment[starts]
             figures.append(scatter(labels, x, y, axes, ends.tolist(), f"Slopes of {name}"))
         return figures
 

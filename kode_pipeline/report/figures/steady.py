@@ -23,10 +23,10 @@ def steady_states(results: Results, equation: TargetEquation) -> Figure | None:
     samples = samples[evenly(len(samples), _MOST_DOTS)]
     measured, predicted = results.values[samples, target], equation.at_rest(samples)
     ends = limits(np.r_[measured, np.clip(predicted, *limits(measured, 1))])
-    name, transform = results.short[target], results.transform
+    name, transform = results.symbols[target], results.transform
     axes = axis("x", f"{name} by the equation", ends, transform)
     axes |= axis("y", f"{name} measured", ends, transform)
     labels = np.array([visible(str(e)) for e in results.data["experiment"].values[samples]], object)
     x, y = (to_user_scale(np.clip(each, *ends), transform) for each in (predicted, measured))
-    title = f"Steady states of {results.labels[target]}"
+    title = f"Steady states of {results.titles[target]}"
     return scatter(labels, x, y, axes, axes["y_scale"]["domain"], title)
