@@ -12,8 +12,9 @@ from kode_pipeline.reading.layouts import vocabulary as known
 from kode_pipeline.reading.layouts.header import plain_table
 from kode_pipeline.reading.layouts.labels import required_labels
 from kode_pipeline.reading.layouts.table import Table, fold
+from kode_pipeline.reading.layouts.timing import is_total
 from kode_pipeline.reading.periods import with_periods
-from kode_pipeline.reading.samples import Record, Samples, as_marks
+from kode_pipeline.reading.samples import Samples, as_marks
 from kode_pipeline.reading.side_files import SideSource, side_grid
 from kode_pipeline.reading.times.column import column_times
 from kode_pipeline.reading.times.units import SECONDS, Likeness, likeness, unit_in, words
@@ -54,7 +55,11 @@ def split_doses(samples: Samples) -> tuple[Samples, pd.DataFrame]:
 
 def with_listed_doses(samples: Samples, source: SideSource, settings: DataSettings) -> Samples:
     """Add the doses of a table, but for those that the samples carry already."""
-    table = plain_table(side_grid(source, "the table of doses", settings), Record(), DataSettings())
+    grid = side_grid(source, "the table of doses", settings)
+    table = plain_table(grid, samples.record, DataSettings())
+    if table.body.height > 2 and is_total(table, last := table.body.height - 1):
+        table.record.warn(f"{table.title}: left out {table.body.line(last)}, as a total.")
+        table = table.take_rows(np.arange(last))
     roles = _roles(table)
     doses = pd.DataFrame({"time": _times(table, roles["time"], samples.record.time_unit)})
     doses["amount"] = table.measurements([roles["amount"]])[:, 0] if "amount" in roles else 1.0

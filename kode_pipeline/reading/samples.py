@@ -31,6 +31,8 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     constant_inputs: dict[str, float] = field(default_factory=dict)
     """The values of the inputs that are set aside since they never change."""
+    source_rows: str = ""
+    """See `data.sources`."""
     screened: bool = False
     """Whether the data have been read before, so that what is evident in them has been said."""
 
@@ -57,6 +59,8 @@ class Record:
         optional = {} if self.normalize == "none" else {"normalize": self.normalize}
         if self.constant_inputs:
             optional["constant_inputs"] = json.dumps(self.constant_inputs)
+        if self.source_rows:
+            optional["source_rows"] = self.source_rows
         return optional | {
             "layout": self.layout,
             "time_name": self.time_name,
@@ -78,6 +82,7 @@ class Record:
             set_aside=json.loads(data.attrs.get("set_aside", "{}")),
             notes=json.loads(data.attrs.get("notes", "[]")),
             constant_inputs=json.loads(data.attrs.get("constant_inputs", "{}")),
+            source_rows=data.attrs.get("source_rows", ""),
             screened="layout" in data.attrs,
         )
 

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.data import sources
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.errors import InputError, KodeWarning, listing, suggestion
+from kode_pipeline.reading.cells.grid import Place
 from kode_pipeline.reading.censoring import censored, find_floors, with_floors, with_stated_limits
 from kode_pipeline.reading.counts import corrected_for_size, most_changing
 from kode_pipeline.reading.derived import derived_variables
@@ -21,6 +23,7 @@ from kode_pipeline.reading.samples import DROPPED, INTERVENTIONS, Record, Sample
 from kode_pipeline.settings.data import EVERY_VARIABLE, DataSettings
 
 FEWEST_GAPS = 3
+_MOST_LOCATED = 20_000
 _EMPTY = "no measurements"
 _CONSTANT = "constant"
 _STEPWISE = "constant within each experiment (if it is a stimulus, name it with --inputs)"
@@ -77,11 +80,25 @@ def screen(samples: Samples, settings: DataSettings) -> xr.Dataset:
         **marks,
     )
     if not record.screened:
+        record.source_rows = _source_rows(samples, data)
         warn_of_copies(data, record)
         warn_of_drops(data, record)
     for text in record.warnings + [f"Set aside {each}." for each in by_reason(reasons)]:
         warnings.warn(text, KodeWarning, stacklevel=4)
     return data.assign_attrs(record.to_attrs())
+
+
+def _source_rows(samples: Samples, data: xr.Dataset) -> str:
+    """Where each measurement stood, unless there are too many to look up."""
+    if data["value"].size > _MOST_LOCATED:
+        return ""
+    variables, order = data["variable"].values.tolist(), _time_points(samples)[0]
+    cells = np.full((*data["value"].shape, 2), sources.UNKNOWN)
+    files: dict[str, int] = {}
+    for at, column in np.argwhere(data["value"].notnull().values).tolist():
+        if isinstance(place := samples.locate(order[at], variables[column]), Place):
+            cells[at, column] = files.setdefault(place.source, len(files)), place.row
+    return sources.as_attribute(data, list(files), cells) if files else ""
 
 
 def by_reason(reasons: dict[str, str], most: int = 40) -> list[str]:

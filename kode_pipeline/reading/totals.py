@@ -27,19 +27,21 @@ def with_totals(samples: Samples, source: SideSource, settings: DataSettings) ->
         )
     if settings.normalize not in ("none", "absolute"):
         raise InputError("--totals scales each sample already. Leave out --normalize.")
-    columns = measured_columns(table, list(range(1, table.body.width)))
-    loads, (codes, listed) = table.measurements(columns), table.body.labels(0)
+    names = list(dict.fromkeys(name for (name,) in named.values()))
+    matches = [rows_of(names, list(table.body.labels(at)[1])) for at in range(table.body.width)]
+    key = int(np.argmax([(rows >= 0).sum() for rows in matches]))
+    columns = measured_columns(table, [at for at in range(table.body.width) if at != key])
+    loads, codes = table.measurements(columns), table.body.labels(key)[0]
     if (wrong := np.argwhere((loads <= 0) | np.isinf(loads))).size:
         raise InputError(
             f"{table.place(wrong[0, 0], columns[wrong[0, 1]])}: a total must be a positive amount, "
             "and not a logarithm. Correct it, or empty the cell."
         )
     means = pd.Series(loads.ravel()).groupby(np.repeat(codes, len(columns))).mean()
-    names = list(dict.fromkeys(name for (name,) in named.values()))
-    totals = pd.Series(means.reindex(rows_of(names, list(listed))).to_numpy(), names)
+    totals = pd.Series(means.reindex(matches[key]).to_numpy(), names)
     if totals.isna().all():
         raise InputError(
-            f"{table.title} needs the samples' names, such as {listing(names, 3)}, in its first "
+            f"{table.title} needs the samples' names, such as {listing(names, 3)}, in one "
             "column, and their totals in the others."
         )
     samples.record.note(

@@ -67,6 +67,12 @@ def test_an_unknown_event_is_refused(case, code):
         assert f"EVID {other} " in refusal(table(case).replace({"EVID": {str(code): other}}))
 
 
+def test_a_dose_needs_a_finite_time():
+    events = table("date-and-hours")
+    events.loc[0, "TIME"] = "inf"
+    assert "row 0: a dose needs a finite time" in refusal(events)
+
+
 def test_an_emptied_compartment_is_refused():
     events = table("flagged-in-c").drop(columns="C").assign(CMT="1")
     events.loc[3, ["CMT", "EVID"]] = "-1", "2"

@@ -109,7 +109,7 @@ def test_totals_as_data_are_pointed_to_their_option():
 
 
 def test_a_sample_without_a_total_is_not_measured():
-    totals = pd.read_csv(GUT["totals"], sep="\t")[:0:-1]
+    totals = pd.read_csv(GUT["totals"], sep="\t").iloc[:0:-1, ::-1]
     data, warned = heard(CASES / "gut/counts.tsv", **GUT | {"totals": totals})
     assert "no total for 'm1-s01'" in warned
     np.testing.assert_allclose(data["value"].values.sum(axis=1)[:2], [np.nan, 11.06e9 / 3])
@@ -122,6 +122,16 @@ def test_a_treatment_may_change_between_samples():
     assert data["time"].values.tolist() == [0, 0.5, 1, 2, 4, 8]
     assert data["input_value"].values[:, 0].tolist() == [0, 3, 3, 0, 7, 7]
     assert "an end after its start" in refusal(table, doses=periods.assign(end=1))
+
+
+def test_slips_in_a_table_of_treatments_are_pointed_out():
+    periods = pd.DataFrame(
+        {"name": ["heat", "Heat", "Total"], "start": [1, 4, 5], "end": [2, 6, 8]}
+    )
+    data, warned = heard(pd.DataFrame({"time": TIMES, "A": A}), doses=periods)
+    assert list(data["input"].values) == ["heat", "Heat"]
+    assert "differ only in case" in warned
+    assert "left out row 2, as a total" in warned
 
 
 def libraries():

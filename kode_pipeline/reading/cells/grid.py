@@ -33,6 +33,13 @@ class Origin:
     """The texts such as <1 and BLQ, each with its detection limit; inf if it states none."""
 
 
+class Place(str):
+    """Where a cell stands, in words, and with its source and its row at hand."""
+
+    source: str
+    row: int
+
+
 @dataclass(frozen=True)
 class Grid:
     """Three arrays (row, column): each cell's kind, its number or NaN, and its text.
@@ -141,14 +148,16 @@ class Grid:
         texts[unspelled] = np.array([spell(value) for value in values], object)[positions]
         return pd.factorize(texts)
 
-    def place(self, row: Index, column: Index, name: str = "") -> str:
+    def place(self, row: Index, column: Index, name: str = "") -> Place:
         """The source, row and column of a cell, as the user's editor counts them."""
         down, across = self.rows[row], self.columns[column]
         if self.flipped:
             down, across = across, down
         heading = _letters(across) if self.origin.lettered else across + 1
         cell = f"{self.origin.title}, row {down + self.origin.first_row}, column {heading}"
-        return f"{cell} ({name!r})" if name else cell
+        place = Place(f"{cell} ({name!r})" if name else cell)
+        place.source, place.row = self.origin.title, int(down + self.origin.first_row)
+        return place
 
     def line(self, row: Index) -> str:
         """What the user calls one of this grid's rows."""

@@ -121,6 +121,10 @@ def _read(source: Source, roles: dict[str, int]) -> Samples:
     elif "censored" in roles:
         del roles["censored"]  # it is for the wide layout to say whose flag this is
     observed, dosed = observations_and_doses(table, roles)
+    if (timeless := np.flatnonzero(dosed & np.isinf(times.values))).size:
+        raise InputError(
+            f"{table.title}, {table.body.line(timeless[0])}: a dose needs a finite time."
+        )
     if not observed.any():
         raise InputError(f"{table.title} has doses or other events, but no observation.")
     roles = _with_hidden_variables(table, columns, roles, times.values, observed, dosed)

@@ -1,6 +1,7 @@
 """The long layout: a row for each measurement, with its time, its variable's name and its value."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -235,12 +236,14 @@ def read_long(table: Table, times: Times, columns: list[int], name: int, value: 
     values[:, width:] = stimuli[source]
     names = [*variables.texts, *(table.names[column] for column in inputs)]
 
+    row_of = cache(lambda: arrange(np.arange(table.body.height)[:, None]))
+
     def locate(at: int, variable: str) -> str:
         position = names.index(variable)
         if position >= width:
             return table.place(source[at], inputs[position - width])
-        found = np.flatnonzero((sample == at) & (variables.codes == position))
-        return table.place(found[0] if found.size else source[at], value)
+        row = row_of()[at, position]
+        return table.place(source[at] if np.isnan(row) else int(row), value)
 
     labels = rows.experiment.texts[rows.experiment.codes[source]]
     time, dated = rows.times()[source], times.form == "date"
