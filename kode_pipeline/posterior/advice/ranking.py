@@ -73,11 +73,12 @@ def suggest(
     aim = _aim(model, field, aim, {"edge": edge, "constant": constant, "rival": rival})
     place = None if edge is None else _place(model, edge)
 
+    measured = names(data, "variable")
     usual = usual_experiment(data, field, Bounds.of(model).lowest, like)
     if times is not None:
         usual = replace(usual, times=rising_times(times, "the times"))
     if candidates is None:
-        tried = _regulators(model, field, variables, edge)
+        tried = _regulators(model, field, measured, variables, edge)
         has_zero = field.transform != "log" or "zero_level" in model
         chosen = list(standard(field, usual, _kinds(kinds), tried, has_zero))
     elif kinds is None and variables is None:
@@ -91,7 +92,7 @@ def suggest(
     forecaster = Forecaster(model, field, chosen)
     outcomes = [printed for (printed,) in forecaster.outcomes()]
     regression = None if field.written else EdgeRegression(model, data, forecaster, place)
-    measured, weight = names(data, "variable"), _weight(model, field)
+    weight = _weight(model, field)
     if regression and aim in ("edges", "edge"):
         bits = aims.edges(regression, outcomes)
     elif rival is not None:
@@ -194,8 +195,10 @@ def _kinds(kinds: Any) -> list[str]:
     return wanted
 
 
-def _regulators(model: xr.Dataset, field: VectorField, named: Any, edge: Any) -> list[str]:
-    """The variables and inputs that an experiment may act on."""
+def _regulators(
+    model: xr.Dataset, field: VectorField, measured: list[str], named: Any, edge: Any
+) -> list[str]:
+    """The variables and inputs that an experiment may act on: unless `named`, measured ones."""
     if named is not None:
         wanted, known = _names(named), field.variables + field.inputs
         check_names(wanted, known, [], "the variables", "a variable or an input")
@@ -205,4 +208,4 @@ def _regulators(model: xr.Dataset, field: VectorField, named: Any, edge: Any) ->
         doubt[names(model, "regulator").index(edge[0])] = np.inf
     most = max(_WORK // len(field.variables), _FEWEST_VARIABLES)
     best = np.argsort(-doubt[: len(field.variables)], kind="stable")[:most]
-    return [field.variables[k] for k in sorted(best)] + field.inputs
+    return [x for k in sorted(best) if (x := field.variables[k]) in measured] + field.inputs

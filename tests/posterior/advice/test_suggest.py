@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from kode_pipeline import InputError
+from kode_pipeline import InputError, KernelODE
 from kode_pipeline.cli import main
 from kode_pipeline.data import storage
 from kode_pipeline.data.dataset import FORMAT_VERSION, time_courses
@@ -108,6 +108,22 @@ def test_rivals_are_told_apart_only_where_they_differ():
     one, other = (simulate(single(x), *best[["start", "times", "inputs", "clamp"]]) for x in "ab")
     expected = float((((one - other) / 0.05) ** 2).sum()) / (2 * np.log(2))
     assert best["score"] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_constant_gains_what_fitting_the_experiment_would_give():
+    """Each start is written, so a second, equal experiment doubles the precision: half a bit."""
+    times, rng = np.linspace(0, 4, 21), np.random.default_rng(0)
+    values = np.c_[np.exp(-0.7 * times), 2 * np.exp(-0.3 * times)] + rng.normal(0, 0.02, (21, 2))
+    text = "d x/dt = -a*x\nd y/dt = -b*y\nd z/dt = x - z\nx(0) = 1\ny(0) = 2\nz(0) = 0"
+    model = KernelODE(known=text).fit(time_courses(values, times, [1] * 21, ["x", "y"]))
+    own = [{"start": {"x": 1, "y": 0}}, {"start": {"x": 0, "y": 2}}]
+    for name, best in [("a", "candidate 1"), ("b", "candidate 2")]:
+        table = model.suggest(own, constant=name)
+        assert table.loc[0, "experiment"] == best
+        assert list(table["score"]) == pytest.approx([0.5, 0], abs=0.15)
+    assert "z" not in set(model.suggest()["variable"])
+    with pytest.raises(InputError, match="as the `rival`"):
+        model.suggest(edge=("x", "y"))
 
 
 def test_more_noise_makes_an_experiment_worth_less():
