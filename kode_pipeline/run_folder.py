@@ -80,7 +80,7 @@ def read(path: Path) -> Run:
         path = earlier.source(path if path.is_dir() else path.parent)
     folder, model_file = (path.parent, path) if path.is_file() else (path, path / "model.nc")
     model = storage.open_dataset(model_file)
-    if "coefficient" not in model:
+    if not ({"coefficient", "draw_weight"} & model.keys()):
         raise InputError(f"{model_file} holds no model. Give the folder of a run, or its model.nc.")
     config = folder / "config.yaml"
     if model_file.name != "model.nc" or not config.exists():
