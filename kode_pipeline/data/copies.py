@@ -21,16 +21,18 @@ def copies(data: xr.Dataset) -> dict[str, str]:
     a few samples changed. Of two that are equally long, the first is the original.
     """
     values, time = data["value"].values, data["time"].values
-    groups = pd.Series(time).groupby(data["experiment"].values, sort=False).indices
+    measured = np.flatnonzero(~np.isnan(values).all(axis=1))
+    labels, time = data["experiment"].values[measured], time[measured]
+    start = pd.Series(time).where(np.isfinite(time)).groupby(labels).transform("min").fillna(0)
+    elapsed = (time - start).to_numpy(np.float32).tolist()  # rounded, as a shift is not exact
+    contents = [hash(row.tobytes()) for row in np.nan_to_num(values[measured])]
+    if len(set(contents)) == len(contents):
+        return {}
+    groups = pd.Series(time).groupby(labels, sort=False).indices
     holders: dict[tuple[float, int], list[str]] = defaultdict(list)
     found = {}
-    for name, rows in sorted(groups.items(), key=lambda item: (-len(item[1]), item[1][0])):
-        rows = rows[~np.isnan(values[rows]).all(axis=1)]
-        start = np.min(time[rows], where=np.isfinite(time[rows]), initial=np.finfo(float).max)
-        keys = {
-            (float(f"{time[row] - start:.9g}"), hash(np.nan_to_num(values[row]).tobytes()))
-            for row in rows
-        }
+    for name, own in sorted(groups.items(), key=lambda item: (-len(item[1]), item[1][0])):
+        rows, keys = measured[own], {(elapsed[at], contents[at]) for at in own}
         shared = Counter(other for key in keys for other in holders[key]).most_common(1)
         if shared and shared[0][1] >= _SHARED * len(keys) and _is_telling(values[rows]):
             found[str(name)] = shared[0][0]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from kode_pipeline.errors import listing
 from kode_pipeline.reading.layouts.table import SENTINELS
+from kode_pipeline.reading.libraries import MANY_GENES
 from kode_pipeline.reading.samples import Samples, flag
 from kode_pipeline.settings.data import EVERY_VARIABLE
 
@@ -55,10 +56,13 @@ def find_floors(
     """
     values = samples.columns(names)
     values = np.where(overridden, np.nan, values) if overridden.any() else values
-    repeats = (values == np.fmin.reduce(values, axis=0)).sum(axis=0)
+    least = np.fmin.reduce(values, axis=0)
+    suspects = (values == least).sum(axis=0) >= _FEWEST_ON_FLOOR
+    if len(names) >= MANY_GENES:  # a floor that genes share is what normalising made of no counts
+        suspects &= (least != 0) & ~pd.Series(least).duplicated(keep=False).to_numpy()
     experiment = pd.factorize(samples.experiment)[0]
     order, floors = np.lexsort((samples.time, experiment)), {}
-    for at in np.flatnonzero(repeats >= _FEWEST_ON_FLOOR):
+    for at in np.flatnonzero(suspects):
         rows = order[~np.isnan(values[order, at])]
         own = values[rows, at]
         if names[at] in samples.limits or not _stands_apart(own):

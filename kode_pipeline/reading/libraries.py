@@ -1,6 +1,5 @@
 """Library sizes: how they are estimated, and the warnings that they call for."""
 
-
 import numpy as np
 import pandas as pd
 
@@ -13,7 +12,7 @@ _FEWEST_IN_LIBRARY = 5
 _SMALL_LIBRARY = 0.02
 """The share of the median total below which a library is named."""
 _MOST_WITNESSES = 1000
-_MANY_GENES = 200
+MANY_GENES = 200
 """Among so many variables, estimated counts need not be whole."""
 
 
@@ -49,12 +48,12 @@ def name_failed_libraries(samples: Samples, names: list[str], settings: DataSett
     counts = samples.columns(names)
     if len(names) < _FEWEST_IN_LIBRARY or not (small := small_libraries(counts)).any():
         return
-    if (counts < 0).any() or (len(names) < _MANY_GENES and np.nansum(counts % 1)):
+    if (counts < 0).any() or (len(names) < MANY_GENES and np.nansum(counts % 1)):
         return
     times = pd.Series(small).groupby(samples.time).transform("mean").to_numpy()
     series = pd.Series(small).groupby(samples.experiment).transform("sum").to_numpy()
     start = pd.Series(samples.time).groupby(samples.experiment).transform("min").to_numpy()
-    inoculum = (samples.time == start) & (times == 1) & (len(names) < _MANY_GENES)
+    inoculum = (samples.time == start) & (times == 1) & (len(names) < MANY_GENES)
     name_libraries(samples, names, counts, small & (series <= 2) & ~inoculum, settings)
 
 
@@ -101,7 +100,7 @@ def warn_of_library_sizes(samples: Samples, names: list[str]) -> None:
     given = counts[counts > 0]
     if (counts < 0).any() or not given.size or np.median(given) < 3:
         return
-    if (given % 1).any() and (len(names) < _MANY_GENES or given.max() < 1000):
+    if (given % 1).any() and (len(names) < MANY_GENES or given.max() < 1000):
         return
     seen = np.flatnonzero((counts > 0).any(axis=1))
     counts = counts[seen][:, (counts > 0).mean(axis=0) >= 0.5]

@@ -40,15 +40,13 @@ def warn_of_drops(data: xr.Dataset, record: Record) -> None:
         if len(np.unique(at)) < 0.7 * len(at):
             means = pd.DataFrame(course).groupby(at).mean()
             at, course = means.index.to_numpy(), means.to_numpy()
-        explained = np.r_[
-            doses["time"][doses["experiment"] == name],
-            time[rows][1:][np.diff(causes[rows], axis=0).any(axis=1)],
-        ]
-        drops += [
-            (name, at[step + 1], size, count)
-            for step, size, count in _drops(course)
-            if not ((at[step - 1] <= explained) & (explained <= at[step + 1])).any()
-        ]
+        for step, size, count in _drops(course):
+            explained = np.r_[
+                doses["time"][doses["experiment"] == name],
+                time[rows][1:][np.diff(causes[rows], axis=0).any(axis=1)],
+            ]
+            if not ((at[step - 1] <= explained) & (explained <= at[step + 1])).any():
+                drops.append((name, at[step + 1], size, count))
     table = pd.DataFrame(drops, columns=["experiment", "time", "size", "variables"])
     if not _follow_a_protocol(table):
         return
@@ -86,14 +84,16 @@ def _drops(course: np.ndarray) -> list[tuple[int, float, int]]:
     seen = ~np.isnan(steps)
     falls = steps < -_LEAST_DROP
     enough = falls.sum(axis=1) >= np.maximum(0.6 * seen.sum(axis=1), min(2, course.shape[1]))
-    for step in np.flatnonzero(enough[1:-1]) + 1:
+    gradual = ((steps[:-2] < 0.3 * steps[1:-1]) | (steps[2:] < 0.3 * steps[1:-1])) & falls[1:-1]
+    undone = (np.fmax(steps[:-2], steps[2:]) > -0.6 * steps[1:-1]) & falls[1:-1]
+    lasting = undone.sum(axis=1) <= falls[1:-1].sum(axis=1) / 2
+    for step in np.flatnonzero(enough[1:-1] & lasting & ~gradual.any(axis=1)) + 1:
         before, own, after = steps[step - 1 : step + 2, falls[step]]
-        size, beside = -np.median(own), np.r_[before, after]
+        size = -np.median(own)
         if np.isnan(before).all() or np.isnan(after).all():
             continue
         alike = np.abs(own + size).mean() < 0.15 * size
         sudden = np.nanmedian(before) > -0.1 * size and np.nanmedian(after) > -0.1 * size
-        lasting = np.nanmedian(before) < 0.4 * size and np.nanmedian(after) < 0.6 * size
-        if alike and sudden and lasting and np.nanmin(beside) > -0.3 * size:
+        if alike and sudden and np.nanmedian(before) < 0.4 * size:
             found.append((int(step), float(size), len(own)))
     return found

@@ -132,7 +132,9 @@ def _dose_lines(data: xr.Dataset, record: Record) -> list[str]:
 def _limit_lines(data: xr.Dataset) -> list[str]:
     if "limit" not in data:
         return []
-    limits = data["limit"].to_pandas().dropna(axis=1, how="all")
+    limits = pd.DataFrame(data["limit"].values, columns=names(data, "variable")).dropna(
+        axis=1, how="all"
+    )
     lines = [
         f"{name!r}: {_count(cells.count(), 'value')} at or below "
         + " to ".join(dict.fromkeys(f"{end:g}" for end in (cells.min(), cells.max())))

@@ -101,8 +101,16 @@ def test_what_cannot_have_a_limit_is_refused(saved):
     assert "Did you mean 'A'" in refusal(path, limit={"a": 1})
     assert "decimal point" in refusal(path, limit="A=0,5")
     assert "too rarely above the detection limit" in refusal(path, limit=100)
-    path = saved(lines("{t},{0},{b},{1}", *FLAGGED, header="time,A,B,CENS"))
-    assert "'A_CENS'" in refusal(path)
+
+
+def test_a_flag_that_shows_no_limit_is_not_used():
+    shared = pd.DataFrame({"time": TIMES, "A": A, "B": B, "CENS": FLAGGED[1]})
+    survival = waves(0).drop(columns="y").assign(censored=[0] * 60 + [1] * 20)
+    for table in (shared, survival):
+        data, warned = heard(table)
+        assert data["value"].shape == (len(table), 2 if table is shared else 1)
+        assert "limit" not in data
+        assert "is not used" in warned
 
 
 def test_half_the_limit_is_found():
@@ -152,6 +160,13 @@ REAL_ZEROS = {
 def test_real_zeros_are_no_floor(kind):
     for seed in range(3):
         assert "limit" not in heard(REAL_ZEROS[kind](waves(seed)))[0]
+
+
+def test_normalised_counts_have_no_floor():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.uniform(1, 3, 300), (48, 300)) / rng.uniform(0.5, 2, (48, 1))
+    for values in (counts, np.log2(counts + 0.5)):
+        assert "limit" not in heard(values, time=np.arange(48))[0]
 
 
 def test_real_zeros_stay_beside_a_low_floor():

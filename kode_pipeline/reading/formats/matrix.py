@@ -112,12 +112,12 @@ def read_down(table: Table, sheet: Sheet, key: int, match: Match) -> Samples:
     dropped = np.isin(texts, table.settings.drop)
     table.record.put_aside(list(texts[dropped]), DROPPED)
     table.record.put_aside(list(texts[match.rows < 0]), f"not in {sheet.table.title}", warn=True)
-    listed = (match.rows >= 0) & ~dropped
-    table, sample = table.take_rows(listed[codes]), (np.cumsum(listed) - 1)[codes[listed[codes]]]
+    kept = (match.rows >= 0) & ~dropped
+    table, sample = table.take_rows(kept[codes]), (np.cumsum(kept) - 1)[codes[kept[codes]]]
     free = [
         at for at, name in enumerate(table.names) if at != key and name not in sheet.table.names
     ]
-    free, listed = without_clutter(table, free), np.flatnonzero(listed)
+    free, listed = without_clutter(table, free), np.flatnonzero(kept)
     if occurrences(sample).any() and (pair := long.name_and_value(table, free)):
         table, _ = with_flags_applied(table, free, pair[1])
         long.warn_of_cycles(table, pair[1])

@@ -57,10 +57,10 @@ def _read(source: Source, table: Table, sample: int, target: int) -> Samples:
     controls = _matching(table, sample, re.compile(""))
     if (task := _first(table, _TASK)) is not None:
         controls |= _matching(table, task, _CONTROL)
-    names = table.body.labels(sample)[1]
-    listed = names[source.sheet.match(list(names)).rows >= 0] if source.sheet else []
-    named = np.isin(names, listed)[table.body.labels(sample)[0]]
-    controls |= _matching(table, sample, _CONTROL) & ~named  # `water` may be a treatment
+    if source.sheet:  # `water` may be a treatment
+        codes, texts = table.body.labels(sample)
+        unlisted = source.sheet.match(list(texts)).rows[codes] < 0
+        controls |= _matching(table, sample, _CONTROL) & unlisted
     if controls.any():
         table.record.note(f"{controls.sum()} wells are controls or standards, and are left out.")
     table = table.take_rows(~controls)

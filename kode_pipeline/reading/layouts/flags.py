@@ -1,6 +1,7 @@
 """Columns that change what a value means: CENS makes it a limit, and `exclude` leaves it out."""
 
 import numpy as np
+import pandas as pd
 
 from kode_pipeline.errors import InputError
 from kode_pipeline.reading.cells.grid import MISSING, TEXT
@@ -35,16 +36,19 @@ def with_flags_applied(
     for column in flags:
         stem = parts[column][:-1]
         own = [at for at in values if not stem or words(table.names[at]) == stem]
-        if len(own) == 1:
-            limit = stated.get(tuple(stem))
+        if not own or np.isnan(side := _sides(table, column)).any():
+            continue
+        limit, levels = stated.get(tuple(stem)), table.body.numbers[side > 0, own[0]]
+        # Limits repeat, whereas the values of a subject who left a study do not.
+        repeating = limit is not None or len(pd.unique(levels)) <= max(3, len(levels) / 2)
+        if len(own) == 1 and repeating:
             table = flagged(table, column, own[0], limit)
-            used += [column] if limit is None else [column, limit]
-        elif not stem and own and _sides(table, column).any():
-            raise InputError(
-                f"{table.title}: {table.names[column]!r} does not say which variable is censored. "
-                f"Call it {table.names[own[0]] + '_' + table.names[column]!r}, or write <1 or BLQ "
-                "in the cells themselves."
+        elif side.any():
+            table.record.warn(
+                f"{table.title}: {table.names[column]!r} is not used, as it does not show which "
+                "values are a detection limit. Write <1 or BLQ in those cells, or use --limit."
             )
+        used += [column] if limit is None else [column, limit]
     table.set_aside(used, "marks the values below a detection limit")
     return table, [column for column in columns if column not in used]
 
@@ -64,6 +68,11 @@ def _variables(table: Table, columns: list[int]) -> list[int]:
 def flagged(table: Table, column: int, value: int, limit: int | None) -> Table:
     """The table with a limit in each flagged cell: that of the `limit` column, or else its own."""
     side, levels = _sides(table, column), table.body.numbers[:, value]
+    if (unknown := np.flatnonzero(np.isnan(side))).size:
+        raise InputError(
+            f"{table.place(unknown[0], column)}: {table.body.text(unknown[0], column)!r} does not "
+            "say whether the value is censored. Write 1 below a limit, -1 above one, or else 0."
+        )
     if not (levels < 0).any():
         levels = np.where(levels == 0, np.nan, levels)  # zero only fills the cell
     if limit is not None:
@@ -86,31 +95,27 @@ def limit_column(table: Table) -> int | None:
 
 
 def _sides(table: Table, column: int) -> np.ndarray:
-    """(row,) 1 below a limit, -1 above one, and 0 for a measurement."""
+    """(row,) 1 below a limit, -1 above one, 0 for a measurement, and NaN for any other cell."""
     body, (codes, texts) = table.body, table.body.labels(column)
     meant = [1 if t in body.origin.limits else _MEANINGS.get(t.casefold(), np.nan) for t in texts]
     numbers = body.numbers[:, column]
     side = np.where(np.isnan(numbers), np.array(meant, float)[codes], numbers)
     side[body.kinds[:, column] <= MISSING] = 0
-    if (unknown := np.flatnonzero(~np.isin(side, (-1, 0, 1)))).size:
-        raise InputError(
-            f"{table.place(unknown[0], column)}: {body.text(unknown[0], column)!r} does not say "
-            "whether the value is censored. Write 1 below a limit, -1 above one, and otherwise 0."
-        )
-    return side
+    return np.where(np.isin(side, (-1, 0, 1)), side, np.nan)
 
 
 def without_excluded(
     table: Table, headings: tuple[str, ...] = _EXCLUDING
 ) -> tuple[Table, list[int]]:
     """The table without the rows that a column such as `exclude` marks, and those columns."""
-    settings, columns = table.settings, []
+    settings = table.settings
+    columns: list[int] = []
     claimed = {*settings.variables, *settings.inputs, *settings.experiment, *settings.drop}
     for column, name in enumerate(table.names):
         if name.casefold() not in headings or name in claimed:
             continue
         numbers, (codes, texts) = table.body.numbers[:, column], table.body.labels(column)
-        if np.nansum(numbers % 1):
+        if np.nansum(numbers % 1) or len(pd.unique(numbers)) > 5:
             continue  # a measurement
         keeping = ("no", "n", "f", "keep", "include")
         worded = np.array([text.casefold() not in keeping for text in texts], bool)[codes]
