@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-POWER, ACTIVATION, REPRESSION, SIGMOID, SECTION = range(-2, -7, -1)
+POWER, ACTIVATION, REPRESSION, SIGMOID, SECTION, EXPONENTIAL = range(-2, -8, -1)
 
 
 class Law(NamedTuple):
@@ -39,6 +39,7 @@ LAWS = {
     SECTION: Law(
         lambda x, K, n: np.exp(-np.square((x - K) / n) / 2), "exp(-((x - {K})/{n})^2/2)", None
     ),
+    EXPONENTIAL: Law(lambda x, _, n: np.exp(np.minimum(n * x, 200)), *2 * ["exp({n}*x)"]),
 }
 
 

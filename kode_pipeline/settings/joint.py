@@ -1,5 +1,7 @@
 """Settings of the joint fit."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from kode_pipeline.settings.section import Section
@@ -11,12 +13,18 @@ class JointSettings(Section):
     enabled: bool = True
     """Without it, the search alone decides. It never runs after a solver that gives no
     probabilities."""
+    form: Literal[
+        "auto", "rate-laws", "mass-action", "growth", "linear", "polynomial", "kernel"
+    ] = "auto"
+    """The kind of terms that the equations have. `auto` averages over the others by their
+    evidence. `growth` gives rates per head, and `kernel` smooth functions of any shape."""
     max_variables: int = Field(40, ge=1)
     """Larger systems are left to the search, as the time grows with the cube of their number."""
     chains: int = Field(4, ge=1)
-    """Independent Markov chains. More give steadier probabilities, and take as much longer."""
-    rounds: int = Field(16, ge=3)
-    """Rounds of each chain. The first third only finds the way."""
+    """Independent pairs of Markov chains. More give steadier probabilities, and take as much longer."""
+    rounds: int = Field(20, ge=3)
+    """Rounds of each chain, of which half only find the way. A pair that disagrees makes up to
+    half as many again."""
 
     def chains_for(self, variables: int) -> int:
         """The chains of a system. One that is too large has one, which does nothing."""

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit, softmax
 
+from kode_pipeline.inference.joint.chains import pooled
 from kode_pipeline.inference.regression.problem import CERTAIN
 from kode_pipeline.posterior.network import blend
 from kode_pipeline.posterior.network.groups import NO_GROUP, by_group, membership, near_copies
@@ -14,7 +15,7 @@ from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.posterior.network.priors import overruled
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.estimate import supports_of
-from kode_pipeline.stages.joint import drawn_equations, ran, say
+from kode_pipeline.stages.joint import drawn_equations, ran
 
 
 class Opinion(NamedTuple):
@@ -31,10 +32,16 @@ class Opinion(NamedTuple):
     @classmethod
     def of(cls, joint: xr.Dataset, smoothed: xr.Dataset) -> "Opinion":
         """From the chains of the joint stage."""
-        probability, size = (joint[name].values.mean(0) for name in ("probability", "magnitude"))
+        probability, size = (pooled(joint, name) for name in ("probability", "magnitude"))
         share = size / np.maximum(size.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         drawn = drawn_equations(joint).edges(size.shape[1])
-        return cls(say(joint), smoothed.sizes["series"], probability, share, drawn)
+        return cls(
+            blend.joint_weight(pooled(joint, "error")),
+            smoothed.sizes["series"],
+            probability,
+            share,
+            drawn,
+        )
 
 
 def choose_edges(

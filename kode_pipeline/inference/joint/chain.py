@@ -4,101 +4,131 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.inference.joint.noise import NoiseModel
-from kode_pipeline.inference.joint.prior import with_density, with_sharing
-from kode_pipeline.inference.joint.sampler import EMPTY, LinearModels, TermPrior, sweep
+from kode_pipeline.inference.joint.effects import Effects
+from kode_pipeline.inference.joint.equations import Columns, Slots
+from kode_pipeline.inference.joint.grid import Grid
+from kode_pipeline.inference.joint.linear import Linearised, determinant_gradient
+from kode_pipeline.inference.joint.noise import ProcessNoise
+from kode_pipeline.inference.joint.prior import TermPrior
+from kode_pipeline.inference.joint.sampler import EMPTY
+from kode_pipeline.inference.joint.samples import Samples
+from kode_pipeline.inference.joint.selection import TIE, Selection
 from kode_pipeline.inference.joint.states import StepCovariance
+from kode_pipeline.inference.joint.step import gauss_newton
 from kode_pipeline.inference.joint.system import System
+from kode_pipeline.inference.joint.terms import Terms
 
-_SLOTS = 8
-# The power of the likelihood: the equations' form is only roughly right.
-_TEMPER = 0.65
-# A term's prior sd, relative to the speed of its target.
-_SLAB = 2.0
-_LONGEST_MOVE = 1.0
+# While terms are chosen, no equation counts as exact to this share of its speed.
+_LEAST_PROCESS = 0.1
 
 
-class Draw(NamedTuple):
-    """The equations after one round, in sds and typical gaps."""
+class Problem(NamedTuple):
+    """What a chain samples from."""
 
-    slots: np.ndarray
-    """(target, slot) the terms."""
-    coefficients: np.ndarray
-    """(target, slot)"""
-    probability: np.ndarray
-    """(target, regulator) of each edge, given the states."""
-    slope: np.ndarray
-    """(target, regulator) the mean of ∂f/∂x along the states."""
-    magnitude: np.ndarray
-    """(target, regulator) the mean of its absolute value."""
+    system: System
+    terms: Terms
+    prior: TermPrior
 
 
 class Chain:
-    """It starts from the smoothed data, and from equations that have only a decay."""
+    """It starts from the smoothed data, and from equations without terms."""
 
-    def __init__(
-        self, system: System, prior: TermPrior, rng: np.random.Generator, spare_slots: int = 0
-    ) -> None:
-        self._system, self._prior, self._rng = system, prior, rng
-        self._present_prior = prior
-        self.states, self.noise = system.start.copy(), NoiseModel(system)
-        self._coefficients = np.zeros(prior.positive.shape)
-        self._slots = np.full((len(prior.edge), _SLOTS + spare_slots), EMPTY)
-        self._slots[:, 0], self._slots[:, 1] = system.terms.decay, 0
+    def __init__(self, problem: Problem, form: int, rng: np.random.Generator) -> None:
+        system, terms, prior = problem
+        self.problem, self.rng, self.states = problem, rng, system.start.copy()
+        self.slots = Slots.empty(terms, len(system.sd), prior.slots)
+        self.noise, self.samples = ProcessNoise(system, _LEAST_PROCESS), Samples(system)
+        self.effects = Effects(system.group.max() + 1, len(system.sd), prior.slots)
+        self.selection = Selection(system, terms, prior, form, rng)
+        self.tie, self.rounds = TIE, 0
+        self.probability = prior.probability
+        """(target, regulator) of each edge, in the last round."""
 
-    def advance(self) -> Draw:
-        """Linearise, redraw the terms, and take a Gauss-Newton step in coefficients and states."""
-        system, noise, states = self._system, self.noise, self.states
-        grid, terms = system.grid, system.terms
-        shapes = terms.shapes(states, grid.levels)
-        slopes = terms.slopes(states, grid.levels, shapes)
-        columns = grid.integrate(terms.values(shapes))
-        columns /= system.spread
+    def advance(self, redraw: bool = True) -> None:
+        """Linearise, redraw the terms, and take a Gauss-Newton step in all else."""
+        system, terms = self.problem.system, self.problem.terms
+        points = np.concatenate([self.states, system.grid.levels / terms.unit[len(system.sd) :]], 2)
+        x = np.ascontiguousarray(points.reshape(-1, points.shape[2]).T)
+        columns = Columns.of(self.slots, terms, x)
+        model, miss = self._linearised(x, columns)
+        if redraw:
+            self.probability = self.selection.redraw(self.slots, columns, model, self.effects)
+            columns = Columns.of(self.slots, terms, x)
+        gain = self.effects.gain[system.group]
+        self.step = gauss_newton(system, self.slots, columns, model, self.effects, self.tie)
+
+        dual, states = model.covariance.points_of(self.step.dual), self.states
+        regained = (self.effects.gain[system.group] - gain)[:, None] * self._by_gain()
+        self.states = states + np.clip(miss - regained - model.covariance.r * dual, -1, 1)
+        self.states[np.isnan(system.grid.guess) & system.is_amount & (self.states < 0)] = 0
+        self.noise.update(model.covariance, model.precision, self.step.dual, model.speed**2)
+        self.samples.update(dual, model.precision.at_points, self.rng)
+        self.rounds, self.speed = self.rounds + 1, model.speed
+
+    def settle(self, rounds: int, varied: bool) -> None:
+        """Find the way. If `varied`, experiments may differ from the start; else from halfway.
+
+        Differences excuse a wrong term, and a wrong term stands in for differences, so neither
+        order suits all data.
+        """
+        if varied:
+            self.effects.allow()
+        for number in range(rounds):
+            if number == rounds // 2:
+                self.effects.allow()
+            self.selection.settling = self.effects.is_held = number < rounds * 2 // 3 - 1
+            self.advance()
+        self.selection.settling = self.effects.is_held = False
+
+    @property
+    def log_evidence(self) -> float:
+        """Roughly: the last round's log likelihood, less a price for each thing that it fitted."""
+        free = (self.slots.term != EMPTY) * np.where(self.slots.partner == EMPTY, 5, 2.5)
+        others = 1.5 * len(self.step.constants) + 4 * self.samples.stray.sum()
+        return float(self.step.log_likelihood - free.sum() - others)
+
+    def _by_gain(self) -> np.ndarray:
+        """(segment, point, variable) how a value changes with the log of its gain."""
+        system = self.problem.system
+        return (1 / system.sd if system.is_log else self.states) * ~system.grid.knocked_out
+
+    def _linearised(self, x: np.ndarray, columns: Columns) -> tuple[Linearised, np.ndarray]:
+        """The model, and how far each state is from its sample."""
+        system, states, effects = self.problem.system, self.states, self.effects
+        grid, at = system.grid, (columns.target[: columns.filled], columns.slot[: columns.filled])
+        coefficients = self.slots.coefficient[at] + effects.rate[:, *at][system.group]
+        rates, jacobian = columns.field(coefficients, grid)
+        self.jacobian = jacobian
+        fitted = grid.integrate(rates)
         change = grid.moves[..., None] * np.diff(states, axis=1) - grid.jump
-        fitted, speed = columns @ self._coefficients.T, noise.mean_square_rate(change)
-        jacobian = terms.jacobian(shapes, slopes, self._coefficients / system.spread)
-        covariance = StepCovariance(
-            *grid.linearised(jacobian[..., : len(speed)]),
-            noise.of_steps(states, fitted),
-            noise.of_points(states),
-        )
+        gain = effects.gain[system.group]
+        miss, r = self.samples.observed(states, gain)
+        after, before = grid.linearised(jacobian)
+        covariance = StepCovariance(after, before, self.noise.of_steps(states, fitted), r)
         precision = covariance.precision()
-        miss = np.where(grid.replicates > 0, grid.value - states, 0)
-        miss = np.where(noise.anchored | grid.knocked_out, system.start - states, miss)
-        response, ridge = change + covariance.steps_of(miss), 1 / (_SLAB**2 * speed)
+        level = self._by_gain()[:, :, None]
+        by_gain = after * level[:, 1:] - before * level[:, :-1]
+        gained = (by_gain @ gain[:, None, :, None])[..., 0]
+        given = _bending(grid, rates, jacobian)
+        return Linearised(
+            x,
+            covariance,
+            precision,
+            change + covariance.steps_of(miss) + gained - given,
+            fitted + gained,
+            determinant_gradient(grid, covariance, precision),
+            by_gain,
+            np.sqrt(self.noise.mean_square_rate(change)),
+        ), miss
 
-        pull = covariance.solve(response - fitted)
-        models = LinearModels(columns, precision.by_variable, pull, fitted, ridge)
-        prior = with_sharing(self._present_prior, self._coefficients)
-        found = sweep(models, self._slots, prior, _TEMPER, self._rng)
-        self._present_prior = with_density(self._prior, found)
-        pull = self._solve(covariance, columns, response, ridge)
 
-        move = miss - covariance.r * covariance.points_of(pull)
-        self.states = states + np.clip(move, -_LONGEST_MOVE, _LONGEST_MOVE)
-        self.states[np.isnan(grid.guess) & system.nonnegative & (self.states < 0)] = 0
-        noise.update(covariance, precision, pull, states, speed)
+def _bending(grid: Grid, rates: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """(segment, step, variable) Hermite's correction to the trapezoid rule, h² (f'₀ - f'₁) / 12.
 
-        coefficients = self._coefficients / system.spread
-        jacobian = terms.jacobian(shapes[grid.real], slopes[grid.real], coefficients)
-        chosen = np.take_along_axis(coefficients, self._slots, axis=1) * (self._slots != EMPTY)
-        return Draw(self._slots.copy(), chosen, found, jacobian.mean(0), np.abs(jacobian).mean(0))
-
-    def _solve(
-        self,
-        covariance: StepCovariance,
-        columns: np.ndarray,
-        response: np.ndarray,
-        ridge: np.ndarray,
-    ) -> np.ndarray:
-        """Fit the coefficients of all equations together. Returns W times the residuals."""
-        target, slot = np.nonzero(self._slots != EMPTY)
-        term, count = self._slots[target, slot], len(target)
-        design = np.zeros((*response.shape, count + 1))
-        design[:, :, target, np.arange(count)], design[..., -1] = columns[..., term], response
-        plain, scaled = covariance.innovations(design)
-        products = plain.reshape(-1, count + 1).T @ scaled.reshape(-1, count + 1)
-        best = np.linalg.solve(products[:-1, :-1] + np.diag(ridge[target]), products[:-1, -1])
-        self._coefficients = np.zeros_like(self._coefficients)
-        self._coefficients[target, term] = best
-        return covariance.finish(scaled @ np.append(-best, 1))
+    It fades where a step is long against the equation's own time, and would only add noise.
+    """
+    acceleration = (jacobian @ rates[..., None])[..., 0]
+    quick = np.abs(np.einsum("spjk,spkj->spj", jacobian, jacobian))
+    length = (grid.length * (grid.late == 0.5))[..., None]
+    stiffness = length**2 * np.maximum(quick[:, 1:], quick[:, :-1])
+    return -(length**2) / 12 * np.diff(acceleration, axis=1) / (1 + (stiffness / 2) ** 2)

@@ -66,14 +66,19 @@ class Grid(NamedTuple):
     """(segment, step, variable) whether the equation applies."""
     jump: np.ndarray
     """(segment, step, variable)"""
+    experiment: np.ndarray
+    """(segment, point) its number."""
+    knot: np.ndarray
+    """(segment, point) which of the experiment's times was sampled here; -1 for none."""
 
     @classmethod
     def of(cls, experiments: Sequence[Experiment], linear: bool, uptake: np.ndarray) -> "Grid":
         """`linear` says that inputs move in lines between samples; `uptake` is (depot,)."""
-        lanes = [_course(each, linear, uptake) for each in experiments if np.isfinite(each.time[0])]
+        numbered = dict(enumerate(experiments))
+        lanes = [_course(n, e, linear, uptake) for n, e in numbered.items() if e.time[0] < np.inf]
         lanes = [lane for lane in lanes if len(lane.length)]
         usual = int(np.median([len(lane.length) for lane in lanes]))
-        if at_rest := [each for each in experiments if np.isinf(each.time[-1])]:
+        if at_rest := {n: each for n, each in numbered.items() if np.isinf(each.time[-1])}:
             lanes.append(_rests(at_rest, len(uptake)))
         longest = min(_LONGEST, max(usual * 3 // 2, _SHORTEST_CUT))
         segments = [piece for lane in lanes for piece in _cut(lane, longest)]
@@ -83,6 +88,11 @@ class Grid(NamedTuple):
         """(segment, point, k) → (segment, step, k)"""
         late = (self.length * self.late)[..., None]
         return (self.length[..., None] - late) * at_points[:, :-1] + late * at_points[:, 1:]
+
+    def integrate_rows(self, at_points: np.ndarray) -> np.ndarray:
+        """(k, segment, point) → (k, segment, step)"""
+        late = self.length * self.late
+        return (self.length - late) * at_points[..., :-1] + late * at_points[..., 1:]
 
     def linearised(self, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A and B of `joint.states`, from ∂f/∂x (segment, point, target, variable)."""
@@ -98,7 +108,7 @@ def typical_gap(gaps: np.ndarray) -> float:
     return float(gaps[np.searchsorted(weight, weight[-1] / 2)])
 
 
-def _course(experiment: Experiment, linear: bool, uptake: np.ndarray) -> Grid:
+def _course(number: int, experiment: Experiment, linear: bool, uptake: np.ndarray) -> Grid:
     """An experiment's finite times as one segment, without the segment's axis."""
     finite = np.isfinite(experiment.time)
     knots, value, count, guess, inputs, knocked_out, overridden = (
@@ -137,6 +147,8 @@ def _course(experiment: Experiment, linear: bool, uptake: np.ndarray) -> Grid:
         np.ones(len(length)),
         ~(overridden[knot[:-1]] | overridden[np.minimum(knot[:-1] + 1, len(knots) - 1)]),
         np.diff(given.astype(float), axis=0) @ dose[:, : value.shape[1]],
+        np.full(len(time), number),
+        np.where(sampled, knot, -1),
     )
 
 
@@ -153,8 +165,9 @@ def _refined(times: np.ndarray, breaks: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate(parts))
 
 
-def _rests(experiments: Sequence[Experiment], depots: int) -> Grid:
+def _rests(numbered: dict[int, Experiment], depots: int) -> Grid:
     """The steady samples in a row. The spare last point only ends the last step."""
+    experiments = list(numbered.values())
     last = [[part[-1] for part in each[1:7]] for each in [*experiments, experiments[-1]]]
     value, count, guess, inputs, knocked_out, overridden = map(np.array, zip(*last, strict=True))
     count[-1], steps = 0, np.zeros(len(experiments))
@@ -163,6 +176,8 @@ def _rests(experiments: Sequence[Experiment], depots: int) -> Grid:
     return Grid(
         *(value, count, guess, levels, knocked_out, real, real),
         *(steps + _REST, steps, steps, holds, np.zeros(holds.shape)),
+        np.r_[list(numbered), 0],
+        np.r_[[len(each.time) - 1 for each in experiments], -1],
     )
 
 

@@ -1,11 +1,14 @@
 """Gibbs sampling of each equation's terms, with their coefficients integrated out.
 
-Given the other equations, target j has the linear model y = Ψ c + N(0, W_j⁻¹), with independent
-normal coefficients of precision `ridge`. It has a few *slots*, each empty or holding one term.
-With A = ΨᵀWΨ + diag(ridge) and b = ΨᵀWy, adding term m to the set S multiplies the evidence by
+Given the other equations, target j has the log likelihood bᵀc - cᵀAc/2 in its coefficients c. It
+has a few *slots*, each empty or holding a column with a normal prior N(μ, s²). Beside the set S
+of the other slots, whose priors are added to A and b, column m has the likelihood g c - l c²/2:
 
-    √(ridge_m / left_m) · exp(gain_m² / (2 left_m))
-    left_m = A_mm - A_mS A_SS⁻¹ A_Sm        gain_m = b_m - A_mS A_SS⁻¹ b_S
+    l = A_mm - A_mS A_SS⁻¹ A_Sm        g = b_m - A_mS A_SS⁻¹ b_S
+
+Putting it into the slot multiplies the evidence by
+
+    exp((g² s² + 2 g μ - l μ²) / (2 (1 + l s²))) / √(1 + l s²)
 
 The same slot of all targets is redrawn at once.
 """
@@ -17,131 +20,132 @@ import numpy as np
 EMPTY = -1
 
 
-class TermPrior(NamedTuple):
-    """The prior odds of adding a term: its own, times those of each regulator that is new."""
+class Options(NamedTuple):
+    """What may go into a slot: each column with each of several priors for its coefficient."""
 
-    positive: np.ndarray
-    """(target, term) the odds of having it with a positive coefficient."""
-    negative: np.ndarray
+    log_odds: np.ndarray
+    """(prior, target, column)"""
+    mean: np.ndarray
+    variance: np.ndarray
+    regulators: np.ndarray
+    """(target, column, regulator) 1 for the edges that a column makes."""
     edge: np.ndarray
-    """(target, regulator) log odds."""
-    uses: np.ndarray
-    """(term, regulator) 0 or 1."""
-    learned: np.ndarray
-    """(target, regulator) the edges whose common rate is learned."""
+    """(target, regulator) the log odds of each edge."""
+    log_total: np.ndarray
+    """(target, edges) what the log prior loses for so many edges."""
 
 
-class LinearModels:
-    """The linear models of all targets."""
+class Support(NamedTuple):
+    """Each target's present columns, all (target, slot). Slots beyond those that are redrawn hold
+    the derivatives of a term by its constants, and are dropped with it."""
 
-    def __init__(
-        self,
-        columns: np.ndarray,
-        precision: np.ndarray,
-        pull: np.ndarray,
-        fitted: np.ndarray,
-        ridge: np.ndarray,
-    ) -> None:
-        """`columns` Ψ (segment, step, term); `precision` W_j (target, segment, step, step); `pull`
-        (segment, step, target) is W times the residuals of `fitted`; `ridge` (target,)."""
-        self._columns, self._precision, self.ridge = columns, precision, ridge[:, None]
-        self._flat = columns.reshape(-1, columns.shape[-1])
-        own = (precision @ fitted.transpose(2, 0, 1)[..., None])[..., 0]
-        self.side = (pull.transpose(2, 0, 1) + own).reshape(len(own), -1) @ self._flat
-        """(target, term) b"""
-        self.diagonal = self.ridge + [
-            np.einsum("sim,sim->m", each @ columns, columns) for each in precision
-        ]
-        """(target, term)"""
+    column: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+    owner: np.ndarray
+    """The slot that each belongs to."""
 
-    def rows(self, targets: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """(len(targets), term) A's row for one term of each target."""
-        chosen = self._columns[..., terms].transpose(2, 0, 1)[..., None]
-        rows = (self._precision[targets] @ chosen).reshape(len(targets), -1) @ self._flat
-        rows[np.arange(len(terms)), terms] += self.ridge[targets, 0]
-        return rows
+
+class Sweep(NamedTuple):
+    """What a sweep found, beside the support that it changed."""
+
+    probability: np.ndarray
+    """(target, regulator) the mean of each edge's conditional probabilities."""
+    prior: np.ndarray
+    """(target, slot) which of its priors each column took."""
+    estimate: np.ndarray
+    """(target, slot) g / l: the coefficient by this equation's data alone."""
+    uncertainty: np.ndarray
+    """(target, slot) 1 / l"""
+    coefficient: np.ndarray
+    """(target, slot) the posterior mean, for all slots of the support."""
 
 
 def sweep(
-    models: LinearModels,
-    slots: np.ndarray,
-    prior: TermPrior,
-    temper: float,
+    gram: np.ndarray,
+    side: np.ndarray,
+    support: Support,
+    options: Options,
+    slots: int,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """Redraw `slots` (target, slot) in place, and return each edge's mean conditional probability.
+    greedy: bool = False,
+) -> Sweep:
+    """Redraw the first `slots` of `support` in place, or if `greedy` take the best for each.
 
-    The likelihood is raised to the power `temper`.
+    `gram` is A (target, column, column) and `side` is b (target, column).
     """
-    count, width = slots.shape
-    supports, choice = _Supports(models, slots), _Choice(prior, temper, models.ridge)
-    found = np.zeros(prior.edge.shape)
-    for slot in range(width):
-        was, slots[:, slot] = slots[:, slot].copy(), EMPTY
-        present = choice.uses[slots].any(axis=1)
-        odds = choice.odds(*supports.additions(), slots, present)
-        total = odds.cumsum(axis=1, dtype=float)
-        drawn = (total < rng.random((count, 1)) * total[:, -1:]).sum(axis=1)
-        supports.fill(slot, np.where(drawn < len(prior.uses), drawn, EMPTY), was)
-        found += np.where(present, 1, odds @ choice.uses / total[:, -1:])
-    return found / width
+    _, count, width = options.log_odds.shape
+    targets, each = np.arange(count), np.arange(count)[:, None]
+    diagonal = np.einsum("jmm->jm", gram)[:, :width]
+    uses = np.concatenate([options.regulators, np.zeros_like(options.regulators[:, :1])], axis=1)
+    log_odds, mean, variance = 2 * options.log_odds, options.mean, options.variance
+    squares = mean**2
+    probability, chosen = np.zeros(options.edge.shape), np.zeros((3, count, slots))
+    most = options.log_total.shape[1] - 1
+    for slot in rng.permutation(slots):
+        was = support.column[:, slot].copy()
+        in_use = (support.column != EMPTY) & (support.owner != slot)
+        rows, block, sides = _system(gram, side, support, in_use)
+        carried = np.linalg.solve(block, np.concatenate([rows[..., :width], sides[..., None]], 2))
+        left = diagonal - np.einsum("jsm,jsm->jm", rows[..., :width], carried[..., :-1])
+        left = np.maximum(left, 1e-10 * diagonal + 1e-12)
+        gain = side[:, :width] - (sides[:, None] @ carried[..., :-1])[:, 0]
 
-
-class _Supports:
-    """The rows of A for the terms in `slots`, which it shares with its caller."""
-
-    def __init__(self, models: LinearModels, slots: np.ndarray) -> None:
-        self._models, self._slots = models, slots
-        self._targets, self._identity = np.arange(len(slots))[:, None], np.eye(slots.shape[1])
-        self._rows = np.zeros((*slots.shape, models.side.shape[1]))
-        for slot, terms in enumerate(slots.T):
-            self.fill(slot, terms, np.full(len(slots), EMPTY))
-
-    def fill(self, slot: int, terms: np.ndarray, known: np.ndarray) -> None:
-        """Put `terms` (target,) into a slot whose rows are those of the terms `known`."""
-        self._slots[:, slot] = terms
-        if len(changed := np.flatnonzero((terms != known) & (terms != EMPTY))):
-            self._rows[changed, slot] = self._models.rows(changed, terms[changed])
-
-    def additions(self) -> tuple[np.ndarray, np.ndarray]:
-        """`gain` and `left` (target, term)."""
-        models, rows, slots = self._models, self._rows, self._slots
-        filled = slots != EMPTY
-        both = filled[:, :, None] & filled[:, None]
-        block = np.where(both, rows[self._targets, :, slots], self._identity)
-        carried = (np.linalg.inv(block) * both) @ rows
-        left = models.diagonal - np.einsum("jsm,jsm->jm", rows, carried)
-        gain = models.side - (models.side[self._targets, slots][:, None] @ carried)[:, 0]
-        return gain, np.maximum(left, models.ridge, out=left)
-
-
-class _Choice:
-    """The odds of each term for an empty slot, in single precision, which is twice as quick."""
-
-    def __init__(self, prior: TermPrior, temper: float, ridge: np.ndarray) -> None:
-        self._temper, self._targets = temper, np.arange(len(ridge))[:, None]
-        self.uses = np.pad(prior.uses, [(0, 1), (0, 0)]).astype(np.float32)
-        """(term then none, regulator)"""
-        self._edge, self._regulators = prior.edge.astype(np.float32), self.uses[:-1].T.copy()
-        either = prior.positive + prior.negative
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self._fixed = (np.log(either) + temper / 2 * np.log(ridge)).astype(np.float32)
-            self._lean = np.nan_to_num(2 * prior.positive / either - 1).astype(np.float32)
-
-    def odds(
-        self, gain: np.ndarray, left: np.ndarray, slots: np.ndarray, present: np.ndarray
-    ) -> np.ndarray:
-        """(target, term then none), where `present` (target, regulator) are paid for already."""
-        left = left.astype(np.float32)
-        z = gain.astype(np.float32) * np.sqrt(self._temper / left)
-        square, result = z * z, np.empty((len(z), z.shape[1] + 1), np.float32)
-        price = (self._edge * ~present) @ self._regulators
-        result[:, :-1] = (square - self._temper * np.log(left)) / 2 + self._fixed + price
-        result[self._targets, slots] = -np.inf
+        support.column[:, slot] = EMPTY
+        held = support.column[:, :slots]
+        present = uses[each, held].any(axis=1)
+        new = options.regulators @ np.stack([options.edge * ~present, ~present], axis=2)
+        edges = present.sum(axis=1)[:, None]
+        price = new[..., 0] + options.log_total[each, np.minimum(edges, most)]
+        price -= options.log_total[each, np.minimum(edges + new[..., 1].astype(int), most)]
+        price = np.c_[price, np.log((held == EMPTY).sum(axis=1))]
         # Any of the empty slots could take a new term, so each gives it only a share of its odds.
-        result[:, -1] = np.log((slots == EMPTY).sum(axis=1))
-        result -= result.max(axis=1, keepdims=True)
-        np.exp(result, out=result)
-        # The coefficient's likely sign weighs the two priors; z/√(1 + z²) stands in for 2Φ(z) - 1.
-        result[:, :-1] *= 1 + self._lean * z / np.sqrt(1 + square)
-        return result
+        nothing = price[:, -1].copy()
+        price[each, held] = -np.inf
+
+        spread, pulled = 1 + left * variance, gain * variance + mean
+        scores = (gain * (pulled + mean) - left * squares) / spread - np.log(spread)
+        scores += log_odds
+        # A prior is for coefficients of its own sign.
+        scores[pulled * mean < 0] = -np.inf
+        top = np.maximum(scores.max(axis=0), -1e30)
+        weights = np.exp(np.maximum(scores - top, -60, dtype=np.float32) / 2)
+        total = top / 2 + price[:, :-1]
+        total = np.c_[total + np.log(weights.sum(axis=0)), nothing]
+        odds = np.exp(total - total.max(axis=1, keepdims=True))
+        odds /= odds.sum(axis=1, keepdims=True)
+        probability += np.where(present, 1, (odds[:, None] @ uses)[:, 0])
+
+        drawn = _choose(odds, rng, greedy)
+        filled, column = drawn < width, np.minimum(drawn, width - 1)
+        prior = _choose(weights[:, targets, column].T, rng, greedy)
+        support.column[:, slot] = np.where(filled, drawn, EMPTY)
+        support.mean[:, slot] = options.mean[prior, targets, column]
+        support.variance[:, slot] = options.variance[prior, targets, column]
+        lost = (support.owner[:, slots:] == slot) & (support.column[:, slot] != was)[:, None]
+        support.column[:, slots:][lost] = EMPTY
+        chosen[:, :, slot] = prior, (gain / left)[targets, column], 1 / left[targets, column]
+    _, block, sides = _system(gram, side, support, support.column != EMPTY)
+    coefficient = np.linalg.solve(block, sides[..., None])[..., 0]
+    return Sweep(probability / slots, chosen[0].astype(int), chosen[1], chosen[2], coefficient)
+
+
+def _system(
+    gram: np.ndarray, side: np.ndarray, support: Support, in_use: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows of A for the slots `in_use`, and A_SS and b_S with those slots' priors."""
+    each, column = np.arange(len(gram))[:, None], support.column
+    rows = gram[each, column] * in_use[..., None]
+    block = rows[each, :, column] * in_use[..., None]
+    precision = np.where(in_use, 1 / support.variance, 1)
+    diagonal = np.einsum("jss->js", block)
+    diagonal += precision + 1e-11 * diagonal
+    return rows, block, (side[each, column] + precision * support.mean) * in_use
+
+
+def _choose(odds: np.ndarray, rng: np.random.Generator, greedy: bool) -> np.ndarray:
+    """One place in each row."""
+    if greedy:
+        return odds.argmax(axis=1)
+    total = odds.cumsum(axis=1, dtype=float)
+    return (total[:, :-1] < rng.random((len(odds), 1)) * total[:, -1:]).sum(axis=1)

@@ -6,56 +6,72 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.inference.joint.grid import Experiment, Grid
-from kode_pipeline.inference.joint.terms import Terms
 
-# The sd of a second difference of noise is √6, and the median of its size 0.67 of that.
-_MEDIAN_SECOND_DIFFERENCE = 1.65
 # Where an experiment never measured a variable, it starts near this share of its mean:
 # an amount that nobody measured is often scarce.
 _UNSEEN_LEVEL = 0.25
-_LEAST_SPEED = 1e-3
+_LANDMARKS, _FIELD_FEATURES = 160, 24
 
 
 class System(NamedTuple):
     """All that the chains share."""
 
     grid: Grid
-    terms: Terms
+    sd: np.ndarray
+    """(variable,) the unit of the states."""
+    gap: float
+    """The unit of time."""
+    knot: np.ndarray
+    """(segment, point) the number of the data's distinct time that was sampled; -1 for none."""
+    knot_of_sample: np.ndarray
+    """(sample,)"""
     start: np.ndarray
     """(segment, point, variable) the first states."""
-    spread: np.ndarray
-    """(term,) each term's sd along them, which is the unit of its coefficient's prior."""
+    limit: np.ndarray
+    """(segment, point, variable) what a censored cell is at most; NaN for the others."""
+    suspect: np.ndarray
+    """(segment, point, variable) the cells that start as stray."""
     speed: np.ndarray
     """(variable,) the root mean square change between measurements."""
     roughness: np.ndarray
     """(variable,) a first guess of the observation noise's sd."""
     scatter: np.ndarray
     """(2, variable) the replicates' sum of squares about their means, and its freedom."""
-    nonnegative: np.ndarray
-    """(variable,) whether it is an amount: one that the data show below zero only by noise."""
-
-    @classmethod
-    def of(
-        cls,
-        experiments: Sequence[Experiment],
-        grid: Grid,
-        terms: Terms,
-        scatter: np.ndarray,
-        nonnegative: np.ndarray,
-    ) -> "System":
-        """With first guesses from the measurements."""
-        mean = np.nanmean(grid.guess[grid.real], axis=0)
-        start = np.where(
-            np.isnan(grid.guess), np.where(nonnegative, _UNSEEN_LEVEL, 1) * mean, grid.guess
-        )
-        values = terms.values(terms.shapes(start, grid.levels))[grid.real]
-        spread = np.maximum(values.std(axis=0), 1e-3 * np.abs(values).max(axis=0))
-        spread[0], spread[spread == 0] = 0.5, 1
-        speed, roughness = np.transpose([_changes(experiments, j) for j in range(len(mean))])
-        return cls(grid, terms, start, spread, speed, roughness, scatter, nonnegative)
+    is_amount: np.ndarray
+    """(variable,) whether the data show it below zero only by noise."""
+    is_log: bool
+    group: np.ndarray
+    """(segment,) segments of one experiment share a number. So do all steady states."""
+    field_error: np.ndarray
+    """(feature, segment, step) integrals of smooth functions of all regulators. With independent
+    weights of variance 1, their sum is a Gaussian process of about that variance."""
 
 
-def _changes(experiments: Sequence[Experiment], variable: int) -> tuple[float, float]:
+def first_states(grid: Grid, is_amount: np.ndarray) -> np.ndarray:
+    """The smoothed data, and a guess for what an experiment never measured."""
+    mean = np.nanmean(grid.guess[grid.real], axis=0)
+    return np.where(np.isnan(grid.guess), np.where(is_amount, _UNSEEN_LEVEL, 1) * mean, grid.guess)
+
+
+def field_error(grid: Grid, states: np.ndarray) -> np.ndarray:
+    """`System.field_error`: the leading features of a Gaussian kernel, by Nyström's method."""
+    points = np.concatenate([states, grid.levels], axis=-1)
+    real = points[grid.real]
+    scale = 0.8 * np.sqrt(real.shape[1]) * np.maximum(real.std(axis=0), 1e-300)
+    points, real = (points - real.mean(axis=0)) / scale, (real - real.mean(axis=0)) / scale
+    marks = real[np.unique(np.linspace(0, len(real) - 1, _LANDMARKS).astype(int))]
+
+    def kernel(x: np.ndarray) -> np.ndarray:
+        squares = (x**2).sum(axis=-1)[..., None] + (marks**2).sum(axis=1) - 2 * x @ marks.T
+        return np.exp(-np.maximum(squares, 0) / 2)
+
+    values, vectors = np.linalg.eigh(kernel(marks))
+    kept = np.flatnonzero(values > 1e-6 * values[-1])[-_FIELD_FEATURES:]
+    features = kernel(points) @ (vectors[:, kept] / np.sqrt(values[kept]))
+    return grid.integrate_rows(features.transpose(2, 0, 1))
+
+
+def changes(experiments: Sequence[Experiment], variable: int) -> tuple[float, float]:
     """One variable's `speed` and `roughness`."""
     rates, bends = [], [np.array([0.1])]
     for each in experiments:
@@ -64,5 +80,6 @@ def _changes(experiments: Sequence[Experiment], variable: int) -> tuple[float, f
         rates.append(np.diff(values) / np.maximum(np.diff(each.time[seen]), 0.5))
         bends.append(np.abs(np.diff(values, 2)))
     rate = np.concatenate(rates)
-    speed = max(np.sqrt(rate @ rate / max(len(rate), 1)), _LEAST_SPEED)
-    return speed, float(np.median(np.concatenate(bends))) / _MEDIAN_SECOND_DIFFERENCE
+    speed = max(np.sqrt(rate @ rate / max(len(rate), 1)), 1e-3)
+    # The sd of a second difference of noise is √6, and the median of its size 0.67 of that.
+    return speed, float(np.median(np.concatenate(bends))) / (0.67 * np.sqrt(6))

@@ -26,6 +26,8 @@ class Kinetic:
 
     # Rate laws multiply like shapes, or mass action by a saturation or a switch.
     products = ((0, 0), (1, 1), (0, 1), (1, 0), (0, 2), (2, 0))
+    laws = True
+    """The joint fit takes the shapes of `model.laws`, and fits their constants."""
 
     def adapt(self, x: np.ndarray) -> dict[str, float]:
         """The options for a regulator with the values `x`, to few digits so that they read well."""

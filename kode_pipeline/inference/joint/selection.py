@@ -1,0 +1,303 @@
+"""Redrawing the terms of all equations, from a pool of candidates that is new in each round.
+
+A term enters a target's pool by chance, and its odds are divided by that chance. The present terms
+are always in it, and the others have constants from their prior. So a sweep within the pool is a
+Gibbs step among all terms, with all constants.
+"""
+
+import numpy as np
+
+from kode_pipeline.inference.joint import prior as priors
+from kode_pipeline.inference.joint.effects import Effects
+from kode_pipeline.inference.joint.equations import Columns, Slots
+from kode_pipeline.inference.joint.linear import Linearised
+from kode_pipeline.inference.joint.noise import mackay
+from kode_pipeline.inference.joint.prior import Shared, TermPrior
+from kode_pipeline.inference.joint.sampler import EMPTY, Options, Support, sweep
+from kode_pipeline.inference.joint.system import System
+from kode_pipeline.inference.joint.terms import Terms, Values
+
+_POOL = 72
+# Coefficients that are one constant differ by no more than this share.
+TIE = 0.02
+
+
+class Selection:
+    """The state of a chain's choice of terms, but for the terms themselves."""
+
+    def __init__(
+        self, system: System, terms: Terms, prior: TermPrior, form: int, rng: np.random.Generator
+    ) -> None:
+        self._system, self._terms, self._prior, self._rng = system, terms, prior, rng
+        self.form, self.form_probability = form, np.eye(len(prior.forms))[form]
+        self.relevance = np.full(prior.given.shape, prior.rate)
+        """(target, regulator) a running mean of the edges' probabilities."""
+        self.field_error = np.full(len(prior.given), 0.1)
+        """(target,) the sd of a smooth error of each rate, as a share of the speed."""
+        self.least_field_error = 0.03
+        self.settling = True
+        """At first the form is held, and every equation has its constant and its decay."""
+        self.greedy = False
+        """Whether to seek the most probable terms, instead of drawing some."""
+        self._targets = np.arange(len(prior.given))[:, None]
+        self._eligible = prior.odds.any(axis=(0, 3))
+
+    def redraw(
+        self, slots: Slots, columns: Columns, model: Linearised, effects: Effects
+    ) -> np.ndarray:
+        """Change `slots`, and return the edges' probabilities (target, regulator)."""
+        terms, rng, each = self._terms, self._rng, self._targets
+        present, partner, partner_slot = _partners(slots)
+        known = np.where(partner != EMPTY, slots.estimate[partner, partner_slot], 0)
+        sign = np.sign(slots.coefficient[partner, partner_slot]) * (partner != EMPTY)
+        shared = self._prior.shared(present, sign)
+        edges = self._edges(slots.term).any(axis=1)
+        if not self.settling:
+            self._redraw_form(slots, shared, edges.sum(axis=1))
+        z, occam = terms.fresh_constants(rng), np.zeros(len(terms))
+        for rows in (terms.mirror[present], present):
+            z[rows], occam[rows] = slots.z[present], slots.occam[present]
+        slots.z, slots.occam = z, occam
+        pool, chance = self._pool(slots, shared)
+
+        union, place = np.unique(pool, return_inverse=True)
+        place = place.reshape(pool.shape)
+        values = terms.at(union, z[union], model.x)
+        size = model.speed[:, None] / self._spread(union, values.value)[place]
+        size[pool == 0] *= self._offset(model.x)[np.nonzero(pool == 0)[0]]
+        support, tangents = _support(slots, columns, pool, size)
+        gram, side, nuisance = self._likelihood(
+            values, place, size, tangents, slots, columns, model, effects
+        )
+
+        units = self._system.sd[partner] / self._system.sd[:, None]
+        doubt = np.where(partner != EMPTY, slots.uncertainty[partner, partner_slot], 1)
+        known = np.where(known * sign > 0, known, slots.coefficient[partner, partner_slot])
+        at = np.minimum(np.searchsorted(present, pool), len(present) - 1)
+        is_present = present[at] == pool
+        log_odds, mean, variance = _coefficient_priors(
+            self._prior.odds[self.form][each, pool],
+            shared.odds[self.form][each, at] * is_present[..., None],
+            (known * units)[each, at] / size,
+            (doubt * units**2)[each, at] / size**2,
+        )
+        log_odds += occam[pool] - np.log(chance)
+        edge = self._prior.edge_log_odds(edges, rng)
+        if self.settling:
+            # Terms that balance each other are seldom found one at a time.
+            log_odds += 8 * ((pool == 0) | (pool == terms.decay[:, None]))
+        options = Options(
+            log_odds, mean, variance, self._edges(pool), edge, shared.log_total[self.form]
+        )
+        count = slots.term.shape[1]
+        found = sweep(gram, side, support, options, count, rng, self.greedy)
+        self._learn_field_error(support, found.coefficient, *nuisance)
+
+        column = support.column[:, :count]
+        filled, unit = column != EMPTY, size[each, column]
+        term = np.where(filled, pool[each, column], EMPTY)
+        effects.rate *= term == slots.term
+        tie = found.prior - 2 * len(priors.SIZES)
+        slots.partner = np.where(filled & (tie >= 0), partner[each, at[each, column]], EMPTY)
+        slots.ratio = priors.RATIOS[np.maximum(tie, 0)] * units[each, at[each, column]]
+        slots.term, slots.size = term, unit
+        slots.coefficient = found.coefficient[:, :count] * unit * filled
+        slots.mean, slots.variance = (
+            support.mean[:, :count] * unit,
+            support.variance[:, :count] * unit**2,
+        )
+        slots.estimate, slots.uncertainty = found.estimate * unit, found.uncertainty * unit**2
+        self.relevance += (found.probability - self.relevance) / 4
+        return found.probability
+
+    def _edges(self, terms: np.ndarray) -> np.ndarray:
+        """(target, k, regulator) 1 for the edges that each of `terms` (target, k) makes."""
+        result = np.zeros((*terms.shape, self.relevance.shape[1] + 1))
+        np.put_along_axis(result, self._prior.others[self._targets, terms], 1, axis=2)
+        return result[..., :-1] * (terms != EMPTY)[..., None]
+
+    def _redraw_form(self, slots: Slots, shared: Shared, edges: np.ndarray) -> None:
+        target, slot = np.nonzero(slots.term != EMPTY)
+        term, loss = slots.term[target, slot], (slots.coefficient[target, slot] < 0).astype(int)
+        odds = self._prior.odds[:, target, term, loss]
+        odds = odds + shared.odds[:, target, np.searchsorted(shared.terms, term), loss]
+        counts = np.minimum(edges, shared.log_total.shape[2] - 1)
+        score = np.log(odds + 1e-300).sum(axis=1)
+        score -= shared.log_total[:, self._targets[:, 0], counts].sum(axis=1)
+        self.form_probability = np.exp(score - np.logaddexp.reduce(score))
+        self.form = int(np.argmax(score + self._rng.gumbel(size=len(score))))
+
+    def _pool(self, slots: Slots, shared: Shared) -> tuple[np.ndarray, np.ndarray]:
+        """The terms (target, pool) and the chance that each had, by priority sampling."""
+        each, others = self._targets, self._prior.others
+        odds = self._prior.odds[self.form].sum(axis=2)
+        odds[:, shared.terms] += shared.odds[self.form].sum(axis=2)
+        relevance = np.c_[self.relevance + 0.15, np.ones(len(each))]
+        priority = np.sqrt(odds) * relevance[each, others[..., 0]] * relevance[each, others[..., 1]]
+        key = priority / (1 - self._rng.random(priority.shape))
+        target, slot = np.nonzero(slots.term != EMPTY)
+        key[target, slots.term[target, slot]] = np.inf
+        most = _POOL + len(relevance[0])
+        size = min(most, self._eligible.sum(axis=1).max() + 1, key.shape[1] - 1)
+        order = np.argpartition(-key, size, axis=1)
+        pool, threshold = order[:, :size], key[each, order[:, size : size + 1]]
+        return pool, np.clip(priority[each, pool] / np.maximum(threshold, 1e-300), 1e-3, 1)
+
+    def _spread(self, terms: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """(term,) the sd of each. A shape that its constants make flat counts by its mean."""
+        real = self._system.grid.real.ravel() / self._system.grid.real.sum()
+        mean = values @ real
+        variance = np.maximum(np.square(values) @ real - mean**2, 0)
+        variance += mean**2 * np.where(self._terms.free[terms].any(axis=(1, 2)), 0.02, 1e-6)
+        return np.where((terms == 0) | (variance < 1e-200), 1, np.sqrt(variance))
+
+    def _offset(self, x: np.ndarray) -> np.ndarray:
+        """(target,) a constant term offsets the means of others, which may be many sds."""
+        mean = np.abs(x[: len(self._targets), self._system.grid.real.ravel()].mean(axis=1))
+        return np.maximum(np.maximum(mean, np.median(mean)), 1)
+
+    def _likelihood(
+        self,
+        values: Values,
+        place: np.ndarray,
+        size: np.ndarray,
+        tangents: np.ndarray,
+        slots: Slots,
+        columns: Columns,
+        model: Linearised,
+        effects: Effects,
+    ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
+        """A and b of the sampler, for the pool and then the `tangents` (target, k) of `columns`.
+
+        The experiments' effects and the field's error are integrated out.
+        """
+        system, each, grid = self._system, self._targets, self._system.grid
+        shape = (-1, *grid.real.shape)
+        own = grid.integrate_rows(columns.values.value.reshape(shape))
+        own = np.concatenate([own, np.zeros((1, *own.shape[1:]))])
+        own_gradient = np.c_[columns.gradient(model.by_jacobian), np.zeros(len(grid.real))]
+        precision = model.precision.by_variable
+        dual = model.covariance.solve(model.response - model.fitted).transpose(2, 0, 1)[..., None]
+        own_gain = np.einsum("sijj->jsi", model.by_gain)[..., None]
+        in_slot = np.full(slots.term.shape, EMPTY)
+        filled = slice(columns.filled)
+        in_slot[columns.target[filled], columns.slot[filled]] = np.arange(columns.filled)
+        in_slots = own[in_slot].transpose(0, 2, 3, 1)
+        present = (slots.coefficient + effects.rate[system.group]).transpose(1, 0, 2)[..., None]
+        made = in_slots @ present + own_gain * effects.gain[system.group].T[..., None, None]
+        dual = dual + precision @ made
+        if effects.sd.any():
+            scale = np.hypot(*effects.sd[:2]) * np.abs(slots.coefficient)
+            varied = np.concatenate(
+                [in_slots * scale[:, None, None], own_gain * np.hypot(*effects.sd[2:])], axis=3
+            )
+            gradient = own_gradient[:, in_slot].transpose(1, 0, 2) * scale[:, None]
+            gradient = np.pad(gradient, [(0, 0), (0, 0), (0, 1)])[..., None]
+            weighted = precision @ varied
+            carried = weighted @ np.linalg.inv(np.eye(varied.shape[3]) + varied.mT @ weighted)
+            dual -= carried @ (varied.mT @ dual + gradient)
+            precision = precision - carried @ weighted.mT
+
+        count, width = place.shape[0], place.shape[1] + tangents.shape[1]
+        error = system.field_error * (self.field_error * model.speed)[:, None, None, None]
+        design = np.concatenate(
+            [
+                grid.integrate_rows(values.value.reshape(shape))[place] * size[..., None, None],
+                own[tangents],
+                error,
+            ],
+            axis=1,
+        )
+        weighted = np.empty_like(design)
+        np.matmul(design.transpose(0, 2, 1, 3), precision, out=weighted.transpose(0, 2, 1, 3))
+        flat = design.reshape(count, design.shape[1], -1)
+        gram = flat @ weighted.reshape(flat.shape).mT
+        side = (flat @ dual.reshape(count, -1, 1))[..., 0]
+        gradient = np.zeros((len(values.value), count))
+        by_jacobian = model.by_jacobian.reshape(count, count, -1)
+        for variable in range(count):
+            entries = values.variable == variable
+            gradient[values.term[entries]] += values.slope[entries] @ by_jacobian[variable].T
+        side[:, : place.shape[1]] += gradient[place, each] * size
+        side[:, place.shape[1] : width] += own_gradient.sum(axis=0)[tangents]
+
+        inverse = np.linalg.inv(gram[:, width:, width:] + np.eye(gram.shape[1] - width))
+        carried, free = inverse @ gram[:, width:, :width], inverse @ side[:, width:, None]
+        side = side[:, :width] - (gram[:, :width, width:] @ free)[..., 0]
+        gram = gram[:, :width, :width] - gram[:, :width, width:] @ carried
+        return gram, side, (inverse, carried, free[..., 0])
+
+    def _learn_field_error(
+        self,
+        support: Support,
+        coefficient: np.ndarray,
+        inverse: np.ndarray,
+        carried: np.ndarray,
+        free: np.ndarray,
+    ) -> None:
+        weights = free - (coefficient[:, None] @ carried[self._targets, :, support.column])[:, 0]
+        freedom = (1 - np.einsum("jff->jf", inverse)).sum(axis=1)
+        ratio = mackay((weights**2).sum(axis=1), freedom)
+        self.field_error = np.clip(self.field_error * np.sqrt(ratio), self.least_field_error, 1)
+
+
+def _partners(slots: Slots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The present terms, and (target, present) the other equation that knows each one's
+    coefficient best, or EMPTY, with its slot."""
+    target, slot = np.nonzero(slots.term != EMPTY)
+    present, at = np.unique(np.r_[slots.term[target, slot], 0], return_inverse=True)
+    count, at = len(slots.term), at[:-1]
+    doubt, where = np.full((count + 2, len(present)), np.inf), np.zeros((count, len(present)), int)
+    square = slots.coefficient[target, slot] ** 2 + 1e-300
+    doubt[target, at], where[target, at] = slots.uncertainty[target, slot] / square, slot
+    first, second = np.argsort(doubt, axis=0)[:2]
+    partner = np.where(first == np.arange(count)[:, None], second, first)
+    columns = np.arange(len(present))
+    partner = np.where(np.isfinite(doubt[partner, columns]), partner, EMPTY)
+    return present, partner, where[partner, columns]
+
+
+def _support(
+    slots: Slots, columns: Columns, pool: np.ndarray, size: np.ndarray
+) -> tuple[Support, np.ndarray]:
+    """The present terms as columns of the pool, and (target, k) their constants' `columns`."""
+    count, width = slots.term.shape
+    target = columns.target[columns.filled :]
+    rank = np.arange(len(target)) - np.searchsorted(target, target)
+    tangents, owner = np.full((2, count, rank.max(initial=-1) + 1), EMPTY)
+    tangents[target, rank] = columns.filled + np.arange(len(target))
+    owner[target, rank] = columns.slot[columns.filled :]
+    towards = np.zeros(owner.shape)
+    towards[target, rank] = -slots.z.ravel()[columns.constant]
+    column = (slots.term[..., None] == pool[:, None]).argmax(axis=2)
+    unit = np.take_along_axis(size, column, axis=1)
+    extra = np.where(owner != EMPTY, pool.shape[1] + np.arange(owner.shape[1]), EMPTY)
+    return Support(
+        np.c_[np.where(slots.term != EMPTY, column, EMPTY), extra],
+        np.c_[slots.mean / unit, towards],
+        np.c_[slots.variance / unit**2, np.ones(owner.shape)],
+        np.c_[np.tile(np.arange(width), (count, 1)), owner],
+    ), tangents
+
+
+def _coefficient_priors(
+    odds: np.ndarray, shared: np.ndarray, known: np.ndarray, doubt: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log odds, mean and variance (prior, target, pool): gains, losses, then ties.
+
+    `odds` and `shared` are (target, pool, sign). `known` and `doubt` (target, pool) are the
+    coefficient in another equation and its variance.
+    """
+    tied = priors.RATIOS[:, None, None] * known
+    # A partner that hardly knows its coefficient cannot lend it.
+    usable = priors.RATIO_WEIGHTS[:, None, None] * (known**2 > 4 * doubt)
+    ties = usable * np.where(tied > 0, shared[..., 0], shared[..., 1])
+    taken = np.stack([(ties * (tied > 0)).sum(axis=0), (ties * (tied < 0)).sum(axis=0)])
+    free = ((odds + shared).transpose(2, 0, 1) - taken)[:, None] * priors.SIZE_WEIGHTS[
+        :, None, None
+    ]
+    sizes = np.r_[priors.SIZES, -priors.SIZES][:, None, None] * np.ones(known.shape)
+    with np.errstate(divide="ignore"):
+        log_odds = np.log(np.concatenate([free.reshape(sizes.shape), ties]))
+    spread = priors.RATIOS[:, None, None] ** 2 * np.minimum(doubt, 1e6) + (TIE * tied) ** 2 + 1e-12
+    return log_odds, np.concatenate([sizes, tied]), np.concatenate([sizes**2 / 4, spread])
