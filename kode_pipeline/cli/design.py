@@ -23,7 +23,10 @@ class Design(NamedTuple):
 
 
 def like_experiment(folder: Path, name: str | None, first_time: float | None) -> Design:
-    """An experiment's first sample, with replicates averaged, and all that was done to it."""
+    """An experiment's first sample, with replicates averaged, and all that was done to it.
+
+    A value below its detection limit counts as half of that.
+    """
     if not (folder / Job("data").output).is_file():
         raise InputError(f"{folder} does not hold the data of its run. Give --start and --times.")
     data = storage.open_dataset(folder / Job("data").output)
@@ -38,6 +41,8 @@ def like_experiment(folder: Path, name: str | None, first_time: float | None) ->
         own = interventions.without_steady(own)
     else:
         own = own.assign_coords(time=("sample", np.zeros(own.sizes["sample"])))
+    if "limit" in own:
+        own["value"] = own["value"].fillna(own["limit"] / 2)
     own["value"] = own["value"].where(~interventions.knockouts(own), 0)
     values, levels = (
         own[key].swap_dims(sample="time").to_pandas().groupby("time").mean()

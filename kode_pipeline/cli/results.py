@@ -81,7 +81,8 @@ def model_and_data(folder: Path) -> tuple["xr.Dataset", "xr.Dataset | None"]:
     model_file = result(folder, "model.nc")
     model, path = storage.open_dataset(model_file), model_file.parent / Job("data").output
     data = storage.open_dataset(path) if path.is_file() else None
-    fits = data is not None and names(data, "variable") == names(model, "target")
+    columns = names(model, "measured" if "measured" in model.coords else "target")
+    fits = data is not None and names(data, "variable") == columns
     return model, data if fits else None
 
 

@@ -12,6 +12,7 @@ from kode_pipeline.runner.plan import Plan
 
 UP_TO_DATE = "Nothing to do: the results are up to date."
 
+_MOST_CONSTANTS = 12
 _EFFECTS = {1: "raises", -1: "lowers", 0: "affects"}
 _FILES = {
     "report.html": "the report; open it in a browser",
@@ -37,7 +38,9 @@ def show(folder: Path, plan: Plan, jobs_run: int) -> None:
     if remark := earlier.outdated_export(folder):
         terminal.show_warning(remark)
     if selection := finished.get(Job("select")):
-        terminal.say("\n" + _network(**selection.summary))
+        terminal.say("\n" + _network(**selection.summary["network"]))
+        if constants := selection.summary.get("constants"):
+            terminal.say("\n" + _constants(constants))
     if notes := [each.summary["note"] for each in finished.values() if "note" in each.summary]:
         terminal.say("\n" + "\n".join(notes))
     written = {name for job in finished for name in job.outputs.values()}
@@ -54,6 +57,19 @@ def _has_content(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return bool(file.readline() and file.read(1))
+
+
+def _constants(constants: list[dict[str, Any]]) -> str:
+    rows = [["constant", "estimate", "95% interval"]]
+    for each in constants[:_MOST_CONSTANTS]:
+        name = f"{each['name']} in {each['experiment']}" if each["experiment"] else each["name"]
+        interval = f"{each['lower']:.4g} to {each['upper']:.4g}"
+        rows.append(
+            [name, f"{each['estimate']:.4g}", interval if each["identified"] else "not determined"]
+        )
+    more = len(constants) - _MOST_CONSTANTS
+    rest = f"\n  and {more} more in parameters.tsv" if more > 0 else ""
+    return f"The fitted constants:\n{terminal.table(rows, indent='  ')}{rest}"
 
 
 def _network(candidates: int, selected: int, strongest: list[dict[str, Any]]) -> str:

@@ -230,7 +230,7 @@ _ENTRIES = (
             "experiments": _table("experiments.tsv", "posterior.tables:experiments"),
             "network": Output("network.graphml", "posterior.network.export:write_graphml"),
         },
-        summary="stages.outputs:strongest_edges",
+        summary="stages.outputs:findings",
     ),
     Stage(
         "intervals",

@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from kode_pipeline.posterior.network import tables
+from kode_pipeline.posterior.tables import parameters
 from kode_pipeline.settings import Settings
 from kode_pipeline.settings.resolve import changed
 
@@ -21,7 +22,16 @@ def chosen_kernel(choice: xr.Dataset) -> str:
     return f"Cross-validation chose the kernel {choice.attrs['kernel']}."
 
 
-def strongest_edges(model: xr.Dataset) -> dict[str, Any]:
+def findings(model: xr.Dataset) -> dict[str, Any]:
+    """The `network` in brief, and the `constants` of written equations."""
+    found: dict[str, Any] = {"network": _strongest_edges(model)}
+    if "known" in model.attrs:
+        columns = ["name", "experiment", "estimate", "lower", "upper", "identified"]
+        found["constants"] = parameters(model)[columns].to_dict("records")
+    return found
+
+
+def _strongest_edges(model: xr.Dataset) -> dict[str, Any]:
     """The counts of edges, and the best of those selected, or of all if none is."""
     edges = tables.edges(model)
     selected = edges[edges["selected"]]

@@ -1,5 +1,7 @@
 """Written equations through both drivers: an input of the workflow, which a saved fit keeps."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,6 +47,7 @@ def test_a_run_fits_them_and_an_edit_reruns_only_what_reads_them(tmp_path, in_me
 
     printed = succeeds(run(file)).stdout
     assert "parameters.tsv" in printed and "] estimate" not in printed and "] joint" not in printed
+    assert re.search(r"\n  k +0\.[89]\d+ +0\.[89]\d+ to 0\.[89]", printed)
     assert (project.results / "report.html").stat().st_size
     assert estimates(load(project.results)) == pytest.approx(estimates(in_memory), rel=1e-6)
     assert estimates(in_memory) == pytest.approx(RATES, rel=0.05)
