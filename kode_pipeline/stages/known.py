@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import KodeWarning
 from kode_pipeline.model import language
 from kode_pipeline.reading import set_aside
@@ -21,7 +21,7 @@ def known(data: xr.Dataset, source: str | Path) -> xr.Dataset:
 
     The attribute `text` holds it in the language of written equations.
     """
-    text = language.read(source)
+    text = language.read(source, names(data, "variable"), names(data, "input"))
     language.bind(language.parse(text), data, set_aside(data))
     return xr.Dataset(attrs={"format_version": FORMAT_VERSION, "text": text})
 

@@ -9,7 +9,7 @@ from kode_pipeline.inference.written.intervals import LIKELIHOOD, Estimates
 from kode_pipeline.model.language.formulas import quoted
 
 # A combination is fixed if its logarithm has a smaller sd than this.
-_FIXED = 0.3
+_FIXED = 0.5
 _ROUNDING = 0.06
 
 

@@ -43,7 +43,8 @@ class Goal(NamedTuple):
 def accuracy(problem: Problem, noise: Noise) -> float:
     """The relative error of the states that is negligible beside the noise."""
     observation = np.sqrt(noise.variance).min(axis=0) / problem.cells.spread
-    return float(np.clip(max(observation.min() / 1000, noise.process.min() / 50), 1e-8, 1e-3))
+    process = min(noise.process[noise.process > 0], default=0)
+    return float(np.clip(max(observation.min() / 1000, process / 50), 1e-8, 1e-3))
 
 
 def settle(

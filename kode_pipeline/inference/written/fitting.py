@@ -7,7 +7,7 @@ import numpy as np
 
 from kode_pipeline.inference.written.descent import Goal, descend, refined, settle
 from kode_pipeline.inference.written.linear import Solved, Unsolvable
-from kode_pipeline.inference.written.problem import Problem
+from kode_pipeline.inference.written.problem import FLOOR, Problem
 from kode_pipeline.inference.written.search import ROUGHLY, differ, faded, minima, started
 from kode_pipeline.inference.written.variances import (
     STRAY_RATE,
@@ -60,6 +60,8 @@ def judged(exact: Solved | None, rough: Solved) -> Fit:
     cells, sound = rough.problem.cells.seen.sum(axis=0), np.zeros(len(rough.noise.process))
     if exact and (serial_correlation(exact) * np.sqrt(cells) < _RUNS).all():
         return Fit(exact, sound)
+    if exact and not rough.noise.process.any():
+        return Fit(exact, _suspected(exact))
     loose = rough
     with suppress(Unsolvable):
         # Both are given the same shape and stray cells, so that only the process noise differs.
@@ -144,6 +146,20 @@ def _with_one_variable_favoured(fit: Solved) -> list[Solved]:
                 if all(differ(moved, each) for each in (fit, *found)):
                     found.append(with_noise_learned(faded(moved)))
     return found
+
+
+def _suspected(exact: Solved) -> np.ndarray:
+    """`_needs` in the linearised model, for equations that cannot be fitted with process noise."""
+    level = np.sqrt(np.mean(exact.point.states**2, axis=0)) / exact.problem.spread(
+        exact.point.mesh
+    ).mean(axis=0)
+    with suppress(Unsolvable):
+        loose = Solved(exact.linear, exact.noise._replace(process=FLOOR * level))
+        for _ in range(6):
+            loose = Solved(exact.linear, Residuals(loose).noise(shaped=False))
+        if log_evidence(loose) > log_evidence(exact) + _MISFIT:
+            return _needs(loose)
+    return 0 * level
 
 
 def _needs(loose: Solved) -> np.ndarray:

@@ -67,7 +67,7 @@ def _end(best: Solved, entry: int, side: int, quantile: float) -> float:
     furthest = max(side * origin, 0) + _FAR - side * origin
     inside, outside, fit = (0.0, 0.0), None, best
     distance = min(quantile * np.sqrt(best.covariance[entry, entry]), 1.0)
-    for _ in range(16):
+    for _ in range(20):
         goal = LIKELIHOOD._replace(gain=0.02, steps=15, anchor=origin + side * distance)
         trial = descend(fit, goal._replace(hold=1e6 * unit))
         reached = side * (trial.point.u[entry] - origin)
@@ -80,6 +80,9 @@ def _end(best: Solved, entry: int, side: int, quantile: float) -> float:
             break
         else:
             inside, fit = (reached, root), trial
+            # A descent from afar may have stopped short, and so have seemed to be outside.
+            if outside and outside[0] - reached < 0.15 * outside[0] and root < quantile / 2:
+                outside = None
         if outside:
             share = (quantile - inside[1]) / (outside[1] - inside[1])
             distance = inside[0] + np.clip(share, 0.2, 0.9) * (outside[0] - inside[0])

@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from kode_pipeline.inference.written import radau
 from kode_pipeline.inference.written.cells import Noise
-from kode_pipeline.inference.written.problem import Point, Problem
+from kode_pipeline.inference.written.problem import FLOOR, Point, Problem
 
 # The sd of a free start about its first guess, in sizes.
 _FREE_START = 3.0
@@ -53,7 +53,11 @@ class Linearised:
         mesh, count, constants = point.mesh, len(problem.size), problem.constants
         self.problem, self.values = problem, constants.values(point.u)[constants.entry]
         """(experiment, constant)"""
-        self.scale = np.abs(point.states) + problem.floor
+        # An unmeasured variable may turn out far smaller than it was taken to be.
+        floor = np.clip(
+            FLOOR * np.abs(point.states).max(axis=0), problem.floor / 1e4, problem.floor
+        )
+        self.scale = np.abs(point.states) + floor
         """(node, variable) against which a change of the states is judged."""
         chain = constants.slopes(point.u)[constants.entry]
         begin, own = radau.beginnings(mesh, point.states), self.values[mesh.experiment]

@@ -131,9 +131,11 @@ def _fitted(choices: Choices, chosen: Chosen) -> _State:
 
 
 def _loosened(state: _State) -> _State:
-    """With some process noise in every equation, which can fade or be learned again."""
+    """With some process noise in every equation that can have it, which can fade or be learned again."""
     problem = state.fit.problem
-    noise = state.fit.noise._replace(process=np.maximum(state.fit.noise.process, 0.01))
+    noise = state.fit.noise._replace(
+        process=np.maximum(state.fit.noise.process, problem.noise.process / 5)
+    )
     with suppress(Unsolvable):
         return state._replace(fit=descend(settle(problem, state.fit.point, noise), ROUGHLY))
     return state

@@ -27,10 +27,10 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Solved]:
     Starts are tried until two have found the best, or four if it fits worse than noise explains.
     """
     found: list[Solved] = []
-    cells = problem.cells.seen.sum()
+    cells, tuned = problem.cells.seen.sum(), _tuned(problem)
     for attempt in range(_MOST_STARTS):
         with suppress(Unsolvable):
-            found.append(descend(started(problem, _start(problem, attempt, rng)), ROUGHLY))
+            found.append(descend(started(problem, _start(problem, attempt, tuned, rng)), ROUGHLY))
         costs = np.array([ROUGHLY.cost(each) for each in found])
         best = costs.min(initial=np.inf)
         hidden = not set(problem.binding.variables) <= set(problem.binding.measured)
@@ -51,23 +51,44 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Solved]:
 
 def faded(fit: Solved) -> Solved:
     """The minimum that this one becomes as the process noise goes to 0."""
-    for share in (0.2, 0.15, 0.0):
+    for share in (0.2, 0.15, 0.0) if fit.noise.process.any() else (0.0,):
         noise = fit.noise._replace(process=share * fit.noise.process)
         fit = descend(refined(settle(fit.problem, fit.point, noise, tries=20)), ROUGHLY)
     return fit
 
 
-def _start(problem: Problem, attempt: int, rng: np.random.Generator) -> np.ndarray:
+def _start(
+    problem: Problem, attempt: int, tuned: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """First the user's guesses, if any, and the sizes; then ever further from those."""
     constants, guesses = problem.constants, problem.binding.scheme.guesses
     exponents = Dimensions(problem.binding).exponents
     spread = np.array([0.3 if name in exponents else 1.0 for name in constants.names])
     if attempt > bool(guesses):
         draw = spread * rng.normal(0, min(0.8 + attempt / 6, 2.5), len(spread))
-        return np.where(constants.linear, 0.1, 1) * draw[constants.of_entry]
-    sizes = np.where(constants.signed & ~constants.linear, 0.5, 0.0)
+        draw = np.where(constants.linear, 0.1, 1) * draw[constants.of_entry]
+        return np.where(np.isnan(tuned) | (attempt % 3 == 0), draw, tuned)
+    sizes = np.where(np.isnan(tuned), 0.5 * (constants.signed & ~constants.linear), tuned)
     given = np.array([guesses.get(name, np.nan) for name in constants.names])[constants.of_entry]
     return sizes if attempt else np.where(np.isnan(given), sizes, constants.coordinates(given))
+
+
+def _tuned(problem: Problem) -> np.ndarray:
+    """(entry,) each frequency's best start, and NaN for the other constants.
+
+    Every wrong number of cycles is a local minimum, so all that the samples resolve are tried.
+    """
+    constants = problem.constants
+    tuned = np.full(len(constants), np.nan)
+    radians = np.arange(1, np.pi * min(np.bincount(problem.cells.experiment).max(), 150), 1.5)
+    for name, power in Dimensions(problem.binding).frequencies.items():
+        own, scores = constants.of_entry == constants.names.index(name), {}
+        for u in np.log(radians) / power:
+            with suppress(Unsolvable):
+                start = problem.first._replace(u=np.where(own, u, np.nan_to_num(tuned)))
+                scores[u] = settle(problem, start, problem.noise).log_evidence()
+        tuned[own] = max(scores, key=scores.__getitem__, default=np.nan)
+    return tuned
 
 
 def started(problem: Problem, u: np.ndarray) -> Solved:

@@ -44,7 +44,7 @@ def parameters(found: Estimates, fixed: list[Combination], time_unit: str) -> pd
             "note": note,
         }
     )
-    return table[[not name.startswith("?") for name in names]]
+    return table.loc[[not name.startswith("?") for name in names]]
 
 
 def _places(binding: Binding, constant: str) -> tuple[str, str]:

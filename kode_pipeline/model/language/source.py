@@ -1,6 +1,7 @@
 """The text of written equations, from a file of text or of SBML."""
 
 import codecs
+from collections.abc import Collection
 from pathlib import Path
 
 from kode_pipeline.errors import InputError
@@ -8,14 +9,17 @@ from kode_pipeline.errors import InputError
 _MOST_BYTES = 5_000_000
 
 
-def read(source: str | Path) -> str:
-    """The language's text. A `str` is the content itself, and a `Path` names a file."""
+def read(source: str | Path, columns: Collection[str] = (), inputs: Collection[str] = ()) -> str:
+    """The language's text. A `str` is the content itself, and a `Path` names a file.
+
+    SBML is put into the language, for data with these measured `columns` and `inputs`.
+    """
     text = source if isinstance(source, str) else _decoded(source)
     if not text.lstrip("\ufeff \t\r\n").startswith("<"):
         return text
     from kode_pipeline.model.language.sbml import from_sbml
 
-    return from_sbml(text.lstrip("\ufeff \t\r\n"))
+    return from_sbml(text.lstrip("\ufeff \t\r\n"), columns, inputs)
 
 
 def _decoded(path: Path) -> str:
