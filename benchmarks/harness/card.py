@@ -21,9 +21,10 @@ VERDICTS = ["poor", "poor flagged", "good", "good flagged"]
 
 def tables(rows: pd.DataFrame) -> Tables:
     """The networks, the forecasts and the probabilities' reliability, for each family."""
+    measured = rows[rows["family"] == "measured"]
     found = {
         "Networks": scores.table(rows, ["family"], ["cases", *NETWORK, "CPU s", "failed"]),
-        "Sets of two variables that act on each other": scores.table(rows, ["family"], MUTUAL),
+        "Sets of two variables that act on each other": scores.table(measured, ["family"], MUTUAL),
         "Forecasts by `simulate`": scores.table(rows, ["family"], FORECAST),
         "The medians and 90% bands of `forecast`": scores.table(rows, ["family"], BAND),
         "Reliability": reliability(rows),
