@@ -144,12 +144,16 @@ estimate:
 joint:
   ## Without it, the search alone decides. It never runs after a solver that gives no probabilities.
   # enabled: true
+  ## The kind of terms that the equations have. `auto` averages over the others by their evidence.
+  ## `growth` gives rates per head, and `kernel` smooth functions of any shape.
+  # form: auto
   ## Larger systems are left to the search, as the time grows with the cube of their number.
   # max_variables: 40
-  ## Independent Markov chains. More give steadier probabilities, and take as much longer.
+  ## Independent pairs of Markov chains. More give steadier probabilities, and take as much longer.
   # chains: 4
-  ## Rounds of each chain. The first third only finds the way.
-  # rounds: 16
+  ## Rounds of each chain, of which half only find the way. A pair that disagrees makes up to half
+  ## as many again.
+  # rounds: 20
 
 # How the network is chosen and its equations are refitted.
 select:

@@ -29,6 +29,7 @@ def check(data: xr.Dataset, settings: Settings) -> Size:
             warnings.warn(listed.attrs["unmatched"], KodeWarning, stacklevel=3)
     if settings.prior.known:
         calling.call("known", {"data": data}, settings)
+    _warn_of_idle_form(settings)
     gram = settings.gram
     known = [*names(data, "variable"), *names(data, "input"), *depots(data), *set_aside(data)]
     for key, given in (("regulators", gram.regulators or []), ("kernels", gram.kernels)):
@@ -44,6 +45,19 @@ def check(data: xr.Dataset, settings: Settings) -> Size:
     size = Size.of(data, settings)
     refuse_if_too_large(size, settings, list(set_aside(data).values()).count(FLAT))
     return size
+
+
+def _warn_of_idle_form(settings: Settings) -> None:
+    """Only the joint fit knows forms."""
+    joint = settings.joint
+    reasons = {
+        "on written equations": settings.prior.known,
+        "with joint.enabled=false": not joint.enabled,
+    }
+    reason = next((words for words, holds in reasons.items() if holds), None)
+    if joint.form != "auto" and reason:
+        message = f"The form {joint.form!r} has no effect {reason}."
+        warnings.warn(message, KodeWarning, stacklevel=4)
 
 
 def _warn_of_idle_ranks(gram: GramSettings) -> None:

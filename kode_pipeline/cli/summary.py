@@ -32,8 +32,9 @@ def show(folder: Path, plan: Plan, jobs_run: int) -> None:
     waiting = [job.name for job in plan.jobs() if job not in finished]
     if not (jobs_run or waiting):
         terminal.say(UP_TO_DATE)
+    left_open = [line for each in finished.values() for line in each.summary.get("open", ())]
     for warning in dict.fromkeys(line for each in finished.values() for line in each.warnings):
-        if warning not in plan.warnings:
+        if warning not in [*plan.warnings, *left_open]:
             terminal.show_warning(warning)
     if remark := earlier.outdated_export(folder):
         terminal.show_warning(remark)
@@ -43,6 +44,8 @@ def show(folder: Path, plan: Plan, jobs_run: int) -> None:
             terminal.say("\n" + _constants(constants))
     if notes := [each.summary["note"] for each in finished.values() if "note" in each.summary]:
         terminal.say("\n" + "\n".join(notes))
+    if left_open:
+        terminal.say("\nWhat these data cannot tell:\n  " + "\n  ".join(left_open))
     written = {name for job in finished for name in job.outputs.values()}
     shown = [name for name in _FILES if name in written and _has_content(folder / name)]
     if rows := [(str(folder / name), _FILES[name]) for name in shown]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from kode_pipeline.posterior import remarks
 from kode_pipeline.posterior.network import tables
 from kode_pipeline.posterior.tables import parameters
 from kode_pipeline.settings import Settings
@@ -23,8 +24,10 @@ def chosen_kernel(choice: xr.Dataset) -> str:
 
 
 def findings(model: xr.Dataset) -> dict[str, Any]:
-    """The `network` in brief, and the `constants` of written equations."""
-    found: dict[str, Any] = {"network": _strongest_edges(model)}
+    """The `network` in brief, what the data leave `open`, and written equations' `constants`."""
+    found: dict[str, Any] = {"network": _strongest_edges(model), "open": remarks.cannot_tell(model)}
+    if form := remarks.winning_form(model):
+        found["note"] = form
     if "known" in model.attrs:
         columns = ["name", "experiment", "estimate", "lower", "upper", "identified"]
         found["constants"] = parameters(model)[columns].to_dict("records")

@@ -77,7 +77,7 @@ def test_no_default_has_changed_unawares(release):
     """Whoever changes one must see to the other settings whose meaning rested on it."""
     then = dict(flat(resolve(read_file(release / "run" / "config.yaml")).model_dump()))
     now = dict(flat(resolve({}).model_dump()))
-    chosen, seen_to = {"data.inputs", "prior.edges"}, {"gram.kernel"}
+    chosen, seen_to = {"data.inputs", "prior.edges"}, {"gram.kernel", "joint.rounds"}
     assert {key for key in then if then[key] != now[key]} <= chosen | seen_to
 
 
