@@ -47,7 +47,8 @@ def assembled(model: xr.Dataset, posterior: Posterior, along: Along) -> xr.Datas
     variables = states[: len(field.variables)]
     noise = np.sqrt(np.mean(noise_sd(posterior.noise, variables.T) ** 2, axis=0))
     reproduced = calibration.reproduced(runs, paths[0], noise)
-    band = calibration.band(runs, paths[1:], posterior, noise, variables.mean(axis=1))
+    mean = None if field.written else variables.mean(axis=1)
+    band = calibration.band(runs, paths[1:], posterior.draws.weight, noise, mean)
     oddities.warn(model)
     _warn_of_misses(np.array(field.variables)[~reproduced])
     return model.assign(band.stored() | {"reproduced": ("target", reproduced)})

@@ -76,6 +76,8 @@ class Band:
         elapsed = (scenario.times - scenario.times[0])[:, None]
         certain = scenario.given(len(self.sd)) | (bounds.absent & (middle == 0).all(axis=0))
         median = np.where(certain, middle, faded(middle, elapsed, self.fading))
+        if self.fading is not None:
+            spread = spread * np.exp(-self.fading[0] * elapsed)
         variance = (spread**2 - self.sd**2 * np.expm1(-elapsed / self.time)) * ~certain
         if noise:
             variance += (

@@ -88,11 +88,6 @@ class FreeRuns:
         """(row,)"""
         self.start = np.array([each.scenario.start for each in parts])[self.part]
         """(row, variable)"""
-        self.step = np.concatenate([np.diff(each) for each in times])
-        """(row,) the time since the row before."""
-        self.place = np.concatenate([np.arange(len(each) - 1) for each in times])
-        """(row,) within its stretch."""
-        self.gap = float(np.median(self.step))
         self._steps = _STEPS_PER_TIME * max(_LONGEST // 2, *map(len, times))
 
     @classmethod
@@ -126,14 +121,6 @@ class FreeRuns:
             for each, start in zip(self.parts, np.take_along_axis(starts, picks, 0), strict=True)
         ]
         return FreeRuns(self.field, self.bounds, parts, self.sd)
-
-    def joined(self, other: "FreeRuns", path: np.ndarray) -> "FreeRuns":
-        """With the stretches of `other` too, as if they had measured `path` (row, regulator)."""
-        parts = [
-            replace(each, measured=np.r_[each.measured[:1], path[other.part == at, : len(self.sd)]])
-            for at, each in enumerate(other.parts)
-        ]
-        return FreeRuns(self.field, self.bounds, [*self.parts, *parts], self.sd)
 
     def paths(self, equations: Equations) -> np.ndarray:
         """(draw, row, regulator)"""

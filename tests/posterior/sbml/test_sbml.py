@@ -36,7 +36,7 @@ def solved(path, times=TIMES):
 
 
 def assert_same(model, folder, start, times=TIMES, tolerance=1e-4, **options):
-    ours = simulate(model, start, times, **options).values
+    ours = simulate(model, start, times, **options).values[:, : model.sizes["target"]]
     theirs = solved(write_sbml(model, folder / "model.xml", start=start, **options), times)
     np.testing.assert_allclose(theirs, ours, tolerance, tolerance)
     return ours
