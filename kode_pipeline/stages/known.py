@@ -1,16 +1,20 @@
 """The stages of written equations: reading them, and fitting them."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import logit
 
 from kode_pipeline.data.dataset import FORMAT_VERSION, names
-from kode_pipeline.errors import KodeWarning
+from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.model import language
+from kode_pipeline.posterior import comparison
 from kode_pipeline.reading import set_aside
+from kode_pipeline.settings.fitting import SmoothSettings
 
 # A prior counts by how far its odds for an edge differ from those of this probability.
 _USUAL_EDGE = 0.2
@@ -83,6 +87,35 @@ def summary(written: xr.Dataset) -> str:
         f"The data fix {identified.sum()} of {len(identified)} constants."
         + f" The ? adds {added} edge{'s' * (added > 1)}." * bool(added)
     )
+
+
+def compare(fits: Mapping[str, comparison.Fit]) -> pd.DataFrame:
+    """`comparison.compare`. Discovered equations get the evidence that they have as written ones."""
+    return comparison.compare(fits, _log_evidence)
+
+
+def _log_evidence(fit: comparison.Fit) -> float:
+    from kode_pipeline.inference.written.fitting import fit_written
+    from kode_pipeline.inference.written.functions import with_functions
+    from kode_pipeline.inference.written.problem import Problem
+    from kode_pipeline.model.field import VectorField
+    from kode_pipeline.model.named import Named
+    from kode_pipeline.stages.smooth import smooth
+
+    if "log_evidence" in fit.model.attrs:
+        return float(fit.model.attrs["log_evidence"])
+    try:
+        field = VectorField(fit.model)
+        text = language.to_text(Named(field).scheme)
+        binding = language.bind(language.parse(text), fit.data)
+        problem = Problem.of(
+            binding, fit.data, smooth(fit.data, SmoothSettings()), field.linear_inputs
+        )
+        return fit_written(with_functions(problem), np.random.default_rng(0)).log_evidence
+    except InputError as fault:
+        message = f"A fit has no evidence, as its equations cannot be fitted as written. {fault}"
+        warnings.warn(message, KodeWarning, stacklevel=5)
+        return np.nan
 
 
 def _edge_log_odds(

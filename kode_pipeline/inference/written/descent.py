@@ -52,7 +52,7 @@ def settle(
 ) -> Solved:
     """Find the best states for the point's constants. Give up if the cost passes the `ceiling`."""
     # What Newton's method leaves is about the square of its last step.
-    tolerance = np.sqrt(accuracy(problem, noise))
+    tolerance, share, before = np.sqrt(accuracy(problem, noise)), 1.0, np.zeros(point.states.shape)
     with np.errstate(all="ignore"):
         for _ in range(tries):
             fit = Solved(Linearised(problem, point, tolerance), noise)
@@ -63,7 +63,10 @@ def settle(
             if fit.cost > ceiling:
                 break
             reach = np.abs(change / (fit.linear.scale + problem.size)).max()
-            point = fit.linear.moved(point.u, change / max(1, reach / 2))
+            # Where the residuals are large, whole steps swing from side to side.
+            swing = np.sum(change * before / fit.linear.scale**2)
+            share /= 2 if swing < -np.sum((before / fit.linear.scale) ** 2) / 2 else 1
+            point, before = fit.linear.moved(point.u, share * change / max(1, reach / 2)), change
     raise Unsolvable
 
 

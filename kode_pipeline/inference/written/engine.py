@@ -8,7 +8,7 @@ import pandas as pd
 
 from kode_pipeline.inference.written import intervals
 from kode_pipeline.inference.written.extension import Extension
-from kode_pipeline.inference.written.fitting import Fit, fit_written, log_evidence
+from kode_pipeline.inference.written.fitting import Fit, fit_written
 from kode_pipeline.inference.written.functions import with_functions
 from kode_pipeline.inference.written.missing import Completion, complete
 from kode_pipeline.inference.written.problem import Problem
@@ -54,7 +54,7 @@ def learn(problem: Problem, log_odds: np.ndarray, rng: np.random.Generator) -> O
     drawn = intervals.draws(fit.best, DRAWS, rng) + _towards(estimates, fit)
     rows, printed = [constants.typical(u) for u in (best, *drawn)], written
     scheme, selected, probability = problem.binding.scheme, given, given * 1.0
-    evidence = log_evidence(fit.best)
+    evidence = fit.log_evidence
     if found:
         extension = found.choices.extension
         terms = _with_other_terms(found, rows, rng)

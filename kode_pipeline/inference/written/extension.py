@@ -15,11 +15,13 @@ from kode_pipeline.inference.written.radau import arguments
 from kode_pipeline.inference.written.subsets import Chosen, Subsets
 from kode_pipeline.inference.written.terms import FIRST_EXPONENT, Candidate, Library, Term
 from kode_pipeline.model.language import Scheme
-from kode_pipeline.model.language.formulas import total
+from kode_pipeline.model.language.formulas import terms, total
 
 # The prior sd of the logarithms of a law's K and n, and that of a term against its equation's rate.
 _LAW_SD, _TERM_SD = (1.5, 0.6), 2.0
 _SHORTLIST, _LIKELY = 40, 5
+# A term's odds are so much lower in an equation of which the user has written a part.
+_BESIDE_WRITTEN = 0.3
 
 
 class Extension:
@@ -72,7 +74,9 @@ class Extension:
     def log_odds(self, term: Term) -> float:
         """Of the term, before the data."""
         edges = list({each.regulator for each in term.factors})
-        return self.library.log_odds(term) + self.edge_log_odds[term.target, edges].sum()
+        is_written = bool(terms(self.problem.binding.rates[term.target]))
+        usual = self.library.log_odds(term) + is_written * np.log(_BESIDE_WRITTEN)
+        return usual + self.edge_log_odds[term.target, edges].sum()
 
     def stem(self, term: Term) -> str:
         """The name of a term's coefficient."""
@@ -90,7 +94,7 @@ class Extension:
     def values_of(self, candidate: Candidate, coefficient: float) -> dict[str, float]:
         """A term's constants by name."""
         stem = self.stem(candidate.term)
-        laws = candidate.term.formula(self.regulators, stem)[1]
+        laws = candidate.term.constants(stem)
         return {stem: coefficient} | {name: candidate.constants[a][b] for name, a, b in laws}
 
     def scheme(self, terms: Sequence[Term], scheme: Scheme | None = None) -> Scheme:
@@ -99,7 +103,7 @@ class Extension:
         equations, ranges = dict(scheme.equations), dict(scheme.ranges)
         for term in terms:
             name = self.regulators[term.target]
-            formula = term.formula(self.regulators, self.stem(term))[0]
+            formula = term.formula(self.regulators, self.stem(term))
             equations[name] = total([equations[name], formula])
             ranges[self.stem(term)] = -np.inf, np.inf
         return replace(scheme, equations=equations, ranges=ranges, open=[])
@@ -110,8 +114,8 @@ class Extension:
         for term in terms:
             usual = self.library.usual(term)
             new.append(Constant(self.stem(term), self.unit(usual), -np.inf, np.inf, sd=1.0))
-            for name, side, place in term.formula(self.regulators, self.stem(term))[1]:
-                size = (usual.constants[side][0], FIRST_EXPONENT * 0.8)[place]
+            for name, side, place in term.constants(self.stem(term)):
+                size = (usual.constants[side][0], FIRST_EXPONENT)[place]
                 new.append(Constant(name, size, sd=_LAW_SD[place]))
         return self.problem.with_scheme(self.scheme(terms), new)
 
@@ -119,7 +123,7 @@ class Extension:
         """One of a fit's terms with its constants, and its coefficient."""
         value = dict(zip(fit.problem.constants.names, fit.linear.values[0], strict=True))
         constants = [list(each) for each in self.library.usual(term).constants]
-        for name, side, place in term.formula(self.regulators, self.stem(term))[1]:
+        for name, side, place in term.constants(self.stem(term)):
             constants[side][place] = float(value[name])
         return Candidate(term, tuple((a, b) for a, b in constants)), float(value[self.stem(term)])
 

@@ -34,6 +34,8 @@ class Fit(NamedTuple):
     best: Solved
     misfit: np.ndarray
     """(variable,) the log odds that an equation has errors of its own, or 0 if not notable."""
+    log_evidence: float
+    """With or without process noise, whichever has more: so misfits are weighed alike."""
     rival: Solved | None = None
     """Other constants that fit as well."""
 
@@ -59,9 +61,9 @@ def judged(exact: Solved | None, rough: Solved) -> Fit:
     """The `exact` fit, unless the data demand process noise, which is then learned from `rough`."""
     cells, sound = rough.problem.cells.seen.sum(axis=0), np.zeros(len(rough.noise.process))
     if exact and (serial_correlation(exact) * np.sqrt(cells) < _RUNS).all():
-        return Fit(exact, sound)
+        return Fit(exact, sound, log_evidence(exact))
     if exact and not rough.noise.process.any():
-        return Fit(exact, _suspected(exact))
+        return Fit(exact, _suspected(exact), log_evidence(exact))
     loose = rough
     with suppress(Unsolvable):
         # Both are given the same shape and stray cells, so that only the process noise differs.
@@ -70,7 +72,8 @@ def judged(exact: Solved | None, rough: Solved) -> Fit:
         loose = with_noise_learned(refined(settle(rough.problem, rough.point, noise)))
     gain = log_evidence(loose) - log_evidence(exact) if exact else np.inf
     best = exact if exact and gain < _MISFIT + _DEMANDED * cells.sum() else loose
-    return Fit(best, _needs(loose) if gain > _MISFIT else sound)
+    misfit = _needs(loose) if gain > _MISFIT else sound
+    return Fit(best, misfit, log_evidence(loose if gain > 0 else best))
 
 
 def with_noise_learned(fit: Solved, rounds: int = 16, goal: Goal = Goal()) -> Solved:  # noqa: B008

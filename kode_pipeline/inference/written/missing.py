@@ -146,4 +146,4 @@ def _judged_again(fit: Solved, rough: Solved) -> Fit:
         loose = settle(fit.problem, fit.point, rough.noise)
         exact = with_noise_learned(faded(loose) if fit.noise.process.any() else refined(fit))
         return judged(exact, loose)
-    return judged(None, fit) if fit.noise.process.any() else Fit(fit, 0 * fit.noise.process)
+    return judged(None, fit) if fit.noise.process.any() else judged(fit, fit)

@@ -51,10 +51,21 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Solved]:
 
 def faded(fit: Solved) -> Solved:
     """The minimum that this one becomes as the process noise goes to 0."""
-    for share in (0.2, 0.15, 0.0) if fit.noise.process.any() else (0.0,):
-        noise = fit.noise._replace(process=share * fit.noise.process)
-        fit = descend(refined(settle(fit.problem, fit.point, noise, tries=20)), ROUGHLY)
-    return fit
+    problem, cells, stage = fit.problem, fit.problem.cells, 0
+    while True:
+        stage += 1
+        # What the process noise no longer explains is left to the measurements' noise.
+        excess = (fit.response.of_cells[..., 0] ** 2).sum(axis=0) / (cells.seen.sum(axis=0) + 1)
+        noise = fit.noise._replace(variance=fit.noise.variance * np.maximum(excess, 1))
+        if stage > 2 or not noise.process.any():
+            try:
+                exact = noise._replace(process=0 * noise.process)
+                return descend(refined(settle(problem, fit.point, exact, tries=20)), ROUGHLY)
+            except Unsolvable:
+                if stage > 4 or not noise.process.any():
+                    raise
+        noise = noise._replace(process=noise.process / 6)
+        fit = descend(refined(settle(problem, fit.point, noise, tries=20)), ROUGHLY)
 
 
 def _start(

@@ -8,31 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.model import laws
+from kode_pipeline.model.forms import FORMS
 from kode_pipeline.model.language import formulas
 from kode_pipeline.model.language.formulas import Formula, apply, number, symbol, total
 
-PLAIN, SATURATING, ACTIVATING, REPRESSING = range(4)
-"""A factor is x, x/(K + x), or one of Hill's functions, whose n is fitted too."""
-
-# The number of terms that an equation is expected to lack, by the factors that are plain and not.
-_EXPECTED = {
-    (0, 0): 0.1,
-    (1, 0): 0.3,
-    (2, 0): 0.2,
-    (3, 0): 0.05,
-    (0, 1): 0.2,
-    (1, 1): 0.1,
-    (0, 2): 0.02,
+PLAIN = "x"
+# By the names of `model.forms`: whether a law falls, and whether its exponent is fitted or 1.
+_LAWS = {
+    "saturation": (False, False),
+    "inhibition": (True, False),
+    "activation": (False, True),
+    "repression": (True, True),
 }
+_POWERS = {1: PLAIN, 2: "square", 3: "cube"}
+# Terms have their mean odds in these forms, up to so many regulators; beyond, they share them.
+_FORMS, _FEW_REGULATORS = ("rate-laws", "mass-action", "polynomial"), 3
 # Laws are tried with K at these quantiles of their regulator, and this exponent, and then fitted.
-_QUANTILES, FIRST_EXPONENT = (0.15, 0.5, 0.85), 3.0
+_QUANTILES, FIRST_EXPONENT = (0.15, 0.5, 0.85), 2.5
 
 
 class Factor(NamedTuple):
     """A shape of one regulator."""
 
     regulator: int
-    shape: int = PLAIN
+    shape: str = PLAIN
 
 
 class Term(NamedTuple):
@@ -42,30 +41,40 @@ class Term(NamedTuple):
     factors: tuple[Factor, ...]
 
     @property
-    def kind(self) -> tuple[int, int]:
-        """How many factors are plain, and how many are laws."""
-        plain = sum(each.shape == PLAIN for each in self.factors)
-        return plain, len(self.factors) - plain
+    def laws(self) -> list[int]:
+        """The places of the factors that have constants."""
+        return [at for at, each in enumerate(self.factors) if each.shape != PLAIN]
 
-    def formula(
-        self, regulators: Sequence[str], stem: str
-    ) -> tuple[Formula, list[tuple[str, int, int]]]:
-        """With the coefficient `stem`; and each further constant's name, factor and place in (K, n)."""
-        parts, constants = [symbol(stem)], []
-        for x, count in Counter(
-            each.regulator for each in self.factors if each.shape == PLAIN
-        ).items():
-            parts.append(_power(symbol(regulators[x]), number(count)))
-        for side, (x, shape) in enumerate(self.factors):
-            if shape != PLAIN:
-                tail = stem[1:] + "abc"[side] * (self.kind[1] > 1)
-                constants += [(f"K{tail}", side, 0), (f"n{tail}", side, 1)][
-                    : 1 + (shape != SATURATING)
-                ]
-                exponent = number(1) if shape == SATURATING else symbol(f"n{tail}")
-                half, own = (_power(symbol(name), exponent) for name in (f"K{tail}", regulators[x]))
-                parts.append(apply("/", half if shape == REPRESSING else own, total([half, own])))
-        return formulas.product(*parts), constants
+    @property
+    def powers(self) -> Counter[int]:
+        """Of the regulators in the other factors."""
+        return Counter(each.regulator for each in self.factors if each.shape == PLAIN)
+
+    @property
+    def odds(self) -> float:
+        """Those of its family."""
+        shapes = [self.factors[at].shape for at in self.laws]
+        family = " ".join(sorted(shapes + [_POWERS[n] for n in self.powers.values()]))
+        forms = [FORMS[name] for name in _FORMS]
+        return sum(x.families.get(family, 0) if family else x.constant for x in forms) / len(forms)
+
+    def constants(self, stem: str) -> list[tuple[str, int, int]]:
+        """Each law's constants, if the coefficient is `stem`: name, factor, and 0 for K, 1 for n."""
+        return [
+            (letter + stem[1:] + "ab"[count] * (len(self.laws) > 1), at, place)
+            for count, at in enumerate(self.laws)
+            for place, letter in enumerate("Kn"[: 1 + _LAWS[self.factors[at].shape][1]])
+        ]
+
+    def formula(self, regulators: Sequence[str], stem: str) -> Formula:
+        """With the coefficient `stem`."""
+        parts = [_power(symbol(regulators[x]), number(n)) for x, n in self.powers.items()]
+        named = {(at, place): symbol(name) for name, at, place in self.constants(stem)}
+        for at in self.laws:
+            (x, shape), exponent = self.factors[at], named.get((at, 1), number(1))
+            half, own = (_power(each, exponent) for each in (named[at, 0], symbol(regulators[x])))
+            parts.append(apply("/", half if _LAWS[shape][0] else own, total([half, own])))
+        return formulas.product(symbol(stem), *parts)
 
 
 class Candidate(NamedTuple):
@@ -81,10 +90,10 @@ class Candidate(NamedTuple):
         for key in zip(self.term.factors, self.constants, strict=True):
             if key not in known:
                 (x, shape), constants = key
-                law = laws.LAWS[laws.REPRESSION if shape == REPRESSING else laws.ACTIVATION]
-                known[key] = (
-                    regulators[x] if shape == PLAIN else law.value(regulators[x], *constants)
-                )
+                known[key] = regulators[x]
+                if shape != PLAIN:
+                    law = laws.LAWS[laws.REPRESSION if _LAWS[shape][0] else laws.ACTIVATION]
+                    known[key] = law.value(regulators[x], *np.array(constants))
             result = result * known[key]
         return result
 
@@ -106,25 +115,23 @@ class Library:
         plain = [(), *((x,) for x in every), *sorted({tuple(sorted(pair)) for pair in pairs})]
         plain += combinations_with_replacement(likely, 3)
         found = [tuple(map(Factor, each)) for each in plain]
-        shapes = SATURATING, ACTIVATING, REPRESSING
-        found += [(Factor(x, shape),) for x in every for shape in shapes]
-        found += [(Factor(y), Factor(x, s)) for x, y in sorted(pairs) if x != y for s in shapes]
+        found += [(Factor(x, shape),) for x in every for shape in _LAWS]
+        found += [(Factor(y), Factor(x, s)) for x, y in sorted(pairs) if x != y for s in _LAWS]
         found += [
             (Factor(x, first), Factor(y, second))
             for x, y in combinations(likely, 2)
-            for first, second in product(shapes[1:], repeat=2)
+            for first, second in product(_LAWS, repeat=2)
         ]
-        for factors in found:
-            if all(self.amounts[x] or shape == PLAIN for x, shape in factors):
-                term = Term(target, factors)
+        for term in (Term(target, factors) for factors in found):
+            if term.odds and all(self.amounts[term.factors[at].regulator] for at in term.laws):
                 for at in self._grid(term):
-                    yield Candidate(term, tuple(self._first(each, at) for each in factors))
+                    yield Candidate(term, tuple(self._first(each, at) for each in term.factors))
 
     def log_odds(self, term: Term) -> float:
-        """Of a term, whatever its constants: its kind's expected number, shared evenly."""
-        count, (plain, shaped) = self.usable[term.target].sum(), term.kind
-        ways = np.prod([(count + k) / (k + 1) for k in range(plain)]) * (3 * count) ** shaped
-        return float(np.log(_EXPECTED[term.kind] / max(ways, 1)))
+        """Of a term, whatever its constants."""
+        crowding = max(self.usable[term.target].sum() / _FEW_REGULATORS, 1)
+        others = {each.regulator for each in term.factors} - {term.target}
+        return float(np.log(term.odds) - len(others) * np.log(crowding))
 
     def usual(self, term: Term) -> Candidate:
         """With the middle K."""
@@ -135,12 +142,12 @@ class Library:
         return len(self._grid(term))
 
     def _grid(self, term: Term) -> Sequence[int]:
-        return range(len(_QUANTILES)) if term.kind[1] == 1 else [len(_QUANTILES) // 2]
+        return range(len(_QUANTILES)) if len(term.laws) == 1 else [len(_QUANTILES) // 2]
 
     def _first(self, factor: Factor, at: int) -> tuple[float, float]:
         if factor.shape == PLAIN:
             return 0.0, 0.0
-        exponent = 1.0 if factor.shape == SATURATING else FIRST_EXPONENT
+        exponent = FIRST_EXPONENT if _LAWS[factor.shape][1] else 1.0
         return float(self.halves[factor.regulator, at]), exponent
 
 
