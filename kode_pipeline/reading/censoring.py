@@ -93,7 +93,9 @@ def _stands_apart(values: np.ndarray) -> bool:
     if levels[0] != 0:
         return not counted or levels[0] >= 10
     # Amounts may really fall to zero, but then some are seen on their way there.
-    return not counted and gap > levels[_NEAREST + 1] - levels[1]
+    # A gap that is slight beside the spread may be chance, and must stand out more.
+    spacing = levels[_NEAREST + 1] - levels[1]
+    return not counted and gap > spacing * (1 if gap > values.std() / 10 else 2)
 
 
 def _by_design(values: np.ndarray, time: np.ndarray, experiment: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ def _follow_a_protocol(drops: pd.DataFrame) -> bool:
     """
     if drops.empty:
         return False
-    repeated = (drops["size"] > np.log(5)) & (drops["variables"] > 1)
+    repeated = (drops["size"] > np.log(8)) & (drops["variables"] > 1)
     for shared in ("experiment", "time"):
         sizes = drops.groupby(shared)["size"]
         alike = (drops["size"] / sizes.transform("median") - 1).abs() < 0.1
@@ -86,8 +86,7 @@ def _drops(course: np.ndarray) -> list[tuple[int, float, int]]:
     enough = falls.sum(axis=1) >= np.maximum(0.6 * seen.sum(axis=1), min(2, course.shape[1]))
     gradual = ((steps[:-2] < 0.3 * steps[1:-1]) | (steps[2:] < 0.3 * steps[1:-1])) & falls[1:-1]
     undone = (np.fmax(steps[:-2], steps[2:]) > -0.6 * steps[1:-1]) & falls[1:-1]
-    lasting = undone.sum(axis=1) <= falls[1:-1].sum(axis=1) / 2
-    for step in np.flatnonzero(enough[1:-1] & lasting & ~gradual.any(axis=1)) + 1:
+    for step in np.flatnonzero(enough[1:-1] & ~(gradual | undone).any(axis=1)) + 1:
         before, own, after = steps[step - 1 : step + 2, falls[step]]
         size = -np.median(own)
         if np.isnan(before).all() or np.isnan(after).all():

@@ -172,5 +172,5 @@ def test_normalised_counts_have_no_floor():
 def test_real_zeros_stay_beside_a_low_floor():
     table = waves(1, experiments=8)
     low, absent = table["x"] < 2, table["experiment"] == 0
-    data, _ = heard(table.assign(x=(table["x"] ** 5).mask(low | absent, 0)))
+    data, _ = heard(table.assign(x=(table["x"] ** 3).mask(low | absent, 0)))
     np.testing.assert_array_equal(data["limit"][:, 0].notnull(), low & ~absent)
