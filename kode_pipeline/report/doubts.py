@@ -11,7 +11,7 @@ from kode_pipeline.report.results import Results
 from kode_pipeline.report.wording import probability_text, some
 
 MOST_ROWS = 8
-_SUGGESTIONS, _OF_ONE_KIND, _EDGES_NAMED = 4, 2, 4
+_SUGGESTIONS, _EDGES_NAMED = 3, 4
 
 
 def groups(results: Results) -> list[dict[str, Any]]:
@@ -53,17 +53,16 @@ def prior(results: Results) -> dict[str, Any] | None:
 
 
 def suggestions(results: Results) -> list[dict[str, Any]]:
-    """The best few, of several kinds since no lab can do all. They need plausible equations."""
+    """The best few as a set. They need plausible equations."""
     if len(results.field.plausible) < 2 or results.edges.empty:
         return []
-    table = suggest(results.model, results.data)
-    table = table.groupby("kind").head(_OF_ONE_KIND)
     return [
         {
             "experiment": visible(row.experiment),
             "score": row.score,
-            "edges": visible(some((" → ".join(edge) for edge in row.edges), _EDGES_NAMED))
-            or "none",
+            "edges": visible(some((" → ".join(edge) for edge in row.edges), _EDGES_NAMED)),
         }
-        for row in table.head(_SUGGESTIONS).itertuples()
+        for row in suggest(results.model, results.data, together=_SUGGESTIONS)
+        .head(_SUGGESTIONS)
+        .itertuples()
     ]

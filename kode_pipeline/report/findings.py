@@ -227,7 +227,7 @@ def _collinear(results: Results) -> Iterator[Caution]:
             for target, *pair in found[["target", "regulator", "partner"]].to_numpy()
         )
         yield Caution(
-            "Collinear components",
+            "Interchangeable effects",
             "These effects can be traded against others, so their shapes and signs are uncertain: "
             f"{some(worded, 3, '; ')}.",
         )

@@ -15,7 +15,7 @@ _MOST_ROWS, _MOST_COLUMNS = 60, 12
 
 
 class Listing(NamedTuple):
-    """A table with its title. A cell that starts a row is its heading."""
+    """A table with its title."""
 
     id: str
     title: str
@@ -35,7 +35,7 @@ def constant_rows(results: Results, table: pd.DataFrame) -> list[list[str]]:
     unit, rows = visible(results.record.time_unit or ""), []
     for each in table.itertuples():
         is_loss = np.isfinite(each.half_life)
-        half_life = f"Half-life {figures(each.half_life)} {unit}".strip() + "."
+        half_life = f"Half-life {figures(each.half_life)} {unit}".strip() + ", by this loss alone."
         rows.append(
             [
                 visible(each.name + f" in {each.experiment}" * bool(each.experiment)),
@@ -58,21 +58,32 @@ def _cut(total: int, what: str, file: str, most: int = _MOST_ROWS) -> str:
 
 
 def _constants(results: Results) -> Listing:
-    table, unit = results.parameters.head(_MOST_ROWS), visible(results.record.time_unit or "")
+    table, unit = results.parameters.head(_MOST_ROWS), _time_unit(results)
     headings, rows = CONSTANT_HEADINGS, constant_rows(results, table)
     if table["term"].any():
         headings = [headings[0], "In the equation of", "Term", *headings[1:]]
         places = table[["target", "term"]].map(visible).to_numpy()
         rows = [[row[0], *place, *row[1:]] for row, place in zip(rows, places, strict=True)]
-    remark = f"Rates are per {unit or 'unit of your time column'}."
+    remark = f"Rates are per {unit}."
     if not results.field.written:
         remark += " An interval holds only if its term is the right one."
     remark += _cut(len(results.parameters), "constant", "parameters.tsv")
     return Listing("constants", "Constants", remark, headings, rows)
 
 
-def _interactions(results: Results) -> Listing | None:
-    return None
+def _interactions(results: Results) -> Listing:
+    table, unit = tables.interactions(results.model), _time_unit(results)
+    cells = table.head(_MOST_ROWS).map(lambda value: figures(value) if value else "")
+    remark = (
+        f"Growth per head and per {unit}. Each row is a population: its own growth rate, and what "
+        "one unit of each column adds to that. An empty cell has no selected edge."
+    )
+    rows = [[visible(name), *own] for name, *own in cells.itertuples()]
+    return Listing("interactions", "Interactions", remark, ["", *map(visible, table)], rows)
+
+
+def _time_unit(results: Results) -> str:
+    return visible(results.record.time_unit or "unit of time")
 
 
 def _factors(results: Results) -> Listing | None:

@@ -1,5 +1,6 @@
 """Formulas as MathML. A node is [tag, *children], and users' names are only ever its text."""
 
+import re
 from typing import Any
 
 from kode_pipeline.model.language.formulas import (
@@ -32,7 +33,9 @@ def line(left: Node, right: Formula) -> list[Node]:
 
 
 def name(text: str) -> Node:
-    """A variable or a constant."""
+    """A variable or a constant. The number of a rate constant, as in k1, is a subscript."""
+    if found := re.fullmatch(r"([kKn])(\d+)", text):
+        return ["msub", ["mi", found[1]], ["mn", found[2]]]
     return ["mi", visible(text)]
 
 
@@ -72,7 +75,13 @@ def _factor(formula: Formula) -> Node:
 
 
 def _bracketed(*nodes: Node) -> Node:
-    return ["mrow", ["mo", "("], *nodes, ["mo", ")"]]
+    """Only an operator stretches, and without a font for mathematics it does so too eagerly."""
+    tag = "mo" if any(map(_has_fraction, nodes)) else "mtext"
+    return ["mrow", [tag, "("], *nodes, [tag, ")"]]
+
+
+def _has_fraction(node: Node | str) -> bool:
+    return isinstance(node, list) and (node[0] == "mfrac" or any(map(_has_fraction, node[1:])))
 
 
 def _number(value: float) -> Node:

@@ -18,7 +18,7 @@ from kode_pipeline.posterior.network import scoring, tables
 from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.reading import describe
 from kode_pipeline.report import doubts, findings, listings, provenance, verdict, wording
-from kode_pipeline.report.figures import effects, network, rankings
+from kode_pipeline.report.figures import network, rankings
 from kode_pipeline.report.figures.figure import STYLE, Table
 from kode_pipeline.report.figures.functions import unknown_functions
 from kode_pipeline.report.figures.graph import graph
@@ -96,7 +96,6 @@ def _render(results: Results, settings: Settings) -> str:
         count=wording.count,
         probability_text=wording.probability_text,
         has_probabilities=results.has_probabilities,
-        most_dots=effects.MOST_DOTS,
         variables=len(results.variables),
         equations=visible(equations(results.model))
         if len(results.targets) <= MOST_TARGETS

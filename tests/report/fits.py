@@ -7,15 +7,17 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from scipy.integrate import solve_ivp
 
-from kode_pipeline import KernelODE, systems
+from kode_pipeline import KernelODE, read, systems
 from kode_pipeline.data.dataset import time_courses
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.report import write_report
 from kode_pipeline.report.results import Results
 from kode_pipeline.stages.smooth import smooth
+from tests.conftest import ROOT
 
 HOSTILE = ["</script>", "A&B", "a.b[0]", "=1+1", "__proto__", "q\"'\\{{7*7}}", "<!--<script>"]
 
@@ -99,6 +101,24 @@ def predation(transform="none"):
         ["feed"],
     )
     return fit(data, settings={"data.transform": transform})
+
+
+SCHEME = """
+parent -> metabolite; ?(parent)
+metabolite -> residue; k2*metabolite
+parent -> residue; k3*parent
+total := parent + metabolite
+metabolite(0) = 0
+"""
+
+
+@cache
+def written_scheme():
+    """With an unmeasured variable, a measured sum, a function to learn, a limit and a slip."""
+    table = pd.read_csv(ROOT / "docs/examples/breakdown.csv")
+    table["total"] = table.pop("metabolite") + table["parent"]
+    table.loc[4, "residue"] = 400
+    return fit(read(table, limit={"parent": 3}), {"prior.known": SCHEME})
 
 
 def renamed(fitted, names):

@@ -89,7 +89,7 @@ def test_each_caution_names_what_it_is_about():
     sound = fits.predation()
     assert (
         "on prey"
-        in cautions(fits.with_model(sound, component_collinearity=9.0))["Collinear components"]
+        in cautions(fits.with_model(sound, component_collinearity=9.0))["Interchangeable effects"]
     )
     assert "3 of 3" in cautions(fits.diverging(sound))["The simulation runs away"]
     assert "prey" in cautions(fits.nothing_selected(sound))["Not reproduced"]

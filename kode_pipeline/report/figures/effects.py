@@ -31,7 +31,7 @@ _CURVE_POINTS = 48
 _CELLS = 24
 # A band may widen the axis by this share of the curves' range, and is then cut off.
 _REACH = 0.5
-MOST_DOTS = 250
+_MOST_DOTS = 250
 _SIZE = {"width": 200, "height": 175}
 
 
@@ -42,7 +42,7 @@ class Effects:
         self._results, self._equation, self._target = results, equation, equation.target
         self._target_name = results.labels[equation.target]
         self._ends = np.column_stack([results.field.lower, results.field.upper])
-        self._dots = evenly(len(results.states), MOST_DOTS)
+        self._dots = evenly(len(results.states), _MOST_DOTS)
         self.components = equation.components()
         own = results.components[results.components["target"] == equation.target]
         self._collinearity = {(e.regulator, e.partner): e.collinearity for e in own.itertuples()}
@@ -84,8 +84,8 @@ class Effects:
         return axis(channel, self._results.short[regulator], ends, self._transform(regulator))
 
     def _remark(self, first: int, second: int) -> str:
-        index = self._collinearity.get((first, second), 0)
-        return f"collinear with others (index {index:.3g})" if index > COLLINEAR else ""
+        is_collinear = self._collinearity.get((first, second), 0) > COLLINEAR
+        return "other effects can mimic it" if is_collinear else ""
 
     def _curve(self, regulator: int, x: np.ndarray, lines: np.ndarray, ends: np.ndarray) -> Figure:
         target = self._target
