@@ -1,6 +1,5 @@
 """What was read, what was found and what to distrust, in plain words."""
 
-import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -109,25 +108,6 @@ def what_was_found(results: Results) -> str:
 def _trust(results: Results) -> tuple[str, str]:
     found, tried = results.selected.query("not given"), pd.Series(results.survives).dropna()
     return stability.expected_false(found["probability"]), stability.survivors(tried)
-
-
-def winning_form(results: Results) -> str:
-    """A sentence on the forms of equation that the fit weighed, if it did."""
-    if "form_weight" not in results.model:
-        return ""
-    weights = results.model["form_weight"].to_series().sort_values(ascending=False, kind="stable")
-    if len(weights) == 1:
-        return f"The equations have the form “{weights.index[0]}”."
-    shares = some((f"{name} {own:.0%}" for name, own in weights[weights >= 0.005].items()), 6)
-    return f"Of the forms of equation, “{weights.index[0]}” suits the data best. Weights: {shares}."
-
-
-def cannot_tell(results: Results) -> list[str]:
-    """The fit's own sentences on what these data leave open, and why."""
-    attrs = results.model.attrs
-    return list(
-        map(visible, json.loads(attrs.get("doubts", "[]")) + attrs.get("notes", "").splitlines())
-    )
 
 
 def cautions(results: Results, run: Replay | None) -> list[Caution]:

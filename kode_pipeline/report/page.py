@@ -14,6 +14,7 @@ import xarray as xr
 from kode_pipeline.data.storage import atomic
 from kode_pipeline.errors import KodeWarning
 from kode_pipeline.model.text import equations
+from kode_pipeline.posterior import remarks
 from kode_pipeline.posterior.network import scoring, tables
 from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.reading import describe
@@ -84,8 +85,8 @@ def _render(results: Results, settings: Settings) -> str:
         band=f"{LEVEL:.0%}" if len(results.field.plausible) > 1 else None,
         read=findings.what_was_read(results),
         found=findings.what_was_found(results),
-        form=findings.winning_form(results),
-        cannot_tell=findings.cannot_tell(results),
+        form=remarks.winning_form(results.model),
+        cannot_tell=list(map(visible, remarks.cannot_tell(results.model))),
         listings=listings.listings(results),
         constant_headings=listings.CONSTANT_HEADINGS,
         written=bool(results.field.written),
@@ -146,12 +147,12 @@ def _accuracy(
         warnings.simplefilter("always", KodeWarning)
         truth = scoring.read_truth(path)
         figures, scores = rankings.accuracy(results, truth)
-    remarks = {str(each.message): None for each in caught if each.category is KodeWarning}
+    warned = {str(each.message): None for each in caught if each.category is KodeWarning}
     return {
         "file": visible(PurePath(path).name),
         "figures": [packer.figure(each) for each in figures],
         "scores": {name: wording.decimal(value) for name, value in scores.items()},
-        "remarks": list(remarks),
+        "remarks": list(warned),
     }, {"known": _known(results, truth)}
 
 

@@ -31,6 +31,8 @@ def validate(
 
     error, hold_error, mean_error (variable)   the root mean square error, in sds of all data, of
                                                the forecast, of holding the start, and of the mean
+    first_error (variable)                     `error` on the part that every fit of these data
+                                               leaves out, by which fits can be compared
     disagreement (variable)                    the spread of the model's draws from new starts
     better_than_trivial (variable)             whether the forecast's error is the least
     verdict, flagged (variable)                a word, and whether it is other than `good`
@@ -38,9 +40,10 @@ def validate(
 
     The attribute `left_out` says what was; `note` says why, if nothing could be.
     """
-    chosen = splits.splits(data, designs(data), in_turn=False)
-    # Half of the chains forecast about as well, and keep this stage cheaper than the fit.
-    joint = settings.joint.model_copy(update={"chains": -(-settings.joint.chains // 2)})
+    # A fit with a quarter of the chains is cheap enough to make for each third of the data.
+    # The other engines have no such saving, and leave out only the first third.
+    chosen = splits.splits(data, designs(data))[: None if "form_weight" in model else 1]
+    joint = settings.joint.model_copy(update={"chains": -(-settings.joint.chains // 4)})
     quick = settings.model_copy(update={"joint": joint})
 
     def fit(split: splits.Split) -> xr.Dataset:
@@ -69,6 +72,7 @@ def validate(
         forecasts.disagreement(believed, states, model, settings.seed),
         reproduced.astype(bool).reindex(target=variables, fill_value=True).values,
     )
+    result["first_error"] = "variable", forecasts.pooled(squares[:1], len(variables))[0]
     result = result.assign(edges.compared(model, refits))
     result = result.assign_coords(variable=data["variable"].values)
     return result.assign_attrs(format_version=FORMAT_VERSION, **attrs)

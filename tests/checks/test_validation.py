@@ -63,7 +63,9 @@ def test_a_variable_that_wanders_at_random_is_flagged_and_the_others_are_not():
 
 def test_a_knockout_that_is_left_out_is_forecast_as_one():
     plain = measured(chain, STARTS, [12] * 6, 0.4, 0.01)
-    lacking = measured(lambda x, _: [0, -0.5 * x[1]], [[0, 1.5]] * 6, [12] * 6, 0.4, 0.01)
+    lacking = measured(
+        lambda x, _: [0, -0.5 * x[1]], np.multiply(STARTS, [0, 1]), [12] * 6, 0.4, 0.01
+    )
     knocked = plain["experiment"].isin(["e1", "e3", "e4"]).to_numpy()
     values = np.where(knocked[:, None], lacking[["a", "b"]], plain[["a", "b"]])
     marks = np.c_[knocked, np.zeros_like(knocked)]
@@ -118,28 +120,28 @@ def treated(kinds):
 
 
 @pytest.mark.parametrize("kinds", ["ipiipiipi", "pppiiddkk", "kdipppidk", "pppppi", "ppppd"])
-@pytest.mark.parametrize("in_turn", [False, True])
-def test_every_kind_of_experiment_is_forecast_and_fitted(kinds, in_turn):
+def test_every_kind_of_experiment_is_forecast_and_fitted(kinds):
     data, kind = treated(kinds), np.repeat(list(kinds), 10)
-    found = splits(data, np.arange(len(kinds)), in_turn)
-    assert {k for each in found for k in kind[each.forecast & ~each.fitted]} == set(kinds)
+    found = splits(data, np.arange(len(kinds)))
+    assert set(kind[~found[0].fitted]) == set(kinds)
+    assert np.sum([~each.fitted for each in found], axis=0).max() == 1
     assert all(set(kind[each.fitted]) == set(kinds) for each in found)
 
 
 def test_the_only_experiment_with_a_drug_loses_just_its_end():
     data = treated("pppppi")
-    (split,) = splits(data, np.arange(6), False)
+    split, *others = splits(data, np.arange(6))
+    assert described(data, [split, *others]).startswith("5 of 6 experiments in turn and")
     np.testing.assert_array_equal(split.fitted[50:], np.arange(10) < 7)
     assert described(data, [split]) == "2 of 6 experiments and the last 30% of 1 more"
 
 
-@pytest.mark.parametrize("in_turn", [False, True])
-def test_repeats_are_left_out_together(in_turn):
+def test_repeats_are_left_out_together():
     design = np.array([0, 1, 2, 0, 1, 2])
-    for split in splits(treated("pppppp"), design, in_turn):
+    for split in splits(treated("pppppp"), design):
         np.testing.assert_array_equal(split.fitted[:30], split.fitted[30:])
         assert split.fitted.sum() == 40
-    (split,) = splits(treated("pppp"), np.zeros(4, int), in_turn)
+    (split,) = splits(treated("pppp"), np.zeros(4, int))
     np.testing.assert_array_equal(split.fitted, np.tile(np.arange(10) < 7, 4))
 
 

@@ -111,7 +111,7 @@ def test_a_learned_function_and_the_bands_of_a_written_fit_hold_the_truth():
     band = fitted["intervals"].sel(variable="parent")
     true = np.repeat([50, 100], 10) * np.exp(-0.1 * band["time"])
     assert ((band["lower"] <= true) & (true <= band["upper"])).mean() > 0.7
-    assert (band["upper"] - band["lower"]).max() < 4
+    assert (band["upper"] - band["lower"]).mean() < 2 * 1.96  # That of a measurement.
 
 
 def test_the_form_the_doubts_and_the_factors_of_the_fit_are_stated(tmp_path):

@@ -25,18 +25,17 @@ class Split(NamedTuple):
     """(sample,) with the samples from which the forecasts start."""
 
 
-def splits(data: xr.Dataset, design: np.ndarray, in_turn: bool) -> list[Split]:
-    """A third of the designs of every kind; or each third `in_turn`. None if the data are too few.
+def splits(data: xr.Dataset, design: np.ndarray) -> list[Split]:
+    """Each third of the designs in turn; the first has some of every kind. None for too few data.
 
     `design` (experiment,) numbers the designs. Experiments that share one are left out together,
     since a repeat would give the answer away.
     """
     of_sample, kinds = design[_experiment_numbers(data)], _by_kind(data, design)
-    if in_turn:
-        thirds = [np.concatenate(kinds)[first::_PARTS] for first in range(_PARTS)]
-    else:
-        thirds = [np.concatenate([each[min(1, len(each) - 1) :: _PARTS] for each in kinds])]
-    found = (_without(data, of_sample, third) for third in thirds)
+    first = np.concatenate([each[min(1, len(each) - 1) :: _PARTS] for each in kinds])
+    others = [each for kind in kinds for each in kind if each not in first]
+    thirds = [first, *(np.array(others[at :: _PARTS - 1]) for at in range(_PARTS - 1))]
+    found = (_without(data, of_sample, third) for third in thirds if len(third))
     return [each for each in found if each.forecast.any()]
 
 
