@@ -150,7 +150,8 @@ class FittedEquations:
         """The numbers of `equations` in full: a row for each `target` and `term`."""
         return text.coefficients(self._fitted_model())
 
-    def interactions(self) -> pd.DataFrame:
+    @property
+    def interactions_(self) -> pd.DataFrame:
         """Rates per head, as `form="growth"` gives them; empty for equations of another form.
 
         Each target has a row: its `growth rate`, and what one unit of each regulator adds to that.

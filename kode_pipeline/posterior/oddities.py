@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from kode_pipeline.data.dataset import names, to_user_scale
+from kode_pipeline.data.sources import source_cells
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.posterior import tables
 
@@ -26,15 +27,12 @@ def stray_cells(
     if not len(sample):
         return {}
 
-    def of_cells(name: str, missing: object) -> np.ndarray:
-        values = data.get(name, xr.DataArray(missing)).broadcast_like(data["value"])
-        return values.transpose("sample", "variable").values[cells]
-
+    files, rows = source_cells(data)
     columns = {
         "sample": sample,
         "variable": np.array(names(data, "variable"))[cells[1]],
-        "file": of_cells("source_file", ""),
-        "row": of_cells("source_row", 0),
+        "file": files[cells].astype(str),
+        "row": rows[cells],
         "experiment": data["experiment"].values[sample],
         "time": data["time"].values[sample],
         "value": data["value"].values[cells],

@@ -58,12 +58,14 @@ def with_edges(
     sd = np.where(trend < 0, -1, 1) * shapes.std(axis=1)
     new = replace(new, coefficient=effect[target, regulator] / np.where(sd != 0, sd, 1))
 
-    changed = ((wanted != has) & ~itself).any(axis=2)
+    changed, lost = (((wanted != has) & ~itself & among).any(axis=2) for among in (True, has))
     whole = rest.plus(new)
     missing = field.at(states) - field.using(whole).at(states)
     parameters = rest.parameters
     for (at, j), places, columns in _equations(field, rest, states, changed):
-        parameters[places] += _least_squares(columns, missing[j, at, :, None])[:, 0]
+        # What a lost regulator did on average may need a constant or a decay.
+        free = (parameters[places] != 0) | lost[at, j]
+        parameters[places[free]] += _least_squares(columns[free], missing[j, at, :, None])[:, 0]
     return rest.with_parameters(parameters).plus(new)
 
 

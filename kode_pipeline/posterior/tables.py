@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import stats
 
 from kode_pipeline.data.dataset import names
+from kode_pipeline.data.sources import UNKNOWN
 from kode_pipeline.model import text
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.named import Constant, Named
@@ -69,7 +70,12 @@ def parameters(model: xr.Dataset) -> pd.DataFrame:
     # About the estimate, so that the interval also holds the draws where they are biased from it.
     count = draws.count(axis=1).where(lambda count: count > 1)
     table["se"] = np.sqrt((draws.sub(table["estimate"], axis=0) ** 2).sum(axis=1) / count)
-    half = stats.t.ppf((1 + _LEVEL) / 2, count) * table["se"]
+    if "printed_se" in model:
+        # Few draws may have the term, and some of those may be copies of one.
+        se = model["printed_se"].values
+        own = [se[_place(model, c)] if c.field == "coefficient" else np.nan for c in constants]
+        table["se"] = np.fmax(table["se"], own)
+    half = stats.t.ppf((1 + _LEVEL) / 2, count.fillna(np.inf)) * table["se"]
     table["lower"], table["upper"] = table["estimate"] - half, table["estimate"] + half
     table["identified"] = half < table["estimate"].abs()
     table["note"] = np.select(
@@ -85,7 +91,7 @@ def outliers(model: xr.Dataset) -> pd.DataFrame:
     if "stray_sample" not in model:
         return _table(pd.DataFrame(), _OUTLIERS)
     table = pd.DataFrame({key: model[f"stray_{key}"].values for key in _OUTLIERS})
-    return _table(table.assign(row=table["row"].where(table["row"] > 0)), _OUTLIERS)
+    return _table(table.assign(row=table["row"].where(table["row"] != UNKNOWN)), _OUTLIERS)
 
 
 def experiments(model: xr.Dataset) -> pd.DataFrame:

@@ -7,11 +7,9 @@ import xarray as xr
 
 from kode_pipeline.data.dataset import names, to_model_scale, to_user_scale
 from kode_pipeline.errors import InputError, suggestion
+from kode_pipeline.inference.joint.effects import KINDS
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.kernels.components import NONE
-
-KINDS = ("rate", "pace", "gain", "scale")
-"""A factor for each term, one on all rates, one for each variable's values, and one on all."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.inference.joint.chains import pooled
 from kode_pipeline.inference.regression.rows import Noise
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
@@ -21,12 +22,12 @@ from kode_pipeline.posterior.engines.written import model_of
 from kode_pipeline.posterior.forecasting import domain
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.posterior.oddities import stray_cells
-from kode_pipeline.posterior.posterior import Posterior, constant_noise
+from kode_pipeline.posterior.posterior import Posterior, constant_noise, noise_sd
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.gram import regulator_values
-from kode_pipeline.stages.joint import drawn_equations, ran
+from kode_pipeline.stages.joint import drawn_equations, printed, ran
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.shards import by_target
 from kode_pipeline.stages.smooth import timeline_of
@@ -50,6 +51,7 @@ def select(
     score, probability, selected, sign (target, regulator)   NaN score: no candidate
     group, group_probability (same)             only if some regulators are near copies
     prior, overruled (same)                     only with a prior
+    form_weight (form)                          only if the joint fit ran
 
     The kernel regression on the selected edges, on which the confidence bands rest, is
     dx_j/dt = -decay_j x_j + intercept_j + Σ_slot coefficient · features:
@@ -92,21 +94,29 @@ def select(
             "plugins": json.dumps(plugins),
         },
     )
-    stray = np.asarray(smoothed.get("stray", np.zeros(data["value"].shape)))
-    values = regulator_values(data, smoothed, gram)
-    along = Along(data, values, smoothed["noise"].values, stray > 0.5)
-    model = model.assign(stray_cells(data, stray, along.fitted))
+    edges = layout.pairs(network["selected"])
+    refit = printed(data, smoothed, gram, joint, edges, seed, prior) if ran(joint) else None
+    along = Along(data, regulator_values(data, smoothed, gram), smoothed["noise"].values)
+    if refit:
+        noise = np.sqrt(np.nanmean(noise_sd(refit.noise, along.fitted) ** 2, axis=0))
+        stray, expected, along = refit.stray, refit.expected, replace(along, noise=noise)
+    else:
+        stray, expected = np.asarray(smoothed.get("stray", 0 * along.fitted)), along.fitted
+    along = replace(along, stray=stray > 0.5)
+    model = model.assign(stray_cells(data, stray, expected))
     model = model.assign(domain.describe(along, VectorField(model)))
+    if refit and ran(joint):
+        model, posterior = from_joint(model, along, drawn_equations(joint), refit, seed)
+        model["form_weight"] = xr.DataArray(pooled(joint, "form_probability"), [joint["form"]])
+    else:
+        simplest = search.printed(model, problems, _at_nodes(data, smoothed, gram), n_jobs)
+        draws = search.drawn(model, problems, found, seed, n_jobs)
+        posterior = Posterior(simplest, draws, constant_noise(along.noise))
     # A lone variable has no edges, and so no probabilities but those of its supports.
     odds = model["probability"].values, estimates["support_log_posterior"].values
     own_estimate = settings.refit != "evidence" or not any(np.isfinite(x).any() for x in odds)
-    if ran(joint):
-        model, posterior = from_joint(model, along, joint, drawn_equations(joint), seed)
-    else:
-        printed = search.printed(model, problems, _at_nodes(data, smoothed, gram), n_jobs)
-        draws = search.drawn(model, problems, found, seed, n_jobs)
-        posterior = Posterior(printed, draws, constant_noise(along.noise))
     if own_estimate:
+        model = model.drop_dims("printed_parameter", errors="ignore")
         return assembled(model, replace(posterior, printed=Equations.of(model)), along)
     return with_components(assembled(model, posterior, along), along)
 

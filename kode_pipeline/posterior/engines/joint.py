@@ -1,50 +1,56 @@
-"""The joint fit's posterior: some of its chains' draws."""
+"""The joint fit's posterior: some of its chains' draws, and its refit on the selected edges."""
 
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.inference.joint.refit import Refit
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.posterior.along import Along
 from kode_pipeline.posterior.assembly import signs
-from kode_pipeline.posterior.engines.consensus import consensus
-from kode_pipeline.posterior.network.layout import EdgeLayout, by_regulator
-from kode_pipeline.posterior.posterior import Posterior, constant_noise
+from kode_pipeline.posterior.network.layout import by_regulator
+from kode_pipeline.posterior.posterior import Posterior
 from kode_pipeline.posterior.projection import agreeing, with_edges
 
 _DRAWS = 48
 
 
 def from_joint(
-    model: xr.Dataset, along: Along, joint: xr.Dataset, chains: Equations, seed: int
+    model: xr.Dataset, along: Along, chains: Equations, refit: Refit, seed: int
 ) -> tuple[xr.Dataset, Posterior]:
-    """The posterior, and the model with the chains' signs for the edges that are left out."""
-    field, states, rng = VectorField(model), along.some_states, np.random.default_rng(seed)
-    places = np.unique(np.linspace(0, len(chains) - 1, _DRAWS).astype(int))
-    some = replace(
-        chains.take(rng.permutation(places)), weight=np.full(len(places), 1 / len(places))
-    )
-    field = field.using(some)
-    model = model.assign(sign=model["sign"].copy(data=signs(model, field, states)))
-    draws = _agreeing(
-        field, by_regulator(model, "probability"), by_regulator(model, "sign"), states
-    )
-    edges = EdgeLayout(model).pairs(model["selected"].values)
-    printed = consensus(field.using(draws), np.ones(len(draws), bool), edges, states, states, rng)
-    noise = constant_noise(np.sqrt(np.mean(joint["noise_sd"].values ** 2, axis=0)))
-    return model, Posterior(printed, draws, noise)
+    """The posterior, and the model with the `Variation`, the chains' signs, and:
 
+    printed_se (printed_parameter)                   the refit's, of `Equations.parameters`
 
-def _agreeing(
-    field: VectorField, probability: np.ndarray, sign: np.ndarray, states: np.ndarray
-) -> Equations:
-    """The field's draws, with each edge as often as its `probability` says.
-
-    That and `sign` are (target, regulator), and the `states` (regulator, point). An edge that is
-    added moves the rate by as much as the draws differ in it.
+    An edge that a draw or the refit lacks, and should have, moves the rate by as much as the
+    draws differ in it.
     """
-    wanted = agreeing(field.equations.edges(len(states)), probability)
+    states, count = along.some_states, model.sizes["regulator"]
+    field = VectorField(model).using(_resampled(chains, np.random.default_rng(seed)))
+    model = model.assign(sign=model["sign"].copy(data=signs(model, field, states)))
     spread = np.sqrt(field.at(states).var(axis=1).mean(axis=1))
-    return with_edges(field, wanted, states, spread[:, None] * np.where(sign < 0, -1, 1))
+    effect = spread[:, None] * np.where(by_regulator(model, "sign") < 0, -1, 1)
+    wanted = agreeing(field.equations.edges(count), by_regulator(model, "probability"))
+    draws = with_edges(field, wanted, states, effect)
+
+    printed, selected = refit.equations, by_regulator(model, "selected")
+    if (selected & ~printed.edges(count)).any():
+        printed = with_edges(field.using(printed), selected | printed.edges(count), states, effect)
+    added = len(printed.parameters) - len(refit.se)
+    stored = xr.Dataset(refit.variation | {"printed_se": ("printed_parameter", refit.se)})
+    for name, array in stored.items():
+        if "printed_parameter" in array.dims:
+            blank = 1.0 if name == "experiment_factor" else np.nan
+            array = array.pad(printed_parameter=(0, added), constant_values=blank)
+        model[name] = array
+    return model, Posterior(printed, draws, refit.noise)
+
+
+def _resampled(chains: Equations, rng: np.random.Generator) -> Equations:
+    """Equally weighted draws in a random order, by systematic resampling."""
+    count, share = min(_DRAWS, len(chains)), np.cumsum(chains.weight)
+    chosen = np.searchsorted(share / share[-1], (rng.permutation(count) + 0.5) / count)
+    some = Equations.join([chains.take([at]) for at in chosen])
+    return replace(some, weight=np.full(count, 1 / count))

@@ -1,4 +1,4 @@
-"""What free runs through the data say of the draws: their band, and where they cannot be trusted."""
+"""What free runs through the data say of the draws: their band, and their faults."""
 
 import numpy as np
 

@@ -175,5 +175,5 @@ def test_a_knockout_on_the_log_scale_is_at_zero(tmp_path):
 def test_written_equations_keep_their_reactions_and_names(written_fit, tmp_path):
     assert_same(written_fit.model_, tmp_path, {"a": 2.0})
     model = valid_model(tmp_path / "model.xml")
-    assert [r.getKineticLaw().getFormula() for r in model.getListOfReactions()][0] == "fast * a"
+    assert model.getReaction(0).getKineticLaw().getFormula() == "fast * a"
     assert model.getParameter("fast").getValue() == pytest.approx(1.2, rel=0.05)
