@@ -21,7 +21,10 @@ def page() -> str:
     checks = [name for name in sorted(vars(testing)) if name.startswith(("check_", "planted_"))]
     plugin_types = ("Problem", "Solution", "Noise", "Alternating", "ThetaStep")
     sections = {
-        "Fitting": [_entry("KernelODE", KernelODE), *_entries(kode_pipeline, ("read", "load"))],
+        "Fitting": [
+            _entry("KernelODE", KernelODE),
+            *_entries(kode_pipeline, ("read", "load", "compare")),
+        ],
         "A fitted model": _members("model", KernelODE),
         "Charts": _members("model.charts", Charts),
         "Tables and examples": [

@@ -10,14 +10,24 @@ from kode_pipeline.errors import InputError, KodeWarning, PluginError
 from kode_pipeline.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from kode_pipeline.estimator import KernelODE, load
+    from kode_pipeline.estimator import KernelODE, compare, load
     from kode_pipeline.plugins.hooks import hookimpl
     from kode_pipeline.reading import read
 
-__all__ = ["InputError", "KernelODE", "KodeWarning", "PluginError", "hookimpl", "load", "read"]
+__all__ = [
+    "InputError",
+    "KernelODE",
+    "KodeWarning",
+    "PluginError",
+    "compare",
+    "hookimpl",
+    "load",
+    "read",
+]
 
 _HOMES = {
     "KernelODE": "estimator",
+    "compare": "estimator",
     "load": "estimator",
     "hookimpl": "plugins.hooks",
     "read": "reading",

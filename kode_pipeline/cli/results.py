@@ -1,4 +1,4 @@
-"""`kode equations` and `kode score`: looking at a finished run."""
+"""`kode equations`, `compare` and `score`: looking at finished runs."""
 
 import math
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kode_pipeline.cli import terminal
+from kode_pipeline.cli import tables, terminal
 from kode_pipeline.errors import InputError
 from kode_pipeline.runner import earlier
 from kode_pipeline.runner.layout import Job
@@ -44,6 +44,38 @@ def equations(
 
     model = storage.open_dataset(result(folder, "model.nc"))
     terminal.say(text.equations(model, digits, named, format).rstrip())
+
+
+def compare(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR DIR...", help="Finished runs on the same data.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also write a CSV or TSV.")
+    ] = None,
+) -> None:
+    """Weigh fits of the same data against each other, the best first.
+
+    The weight is a fit's probability if one of them is right. The error is that of forecasts of
+    data left out, in sds; lower is better.
+    """
+    tables.check_destination(output)
+    for folder in folders:
+        if sum(folder.resolve() == other.resolve() for other in folders) > 1:
+            raise InputError(f"{folder} is named twice. Give the folders of different fits.")
+        result(folder, "model.nc")
+
+    from kode_pipeline import estimator
+
+    found = estimator.compare({str(folder): folder for folder in folders})
+    styles = {"log_evidence": ".1f", "weight": ".3f", "error": ".3f"}
+    rows = [["fit", *(name.replace("_", " ") for name in styles)]]
+    for name, row in found.iterrows():
+        cells = ("" if math.isnan(row[key]) else f"{row[key]:{x}}" for key, x in styles.items())
+        rows.append([str(name), *cells])
+    terminal.say(terminal.table(rows))
+    if output:
+        tables.write(found.reset_index(), output)
 
 
 def score(

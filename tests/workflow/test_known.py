@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from kode_pipeline import InputError, KernelODE, load
+from kode_pipeline import InputError, KernelODE, compare, load
 from kode_pipeline.settings.prior import holds_equations
 from tests.workflow.harness import Project, kode, reasons, refused, stages_of, succeeds
 
@@ -73,6 +73,32 @@ def test_a_saved_fit_keeps_them_without_the_file(tmp_path, in_memory):
     assert model.equations() == in_memory.equations() and model.estimates_ is None
     assert model.validate()["better_than_trivial"].all()
     assert estimates(clone(model).fit(chain())) == pytest.approx(estimates(in_memory))
+
+
+def test_a_comparison_favours_the_true_mechanism_in_both_drivers(tmp_path, in_memory):
+    unchecked = {"validation.enabled": False}
+    rival = KernelODE(known=CHAIN.replace("g*B", "g*B^2"), settings=unchecked).fit(chain())
+    found = compare({"rival": rival, "true": in_memory})
+    assert list(found.index) == ["true", "rival"] and found["weight"]["true"] > 0.99
+    assert found["error"]["true"] < 0.2 and np.isnan(found["error"]["rival"])
+
+    folders = [rival.save(tmp_path / "rival"), in_memory.save(tmp_path / "true")]
+    printed = succeeds(kode("compare", *folders, "-o", tmp_path / "weights.csv")).stdout
+    assert printed.splitlines()[1].split()[::2] == [str(folders[1]), "1.000"]
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "weights.csv", index_col="name"), found)
+    refused(kode("compare", folders[0]), "at least two")
+    refused(kode("compare", folders[0], folders[0]), "named twice")
+    refused(kode("compare", folders[0], tmp_path), "There is no model.nc")
+
+
+def test_a_comparison_refuses_what_it_cannot_weigh(in_memory, finished):
+    for models, words in [
+        ([in_memory, in_memory], "Give each fit a name"),
+        ({"one": in_memory, "new": KernelODE()}, "Fit it first"),
+        ({"one": in_memory, "other": finished.results}, "different variables"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            compare(models)
 
 
 @pytest.mark.parametrize("text", ["d x/dt = -k*x", "dx/dt=-k*x", "S + I -> 2 I", "a\nb"])
