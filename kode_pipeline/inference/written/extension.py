@@ -178,6 +178,14 @@ class Choices:
                 x.regulator for term in self.terms if term.target == target for x in term.factors
             ]
             extension.likely[target] = [target, *mine, *likely[:3], *best]
+        self.relatives: list[Chosen] = []
+        """Sets that differ by a law's exponent, which fixed columns cannot judge."""
+        for at, (candidate, _) in enumerate(present):
+            for other in candidate.relatives():
+                self.relatives.append((*(k for k in self.start if k != at), len(self.candidates)))
+                self.candidates.append(other)
+                odds.append(extension.log_odds(other.term))
+                columns.append(self._columns([other]))
         self._matrix = np.concatenate(columns, axis=1)
         self.subsets = self._subsets(self._matrix, odds, self.candidates)
 

@@ -106,7 +106,8 @@ def _proposals(
                 and choices.terms_of(chosen) not in seen
             ):
                 found.setdefault(choices.terms_of(chosen), chosen)
-    return list(found.values())
+    relatives = {choices.terms_of(each): each for each in choices.relatives}
+    return [each for terms, each in (found | relatives).items() if terms not in seen]
 
 
 def _fitted(choices: Choices, chosen: Chosen) -> _State:

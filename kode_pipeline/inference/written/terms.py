@@ -84,6 +84,17 @@ class Candidate(NamedTuple):
     constants: tuple[tuple[float, float], ...]
     """K and n for each factor."""
 
+    def relatives(self) -> list["Candidate"]:
+        """With the exponent of one law fixed at 1, or set free."""
+        found = []
+        for at in self.term.laws:
+            (x, shape), half = self.term.factors[at], self.constants[at][0]
+            other = next(k for k, law in _LAWS.items() if law == (_LAWS[shape][0], not _LAWS[shape][1]))
+            factors, constants = list(self.term.factors), list(self.constants)
+            factors[at], constants[at] = Factor(x, other), (half, 1.0)
+            found.append(Candidate(Term(self.term.target, tuple(factors)), tuple(constants)))
+        return [each for each in found if each.term.odds]
+
     def values(self, regulators: np.ndarray, known: dict) -> np.ndarray:
         """At `regulators` (regulator, point). `known` keeps the factors for the next call."""
         result = np.ones(regulators.shape[1])
