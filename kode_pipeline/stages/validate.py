@@ -42,8 +42,7 @@ def validate(
     """
     # A fit with a quarter of the chains is cheap enough to make for each third of the data.
     # The other engines have no such saving, and leave out only the first third.
-    has_chains = "joint" in np.asarray(model.get("draw_source", ()))
-    chosen = splits.splits(data, designs(data))[: None if has_chains else 1]
+    chosen = splits.splits(data, designs(data))[: None if "form_weight" in model else 1]
     joint = settings.joint.model_copy(update={"chains": -(-settings.joint.chains // 4)})
     quick = settings.model_copy(update={"joint": joint})
 
