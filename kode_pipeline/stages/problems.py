@@ -9,6 +9,7 @@ import xarray as xr
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.rows import Series
+from kode_pipeline.inference.regression.switch import switch_time, treatments
 from kode_pipeline.model.kernels.components import NodeFeatures, candidates
 from kode_pipeline.stages.smooth import measurements, timeline_of
 
@@ -98,7 +99,20 @@ class Problems(Targets):
             # A steady state would be explained by a function of itself.
             components = components[(components != target).all(axis=1)]
         common = target, components, self.is_input, series, self.features, self.seed
-        return Problem(*common, prior, bool(self.allowed[target]))
+        return Problem(*common, prior, bool(self.allowed[target]), self.hidden)
+
+    @cached_property
+    def hidden(self) -> np.ndarray | None:
+        """(experiment, node) a treatment in each, if all end at one time and none is an input."""
+        until = switch_time(self.timeline, np.where(self._count > 0, self._mean, np.nan))
+        if until is None:
+            return None
+        on = treatments(self.timeline, until)
+        # The inputs' features are constant while they are on, and while they are off.
+        named = self.features.value[self.is_input, 0]
+        ends = np.flatnonzero((np.diff(on) < 0).any(axis=0))
+        explained = (named[:, ends] != named[:, ends + 1]).any()
+        return None if explained or self._jumps else on
 
     @cached_property
     def trends(self) -> np.ndarray:

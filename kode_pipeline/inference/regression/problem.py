@@ -32,6 +32,8 @@ class Problem:
     0. A solver may ignore the rest: its answer is then adjusted."""
     may_regulate: bool = True
     """Whether the target is itself among the regulators that may drive others."""
+    hidden: np.ndarray | None = None
+    """(input, node) inputs that the data suggest but do not name. Any may act on the target."""
 
     @property
     def prior_log_odds(self) -> np.ndarray:

@@ -16,8 +16,8 @@ from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.inference.smoothing.smoother import Trajectories, left_out
 from kode_pipeline.model.observation import level_moments, likeliest_shape
 
-# A cell is set aside for judgement if its error exceeds so many sds.
-_SUSPECT = 3.0
+# A cell is set aside for judgement if normal noise would reach so far in this share of variables.
+_SUSPECT = 0.02
 _FREEDOM = 8
 # The Beta prior of the rates of stray cells and of stray samples.
 _STRAY, _GOOD = 0.1, 100.0
@@ -88,7 +88,7 @@ def _suspects(timeline: Timeline, size: np.ndarray) -> np.ndarray:
     robust_sd = np.minimum(pd.DataFrame(size).median().to_numpy() / ndtri(0.75), 1)
     near = np.array(_neighbours(timeline, size))
     is_worst = ~((near[:2] > size) | (near[2:] >= size)).any(axis=0)
-    return is_worst & (size > _SUSPECT * robust_sd)
+    return is_worst & (size > -ndtri(_SUSPECT / 2 / len(size)) * robust_sd)
 
 
 def _widening(

@@ -120,6 +120,12 @@ class NoiseModels:
         self._sigma, self._built = float(np.clip(found, self._sigma / 10, self._sigma)), {}
         return points
 
+    def quiet(self, point: GridPoint) -> list[GridPoint]:
+        """Two points with the least process noise and fast decays, if `point` has more noise."""
+        top = GridPoint(float(self._ends[1]), 0, False)
+        points = {self._step_decay(top, steps) for steps in (-1, -3)}
+        return sorted(points) if point.drift else []
+
     def _around_best(self, start: GridPoint, features: np.ndarray) -> list[GridPoint]:
         @cache
         def objective(point: GridPoint) -> float:

@@ -18,6 +18,9 @@ class Options:
     """How many variables are expected to drive one target."""
     input_odds: Annotated[float, Field(gt=0)] = 0.33
     """The prior odds that an input drives a target."""
+    hidden_inputs: bool = True
+    """Where slopes jump at one time in all experiments, and no input says why, allow each
+    experiment an unknown input until then."""
     least_share: Annotated[float, Field(ge=0, le=0.5)] = 0.01
     """A regulator must also gain this share of what the support gains, with the target's own main
     effect capped. With enough data, any flaw of the model would otherwise earn an edge."""

@@ -63,6 +63,13 @@ class Rounds:
             fit = likelihoods[0].fit(features)
             candidates.least_gain = self._least_gain(fit, features)
             scores = self._scores(fit)
+            if self._tuned and not len(self._support):
+                # Without regulators all change passes for process noise, which then hides them.
+                for quiet in map(self._models.likelihood, self._models.quiet(self._points[0])):
+                    rival = quiet.fit(features)
+                    lost = self._options.temper * (fit.log_evidence - rival.log_evidence)
+                    scores = np.logaddexp(scores, self._scores(rival) - lost)
+                    likelihoods.append(quiet)
             visited = self._search(likelihoods, self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
             self._support, self._plausible = visited.best, visited.plausible(_STILL_PLAUSIBLE)

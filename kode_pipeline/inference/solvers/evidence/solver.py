@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kode_pipeline.inference.regression.problem import Problem, Solution
+from kode_pipeline.inference.solvers.evidence.hidden import (
+    with_hidden_inputs,
+    without_hidden_inputs,
+)
 from kode_pipeline.inference.solvers.evidence.options import Options
 from kode_pipeline.inference.solvers.evidence.rounds import Outcome, Rounds
 
@@ -17,6 +21,10 @@ class Evidence(Options):
     """Each component is in or out, and supports are compared by marginal likelihood."""
 
     def __call__(self, problem: Problem) -> Solution:
+        extended = with_hidden_inputs(problem) if self.hidden_inputs else problem
+        return without_hidden_inputs(self._solve(extended), extended, len(problem.is_input))
+
+    def _solve(self, problem: Problem) -> Solution:
         rounds = Rounds(problem, self)
         outcome = rounds.settle()
         other, to_beat = self.delay - rounds.candidates.delay, outcome.visited.log_joint
