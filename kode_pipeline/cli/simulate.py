@@ -99,7 +99,12 @@ def simulate(
     tables.check_destination(output)
     given, held, doses = pairs(start, "--start"), pairs(clamp, "--clamp"), _doses(dose)
     stimuli, grid = pairs(inputs, "--input"), time_list(times) if times else None
-    timed = {"--times": times, "--input-table": input_table, "--dose": dose, "--level": level}
+    timed = {
+        "--times": times,
+        "--input-table": input_table,
+        "--dose": dose,
+        "--noise": noise or None,
+    }
     for option in (name for name, value in timed.items() if steady and value is not None):
         raise InputError(f"--steady gives one state under constant inputs. Leave out {option}.")
     if noise and level is None:
@@ -109,7 +114,7 @@ def simulate(
     from kode_pipeline.cli.design import Design, like_experiment
     from kode_pipeline.data import storage
     from kode_pipeline.posterior.forecasting import simulation
-    from kode_pipeline.posterior.forecasting.steady import steady_state
+    from kode_pipeline.posterior.forecasting.steady import steady_band, steady_state
 
     like = Design({}, [], {}, {}, {})
     if experiment is not None or not (given or steady):
@@ -117,10 +122,12 @@ def simulate(
     model, state = storage.open_dataset(model_file), like.start | given
     if steady:
         levels, clamps = ({n: x.iloc[-1] for n, x in c.items()} for c in (like.inputs, like.clamp))
-        settled = steady_state(
-            model, state, levels | stimuli, clamps | held, not unbounded, nonnegative, experiment
-        )
-        tables.write(settled.to_dataframe().reset_index(), output)
+        setting = state, levels | stimuli, clamps | held, not unbounded, nonnegative
+        if level is None:
+            settled = steady_state(model, *setting, experiment).to_dataframe()
+        else:
+            settled = steady_band(model, *setting, experiment, level).to_dataframe()
+        tables.write(settled.reset_index(), output)
         if output:
             terminal.say(f"Wrote the steady state of {len(settled)} variables to {output}.")
         return

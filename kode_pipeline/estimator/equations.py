@@ -112,6 +112,25 @@ class FittedEquations:
         start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
         return steady_state(model, start, inputs, clamp, bounded)
 
+    def forecast_steady_state(
+        self,
+        start: Any = None,
+        inputs: Any = None,
+        *,
+        clamp: Any = None,
+        level: float = 0.9,
+        bounded: bool = True,
+    ) -> xr.Dataset:
+        """`median`, `lower` and `upper` (variable) of where all the posterior's draws settle.
+
+        The arguments are those of `steady_state`. The median is usually the better prediction.
+        """
+        from kode_pipeline.posterior.forecasting.steady import steady_band
+
+        model = self._fitted_model()
+        start, inputs = self._without_set_aside(start), self._without_set_aside(inputs)
+        return steady_band(model, start, inputs, clamp, bounded, level=level)
+
     def derivative(self, state: Any, inputs: Any = None) -> xr.DataArray:
         """dx/dt at a state given by name: (variable), or (point, variable) for lists of values."""
         model = self._fitted_model()

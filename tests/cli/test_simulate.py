@@ -132,3 +132,8 @@ def test_a_fault_is_named(finished, options, words):
 def test_a_fault_in_the_input_table_is_placed(finished, tmp_path, content, words):
     (tmp_path / "u.csv").write_text(content)
     refused(kode("simulate", finished.results, "--input-table", tmp_path / "u.csv"), words)
+
+
+def test_it_says_when_a_first_sample_is_moved_in_time(finished):
+    done = succeeds(kode("simulate", finished.results, "--experiment", "2", "--times", "0.5,1"))
+    assert "is taken as the state at time 0.5" in " ".join(done.stderr.split())

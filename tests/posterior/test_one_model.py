@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 from kode_pipeline import KernelODE, KodeWarning, systems
 from kode_pipeline.model.equations import Equations
+from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.language import parse
 from kode_pipeline.posterior import tables
 from kode_pipeline.posterior.posterior import Posterior
@@ -122,3 +123,16 @@ def test_the_named_equations_can_be_fitted_again():
     again = KernelODE(known=first.equations(named=True)).fit(first.data_)
     before, after = (tables.parameters(x.model_).set_index("name") for x in (first, again))
     assert_allclose(after["estimate"][before.index], before["estimate"], rtol=0.03)
+
+
+def test_every_measured_state_is_within_the_range_of_the_data():
+    fit = fitted("pair", "search")
+    low, high = VectorField(fit.model_).user_range()
+    assert (low <= fit.data_["value"].min("sample")).all()
+    assert (high >= fit.data_["value"].max("sample")).all()
+
+
+def test_a_good_fit_scores_well_on_a_random_share_of_the_rows():
+    rows = predator_and_prey(noise=0.01).sample(frac=0.2, random_state=0).sort_index()
+    assert 0.9 < fitted("pair", "joint").score(rows) < 1
+    assert fitted("pair", "joint").score(rows.rename(columns={"a": "b", "b": "a"})) < 0.3

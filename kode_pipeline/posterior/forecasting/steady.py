@@ -11,6 +11,7 @@ from kode_pipeline.model.field import VectorField
 from kode_pipeline.model.integrator import FINE
 from kode_pipeline.posterior.forecasting.arguments import by_name, number
 from kode_pipeline.posterior.forecasting.request import Request
+from kode_pipeline.posterior.forecasting.simulation import forecast
 
 # A variable has settled if it moves by less than this share of its range during a round.
 _STILL = 1e-4
@@ -18,6 +19,8 @@ _STILL = 1e-4
 _MOST_ROUNDS, _LOOKS = 24, 200
 # A variable that turns this often in a round, and swings as far as in the last, oscillates.
 _TURNS, _DAMPED = 8, 0.9
+# The draws are run for this many of the equations' time scales.
+_LONG = 30
 
 
 def steady_state(
@@ -34,16 +37,13 @@ def steady_state(
     What `start` and `inputs` leave out is taken from the unperturbed data. If the equations do not
     settle, the result is their mean over a long time, and its attribute `settled` is false.
     """
-    start, inputs = by_name(start, "the start"), by_name(inputs, "the inputs")
-    inputs = {name: number(value, f"the input {name!r}") for name, value in inputs.items()}
-    clamp = {name: number(x, repr(name)) for name, x in by_name(clamp, "the clamp").items()}
     field = VectorField(model)
-    usual_start, usual_inputs = _unperturbed(model, field)
+    start, inputs, clamp = _conditions(model, field, start, inputs, clamp)
     request = Request(
         model,
-        usual_start | start,
+        start,
         [0],
-        usual_inputs | inputs,
+        inputs,
         clamp,
         nonnegative,
         bounded=bounded,
@@ -75,6 +75,39 @@ def steady_state(
     for name, value in clamp.items():
         result.loc[name] = value
     return result.assign_attrs(settled=int(not (moving.any() or held)))
+
+
+def steady_band(
+    model: xr.Dataset,
+    start: Any = None,
+    inputs: Any = None,
+    clamp: Any = None,
+    bounded: bool = True,
+    nonnegative: bool = False,
+    experiment: Any = None,
+    level: float = 0.9,
+) -> xr.Dataset:
+    """`median`, `lower` and `upper` (variable) of where all draws are after a long time."""
+    field = VectorField(model)
+    start, inputs, clamp = _conditions(model, field, start, inputs, clamp)
+    # In the end all that fades would be at its mean, and the unit of time does not matter.
+    model = model.drop_vars("fade_rate", errors="ignore").assign_attrs(typical_gap=1.0)
+    times = [0, _LONG * time_scale(field)]
+    band = forecast(
+        model, start, times, inputs, clamp, nonnegative, None, bounded, level, False, experiment
+    )
+    return band.isel(time=-1, drop=True)
+
+
+def _conditions(
+    model: xr.Dataset, field: VectorField, start: Any, inputs: Any, clamp: Any
+) -> tuple[dict[str, Any], dict[str, float], dict[str, float]]:
+    """The user's start, inputs and clamps, filled up from the unperturbed data."""
+    start, inputs = by_name(start, "the start"), by_name(inputs, "the inputs")
+    inputs = {name: number(value, f"the input {name!r}") for name, value in inputs.items()}
+    clamp = {name: number(x, repr(name)) for name, x in by_name(clamp, "the clamp").items()}
+    usual_start, usual_inputs = _unperturbed(model, field)
+    return usual_start | start, usual_inputs | inputs, clamp
 
 
 def _unperturbed(

@@ -2,14 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from kode_pipeline import InputError, KodeWarning
 from kode_pipeline.data import storage
 from kode_pipeline.model.equations import Equations
+from kode_pipeline.posterior.forecasting import simulation
 from kode_pipeline.posterior.forecasting.band import Band, middle_and_spread
 from kode_pipeline.posterior.forecasting.simulation import forecast, simulate
+from kode_pipeline.posterior.forecasting.steady import steady_band
 from tests.posterior.helpers import bilinear_model
 
 TIMES = np.arange(4.0)
@@ -76,3 +79,50 @@ def test_a_model_of_format_1_says_that_its_band_is_too_narrow():
 def test_a_level_in_percent_is_refused():
     with pytest.raises(InputError, match="between 0 and 1"):
         forecast(ramps([1]), {"a": 0, "b": 0}, TIMES, level=90)
+
+
+def test_the_noise_may_grow_with_the_level():
+    model = ramps([1]).assign(
+        observation_variance=(("power", "target"), [[0, 0], [0, 0], [0.01, 0]])
+    )
+    band = forecast(model, {"a": 1, "b": 2}, TIMES, noise=True).sel(variable="a")
+    assert_allclose(band["upper"], (1 + 2 * TIMES) * (1 + 0.1 * norm.ppf(0.95)))
+
+
+def test_a_forecast_fades_to_the_mean_and_says_so_but_the_equations_do_not():
+    model = ramps([1]).assign(fade_rate=("target", [0.5, 0]), fade_mean=("target", [1.0, 0]))
+    start = {"a": 0, "b": 2}
+    with pytest.warns(KodeWarning, match="forecast of 'a' fades towards the data's mean"):
+        median = forecast(model, start, TIMES)["median"][:, 0]
+    assert_allclose(median, 1 + (2 * TIMES - 1) * np.exp(-TIMES / 2), atol=1e-9)
+    assert_allclose(simulate(model, start, TIMES)[:, 0], 2 * TIMES, atol=1e-6)
+    assert_allclose(forecast(model, start, TIMES, bounded=False)["median"][:, 0], 2 * TIMES)
+
+
+def test_many_times_are_forecast_in_pieces_with_the_same_result(monkeypatch):
+    request = ramps([1, 0.5, 1.5], sd=0.3), {"a": 0, "b": 2}, np.linspace(0, 3, 200)
+    whole = forecast(*request, doses={"a": {1: 2}})
+    monkeypatch.setattr(simulation, "BATCH_VALUES", 50)
+    xr.testing.assert_allclose(forecast(*request, doses={"a": {1: 2}}), whole)
+
+
+def test_more_values_than_would_fit_are_refused_at_once():
+    model = bilinear_model({f"x{k}": {"1": 0} for k in range(30)})
+    with pytest.raises(InputError, match="at most 666,666 times"):
+        forecast(model, {}, np.arange(1e6))
+
+
+def test_a_fit_of_steady_states_says_that_its_time_is_arbitrary():
+    with pytest.warns(KodeWarning, match="unit of time is arbitrary"):
+        simulate(ramps([1]).assign_attrs(typical_gap=np.inf), {"a": 0, "b": 1}, TIMES)
+
+
+def test_the_band_of_a_steady_state_is_that_of_the_draws_own():
+    models = [bilinear_model({"a": {"1": source, "a": -1}}) for source in (1, 2, 3)]
+    draws = replace(Equations.join([Equations.of(each) for each in models]), weight=np.ones(3) / 3)
+    model = models[0].assign(draws.stored() | Band(*np.outer([0, 1, 0], [1])).stored())
+    band = steady_band(model, level=0.8)
+    wanted = [2, *norm.interval(0.8, 2, np.sqrt(np.pi / 2) * 2 / 3)]
+    assert [band[name].item() for name in ("median", "lower", "upper")] == pytest.approx(
+        wanted, abs=0.04
+    )
