@@ -80,7 +80,8 @@ _SURE_AND_TRUE = f"true {BINS[-1]}"
 SCORES = {
     "cases": Score(["cpu_seconds"], np.size, 0),
     "AUROC": Score(["auroc"]),
-    "AUPR": Score(["aupr"]),
+    # Where every pair is an edge there is nothing to rank, and no AUROC.
+    "AUPR": Score(["aupr", "auroc"], lambda precision, _: _mean(precision)),
     "false discoveries": Score(["false_discovery_proportion"]),
     "power": Score(["power"]),
     "sure": _share(_SURE_AND_TRUE, f"pairs {BINS[-1]}"),
