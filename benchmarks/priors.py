@@ -12,12 +12,14 @@ from benchmarks import published
 from benchmarks.harness import scores
 from benchmarks.harness.bench import Bench
 from benchmarks.harness.tables import Tables
+from benchmarks.harness.trials import DEFAULT, cross
 
 _SCORES = ["AUROC", "AUPR", "false discoveries", "power", "log loss"]
 
 
 def measure(bench: Bench) -> pd.DataFrame:
-    alone = published.trials(bench)[:: bench.pick(full=2, quick=1, thorough=1)]
+    families = bench.pick(full=["published"], quick=published.QUICK)
+    alone = cross(DEFAULT, families, 1, forecast=True)[:: bench.pick(full=2, quick=1, thorough=1)]
     informed = [replace(each, label="with it", forecast=False, prior=0.8) for each in alone]
     return bench.run([replace(each, label="without it") for each in alone] + informed)
 

@@ -3,13 +3,14 @@
 A set has `train.csv`, and `truth.tsv`, `test.csv` or both. `index.tsv` lists the sets.
 """
 
+import warnings
 from itertools import permutations
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from kode_pipeline import read
+from kode_pipeline import KodeWarning, read
 from kode_pipeline.data.dataset import time_courses
 
 _FLAWS = ("outliers", "limit", "gain", "sparse", "varied", "repeats", "hidden", "all")
@@ -27,7 +28,8 @@ def sets(suite: Path) -> list[str]:
 
 def training(folder: Path) -> xr.Dataset:
     """The experiments to fit, read as a user would read them."""
-    return read(folder / "train.csv", inputs=_inputs(folder))
+    with warnings.catch_warnings(action="ignore", category=KodeWarning):
+        return read(folder / "train.csv", inputs=_inputs(folder))
 
 
 def as_written(folder: Path, part: str) -> xr.Dataset | None:

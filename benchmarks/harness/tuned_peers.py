@@ -30,7 +30,7 @@ def measure(
 
     A `clean` family gets PySINDy's weak form too, and any other the Lotka-Volterra model.
     """
-    data = {case: cases.load(case).data for case, _ in cases.members(family, 1)}
+    data = {x: cases.as_written(x, cases.load(x).data) for x, _ in cases.members(family, 1)}
 
     def affordable(trial: Trial) -> Trial:
         """A library with more terms than the data have rows ranks at chance, so it is linear."""
