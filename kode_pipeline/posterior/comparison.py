@@ -41,22 +41,18 @@ def compare(fits: Mapping[str, Fit], log_evidence: Callable[[Fit], float]) -> pd
     weight = np.full(len(fits), np.nan)
     if (known := np.isfinite(evidence)).any():
         weight[known] = softmax(evidence[known])
-    errors = pd.DataFrame(
-        {
-            name: {} if f.validation is None else f.validation["error"].to_series()
-            for name, f in fits.items()
-        },
-        dtype=float,
-    )
-    table = pd.DataFrame(
-        {
-            "log_evidence": evidence,
-            "weight": weight,
-            "error": np.sqrt((errors**2).mean().to_numpy()),
-        },
-        index=pd.Index(list(fits), name="name"),
-    )
+    errors = [_error(fit.validation) for fit in fits.values()]
+    columns = {"log_evidence": evidence, "weight": weight, "error": errors}
+    table = pd.DataFrame(columns, index=pd.Index(list(fits), name="name"))
     return table.sort_values("log_evidence", ascending=False, kind="stable")
+
+
+def _error(validation: xr.Dataset | None) -> float:
+    """On the first part that is left out, which is the same for all fits of the data."""
+    if validation is None:
+        return np.nan
+    errors = validation["first_error" if "first_error" in validation else "error"].to_series()
+    return float(np.sqrt((errors**2).mean()))
 
 
 def _difference(data: xr.Dataset, other: xr.Dataset) -> str:

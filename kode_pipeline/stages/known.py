@@ -53,6 +53,7 @@ def written(
     expected, fitted_sd (same)          that on the modelling scale, and its sd
     stray (same)                        the probability that a cell is stray
     observation_variance (power, target)    a, b and c of a + b |x| + c x²
+    definition_variance (power, definition) the same in the user's units; 0 if unmeasured
     process_sd (target)                 of a typical gap's step; 0 if the solution is exact
     misfit (target)                     the log odds that an equation is wrong, if notable; else 0
     parameter_* (parameter)             the columns of `parameters_`

@@ -48,7 +48,7 @@ def as_dataset(
         **_edges(outcome, len(clock)),
         **_maps(ranges, len(binding.variables)),
         **_equations(outcome).stored(),
-        "observation_variance": (("power", "target"), _noise(fit)),
+        "observation_variance": (("power", "target"), _noise(fit, binding.variables)),
         "state": (("sample", "target"), states[fit.point.mesh.of_sample]),
         "start": ("target", starts.median().to_numpy()),
         "stray": (_CELL, fit.noise.stray),
@@ -63,6 +63,8 @@ def as_dataset(
         "regulator": np.array([*binding.variables, *binding.inputs, *clock], str),
         "measured": np.array(binding.measured, str),
     }
+    if defined := list(outcome.printed.definitions):
+        variables["definition_variance"] = ("power", "definition"), _in_user_units(fit, defined)
     if len(table):
         for name, column in table.items():
             values = column.to_numpy()
@@ -143,10 +145,17 @@ def _equations(outcome: Outcome) -> Equations:
     return Equations(none, none, source, weight, *terms, written=outcome.draws.to_numpy(float))
 
 
-def _noise(fit: Solved) -> np.ndarray:
-    """(3, variable) a measurement's variance as a polynomial in its level; 0 if it has none."""
+def _noise(fit: Solved, names: list[str]) -> np.ndarray:
+    """(3, name) a measurement's variance as a polynomial in its level; 0 if it has none."""
     binding, noise = fit.problem.binding, fit.noise
     moments = level_moments(np.nan_to_num(fit.linear.expected))
     table = noise.shape.polynomial(moments) * noise.variance.mean(axis=0)
     frame = pd.DataFrame(table, columns=binding.measured)
-    return frame.reindex(columns=binding.variables, fill_value=0.0).to_numpy()
+    return frame.reindex(columns=names, fill_value=0.0).to_numpy()
+
+
+def _in_user_units(fit: Solved, names: list[str]) -> np.ndarray:
+    """`_noise`, for which a constant variance of a logarithm is a proportional one."""
+    noise, powers = _noise(fit, names), {"log": [0, 0, 1], "log1p": [1, 2, 1]}
+    transform = fit.problem.cells.transform
+    return np.outer(powers[transform], noise[0]) if transform in powers else noise

@@ -89,7 +89,9 @@ class Candidate(NamedTuple):
         found = []
         for at in self.term.laws:
             (x, shape), half = self.term.factors[at], self.constants[at][0]
-            other = next(k for k, law in _LAWS.items() if law == (_LAWS[shape][0], not _LAWS[shape][1]))
+            other = next(
+                k for k, law in _LAWS.items() if law == (_LAWS[shape][0], not _LAWS[shape][1])
+            )
             factors, constants = list(self.term.factors), list(self.constants)
             factors[at], constants[at] = Factor(x, other), (half, 1.0)
             found.append(Candidate(Term(self.term.target, tuple(factors)), tuple(constants)))

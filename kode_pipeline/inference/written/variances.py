@@ -78,20 +78,23 @@ class Residuals:
         cells, level = self.cells, np.nan_to_num(self.fit.linear.expected)
         if cells.transform != "none":
             return noise
-        counts, flat = cells.seen & (noise.stray <= 0.5), np.ones(level.shape)
+        counts = cells.seen & (noise.stray <= 0.5)
         squares = self._squares / noise.variance[cells.experiment]
-        shape = likeliest_shape(squares, counts * 1.0, level)
-        relative = shape(level, level_moments(level))
-        plain, shaped = (
-            np.sum(counts * np.log(each * _ratio(counts * squares / each, counts))) / 2
-            for each in (flat, relative)
-        )
+        moments = level_moments(level)
+
+        def loss(shape: NoiseShape) -> float:
+            own = shape(level, moments)
+            return float(np.sum(counts * np.log(own * _ratio(counts * squares / own, counts))) / 2)
+
+        # An exact solution can follow a variable over more decades than the usual shapes span.
+        wide = (NoiseShape(1 - 10.0**-decades) for decades in (4, 6))
+        shape = min(likeliest_shape(squares, counts * 1.0, level), *wide, key=loss)
         # A misfit grows with the level too, so errors that come in runs count as fewer.
         alike = max(np.average(serial_correlation(self.fit), weights=counts.sum(axis=0) + 1e-9), 0)
         needed = _SHAPE_ODDS + _SHAPE_ODDS_A_CELL * counts.sum()
-        if (plain - shaped) * (1 - alike) / (1 + alike) > needed:
-            return noise._replace(shape=shape, relative=relative)
-        return noise._replace(shape=NoiseShape(), relative=flat)
+        if (loss(NoiseShape()) - loss(shape)) * (1 - alike) / (1 + alike) <= needed:
+            shape = NoiseShape()
+        return noise._replace(shape=shape, relative=shape(level, moments))
 
     def _with_strays(self, noise: Noise) -> Noise:
         """Each cell is judged by the noise of the others, which few of them fix only loosely."""

@@ -75,6 +75,8 @@ class Translator:
             if node.getName() not in meanings:
                 raise refusal(f"a formula with {node.getName()!r}, no species and no parameter")
             return meanings[node.getName()]
+        if kind == libsbml.AST_FUNCTION_PIECEWISE:
+            raise refusal("the function 'piecewise'")
         args = [self(each, meanings, depth + 1) for each in _operands(node)]
         called = kind == libsbml.AST_FUNCTION and self._model.getFunctionDefinition(node.getName())
         if called and called.getNumArguments() == len(args):

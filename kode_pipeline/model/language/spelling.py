@@ -4,7 +4,16 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from kode_pipeline.errors import suggestion
-from kode_pipeline.model.language.formulas import NAME, TIME, factors, quoted, symbol, walk
+from kode_pipeline.model.language.formulas import (
+    NAME,
+    TIME,
+    factors,
+    names_in,
+    quoted,
+    symbol,
+    terms,
+    walk,
+)
 from kode_pipeline.model.language.scheme import START, Scheme
 
 
@@ -38,8 +47,8 @@ def check_spelling(
         if name == "e" and _is_base_of_exponential(scheme, constants):
             raise place.fault(f"write exp(x) for e^x. {declare}")
         near = _nearest(name, [*columns, *own], unmentioned)
-        if near is None and _beside_a_constant(scheme, name, constants):
-            near = next((x for x in [*columns, *own] if x.casefold() == name.casefold()), None)
+        for other in (x for x in [*columns, *own] if x.casefold() == name.casefold()):
+            near = other if _stands_in_for(scheme, name, other, constants) else near
         if near:
             raise place.fault(f"{name!r} is no column. Did you mean {near!r}? {declare}")
     for name in own:
@@ -66,7 +75,7 @@ def check_declarations(scheme: Scheme, constants: Sequence[str], given: Collecti
     variables, used = list(scheme.rates), scheme.reads(*scheme.formulas)
     for name in dict.fromkeys(
         [*scheme.fixed, *scheme.guesses, *scheme.ranges, *scheme.per_experiment]
-        + [each + START for each in scheme.starts]
+        + [each + START for each in scheme.starts if each + START in scheme.places]
     ):
         place, stem = scheme.places[name], name.removesuffix(START)
         if name in variables:
@@ -125,12 +134,14 @@ def _edits(left: str, right: str, allowed: int) -> bool:
     return any(_edits(*rest, allowed - 1) for rest in rests)
 
 
-def _beside_a_constant(scheme: Scheme, name: str, constants: Sequence[str]) -> bool:
-    """Whether it multiplies another constant, as the s of beta*s*I does."""
-    products = (factors(node) for each in scheme.formulas for node in walk(each) if node.op == "*")
+def _stands_in_for(scheme: Scheme, name: str, other: str, constants: Sequence[str]) -> bool:
+    """Whether it multiplies another constant in a term without the `other`, as s in beta*s*I."""
     return any(
-        symbol(name) in own and any(x.name in constants and x.name != name for x in own)
-        for own in products
+        symbol(name) in factors(term)
+        and other not in names_in(term)
+        and any(each.name in constants and each.name != name for each in factors(term))
+        for formula in scheme.formulas
+        for term in terms(formula)
     )
 
 
