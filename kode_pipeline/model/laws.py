@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-POWER, ACTIVATION, REPRESSION, SIGMOID, SECTION, EXPONENTIAL = range(-2, -8, -1)
+POWER, ACTIVATION, REPRESSION, SIGMOID, SECTION, EXPONENTIAL, REMAINDER = range(-2, -9, -1)
 
 
 class Law(NamedTuple):
@@ -40,6 +40,12 @@ LAWS = {
         lambda x, K, n: np.exp(-np.square((x - K) / n) / 2), "exp(-((x - {K})/{n})^2/2)", None
     ),
     EXPONENTIAL: Law(lambda x, _, n: np.exp(np.minimum(n * x, 200)), *2 * ["exp({n}*x)"]),
+    # Michaelis and Menten's law in what is left of a pool of size K, as in a covalent switch.
+    REMAINDER: Law(
+        lambda x, K, n: (K - x) / (n + np.abs(K - x)),
+        "({K} - x)/({n} + abs({K} - x))",
+        "({K} - x)/({n} + abs({K} - x))",
+    ),
 }
 
 

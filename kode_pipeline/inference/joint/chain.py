@@ -7,10 +7,9 @@ import numpy as np
 from kode_pipeline.inference.joint.effects import Effects
 from kode_pipeline.inference.joint.equations import Columns, Slots
 from kode_pipeline.inference.joint.grid import Grid
-from kode_pipeline.inference.joint.linear import Linearised, determinant_gradient
+from kode_pipeline.inference.joint.linear import Linearised
 from kode_pipeline.inference.joint.noise import ProcessNoise
 from kode_pipeline.inference.joint.prior import TermPrior
-from kode_pipeline.inference.joint.sampler import EMPTY
 from kode_pipeline.inference.joint.samples import Samples
 from kode_pipeline.inference.joint.selection import TIE, Selection
 from kode_pipeline.inference.joint.states import StepCovariance
@@ -34,18 +33,37 @@ class Chain:
     """It starts from the smoothed data, and from equations without terms."""
 
     def __init__(self, problem: Problem, form: int, rng: np.random.Generator) -> None:
-        system, terms, prior = problem
-        self.problem, self.rng, self.states = problem, rng, system.start.copy()
+        self.problem, self.rng, self.rounds, self.tie = problem, rng, 0, TIE
+        self.start(form)
+
+    def start(self, form: int) -> None:
+        """Begin, in the prior's form with this number."""
+        system, terms, prior = self.problem
+        self.states = system.start.copy()
         self.slots = Slots.empty(terms, len(system.sd), prior.slots)
         self.noise, self.samples = ProcessNoise(system, _LEAST_PROCESS), Samples(system)
         self.effects = Effects(system.group.max() + 1, len(system.sd), prior.slots)
-        self.selection = Selection(system, terms, prior, form, rng)
-        self.tie, self.rounds = TIE, 0
+        self.selection = Selection(system, terms, prior, form, self.rng)
         self.probability = prior.probability
         """(target, regulator) of each edge, in the last round."""
 
     def advance(self, redraw: bool = True) -> None:
-        """Linearise, redraw the terms, and take a Gauss-Newton step in all else."""
+        """Linearise, redraw the terms, and take a Gauss-Newton step in all else.
+
+        A chain that has lost its way, to where floating point fails, starts again.
+        """
+        try:
+            with np.errstate(all="ignore"):
+                self._round(redraw)
+            lost = not np.isfinite(self.step.log_likelihood + self.step.covariance.sum())
+        except np.linalg.LinAlgError:
+            lost = True
+        if lost:
+            self.start(self.selection.form)
+            self._round(redraw=False)
+        self.rounds += 1
+
+    def _round(self, redraw: bool) -> None:
         system, terms = self.problem.system, self.problem.terms
         points = np.concatenate([self.states, system.grid.levels / terms.unit[len(system.sd) :]], 2)
         x = np.ascontiguousarray(points.reshape(-1, points.shape[2]).T)
@@ -61,9 +79,8 @@ class Chain:
         regained = (self.effects.gain[system.group] - gain)[:, None] * self._by_gain()
         self.states = states + np.clip(miss - regained - model.covariance.r * dual, -1, 1)
         self.states[np.isnan(system.grid.guess) & system.is_amount & (self.states < 0)] = 0
-        self.noise.update(model.covariance, model.precision, self.step.dual, model.speed**2)
-        self.samples.update(dual, model.precision.at_points, self.rng)
-        self.rounds, self.speed = self.rounds + 1, model.speed
+        self.noise.update(model.covariance, model.precision, self.step.dual)
+        self.samples.update(dual, model.precision.at_points, self.noise.misfit, self.rng)
 
     def settle(self, rounds: int, varied: bool) -> None:
         """Find the way. If `varied`, experiments may differ from the start; else from halfway.
@@ -82,15 +99,17 @@ class Chain:
 
     @property
     def log_evidence(self) -> float:
-        """Roughly: the last round's log likelihood, less a price for each thing that it fitted."""
-        free = (self.slots.term != EMPTY) * np.where(self.slots.partner == EMPTY, 5, 2.5)
-        others = 1.5 * len(self.step.constants) + 4 * self.samples.stray.sum()
-        return float(self.step.log_likelihood - free.sum() - others)
+        """Of the present terms and stray cells, by Laplace's approximation."""
+        strays = self.samples.stray.sum() * np.log(self.samples.stray_rate)
+        return float(
+            self.step.log_likelihood + self.selection.log_prior + self.slots.occam.sum() + strays
+        )
 
     def _by_gain(self) -> np.ndarray:
         """(segment, point, variable) how a value changes with the log of its gain."""
         system = self.problem.system
-        return (1 / system.sd if system.is_log else self.states) * ~system.grid.knocked_out
+        slope = 1 / system.sd if system.is_log else self.states * system.is_amount
+        return slope * ~system.grid.knocked_out
 
     def _linearised(self, x: np.ndarray, columns: Columns) -> tuple[Linearised, np.ndarray]:
         """The model, and how far each state is from its sample."""
@@ -108,6 +127,9 @@ class Chain:
         precision = covariance.precision()
         level = self._by_gain()[:, :, None]
         by_gain = after * level[:, 1:] - before * level[:, :-1]
+        # A gain leaves the errors as they are, or it would be fitted to make them small.
+        stretched = system.is_amount * (change - fitted)
+        np.einsum("sijj->sij", by_gain)[:] -= stretched
         gained = (by_gain @ gain[:, None, :, None])[..., 0]
         given = _bending(grid, rates, jacobian)
         return Linearised(
@@ -116,9 +138,7 @@ class Chain:
             precision,
             change + covariance.steps_of(miss) + gained - given,
             fitted + gained,
-            determinant_gradient(grid, covariance, precision),
             by_gain,
-            np.sqrt(self.noise.mean_square_rate(change)),
         ), miss
 
 
@@ -128,7 +148,7 @@ def _bending(grid: Grid, rates: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
     It fades where a step is long against the equation's own time, and would only add noise.
     """
     acceleration = (jacobian @ rates[..., None])[..., 0]
-    quick = np.abs(np.einsum("spjk,spkj->spj", jacobian, jacobian))
+    quick = np.square(jacobian).sum(axis=3).max(axis=2, keepdims=True)
     length = (grid.length * (grid.late == 0.5))[..., None]
     stiffness = length**2 * np.maximum(quick[:, 1:], quick[:, :-1])
-    return -(length**2) / 12 * np.diff(acceleration, axis=1) / (1 + (stiffness / 2) ** 2)
+    return -(length**2) / 12 * np.diff(acceleration, axis=1) / (1 + (stiffness / 4) ** 2)

@@ -8,7 +8,7 @@ process_sd, noise_sd (target)         per root of a unit of time, and of a sampl
 error, misfit (target)                a sample's noise, and the equation's error, over the speed
 form_probability (form)               of each form
 experiment_sd (factor_kind)           how far the experiments differ
-log_evidence, rounds                  roughly how well the equations do, and the rounds made
+log_weight, rounds                    how well the equations do, and the rounds made
 walker_* (walker, ...)                each of those for either walker
 intercept, decay (draw, target)       the draws: first one walker's, then the other's
 coefficient (draw, target, slot)
@@ -55,8 +55,8 @@ def of_walkers(joint: xr.Dataset, name: str) -> np.ndarray:
 def weights(joint: xr.Dataset) -> np.ndarray:
     """(walker,) each one's share. Walkers seldom leave the mode that they settled in, so one that
     explains the data far worse than the others counts for less."""
-    evidence = np.nan_to_num(of_walkers(joint, "log_evidence"), nan=-np.inf)
-    weight = np.exp((evidence - evidence.max()) / (8 * joint.sizes["target"]))
+    logs = of_walkers(joint, "log_weight")
+    weight = np.exp(logs - logs.max())
     return weight / weight.sum()
 
 

@@ -44,7 +44,7 @@ def drawn(chain: Chain) -> dict[str, np.ndarray]:
         covariance[count:, count:], across
     )
     sd = np.sqrt(np.maximum(np.diag(given), 1e-300))
-    values, vectors = np.linalg.eigh(given / np.outer(sd, sd))
+    values, vectors = np.linalg.eigh(np.clip(given / sd / sd[:, None], -1, 1))
     coefficients[filled] += sd * (
         vectors @ (np.sqrt(values.clip(0)) * chain.rng.normal(size=count))
     )

@@ -59,6 +59,7 @@ class Columns(NamedTuple):
     constant: np.ndarray
     """(column of the second kind,) its place in the flat `Slots.z`."""
     values: Values
+    """Only the slopes of the first kind mean anything."""
 
     @classmethod
     def of(cls, slots: Slots, terms: Terms, x: np.ndarray) -> "Columns":
@@ -73,11 +74,6 @@ class Columns(NamedTuple):
         if len(owner):
             factor = slots.coefficient[target, slot][owner, None] / _STEP
             values.value[len(term) :] = factor * (values.value[len(term) :] - values.value[owner])
-            moved = values.term >= len(term)
-            which_owner = values.term[moved] - len(term)
-            first = np.searchsorted(values.term, np.arange(len(every)))
-            same = np.flatnonzero(moved) - first[values.term[moved]] + first[owner[which_owner]]
-            values.slope[moved] = factor[which_owner] * (values.slope[moved] - values.slope[same])
         constant = (term[owner] * 3 + side) * 2 + which
         return cls(target[every], slot[every], len(term), constant, values)
 
@@ -94,11 +90,3 @@ class Columns(NamedTuple):
         place = self.target[column] * count + values.variable[:entries]
         np.add.at(jacobian, place, weight[column] * values.slope[:entries])
         return rates.reshape(grid.value.shape), jacobian.T.reshape(segments, points, count, count)
-
-    def gradient(self, by_jacobian: np.ndarray) -> np.ndarray:
-        """(segment, column) of a function with the derivative `by_jacobian` (variable, target,
-        segment, point)."""
-        values, result = self.values, np.zeros((len(self.target), by_jacobian.shape[2]))
-        weights = by_jacobian[values.variable, self.target[values.term]]
-        np.add.at(result, values.term, (weights * values.slope.reshape(weights.shape)).sum(axis=2))
-        return result.T

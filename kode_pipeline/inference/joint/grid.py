@@ -66,6 +66,9 @@ class Grid(NamedTuple):
     """(segment, step, variable) whether the equation applies."""
     jump: np.ndarray
     """(segment, step, variable)"""
+    duration: np.ndarray
+    """(segment, step) the length on a clock by which samples are about one unit apart. Whoever
+    samples densely at first expects fast changes there, and errors come with changes."""
     experiment: np.ndarray
     """(segment, point) its number."""
     knot: np.ndarray
@@ -83,6 +86,11 @@ class Grid(NamedTuple):
         longest = min(_LONGEST, max(usual * 3 // 2, _SHORTEST_CUT))
         segments = [piece for lane in lanes for piece in _cut(lane, longest)]
         return cls(*map(_padded, zip(*segments, strict=True)))
+
+    def shares(self) -> np.ndarray:
+        """(segment, step, variable) each step's share in the time for which an equation holds."""
+        share = (self.duration * self.moves)[..., None] * self.holds
+        return share / np.maximum(share.sum(axis=(0, 1)), 1e-12)
 
     def integrate(self, at_points: np.ndarray) -> np.ndarray:
         """(segment, point, k) → (segment, step, k)"""
@@ -132,7 +140,8 @@ def _course(number: int, experiment: Experiment, linear: bool, uptake: np.ndarra
     fading = np.exp(-np.maximum(since, 0)[..., None] * uptake)
     depots = np.einsum("td,tdk,dk->tk", given, fading, dose[:, value.shape[1] :])
     held = inputs[np.maximum(knot - sampled, 0)]
-    length = np.diff(time)
+    length, usual = np.diff(time), _usual_gaps(knots)
+    shortest = usual.min()
     return Grid(
         value[knot],
         count[knot] * sampled[:, None],
@@ -143,13 +152,24 @@ def _course(number: int, experiment: Experiment, linear: bool, uptake: np.ndarra
         np.arange(len(time)) == 0,
         length,
         # Short steps resolve transients, which the trapezoid rule would leave ringing.
-        np.where(length < 0.2, 0.8, 0.5),
+        np.where(
+            length < 0.2,
+            0.8,
+            0.5 + 0.4 * np.clip(1 - 1.5 * shortest / np.maximum(length, 1e-300), 0, 1),
+        ),
         np.ones(len(length)),
         ~(overridden[knot[:-1]] | overridden[np.minimum(knot[:-1] + 1, len(knots) - 1)]),
         np.diff(given.astype(float), axis=0) @ dose[:, : value.shape[1]],
+        length / usual[np.minimum(knot[:-1], len(knots) - 2)],
         np.full(len(time), number),
         np.where(sampled, knot, -1),
     )
+
+
+def _usual_gaps(times: np.ndarray) -> np.ndarray:
+    """(gap,) the geometric mean of each gap and its neighbours."""
+    logs = np.log(np.diff(times)) if len(times) > 1 else np.zeros(1)
+    return np.exp(np.convolve(np.pad(logs, 1, "edge"), [0.25, 0.5, 0.25], "valid"))
 
 
 def _refined(times: np.ndarray, breaks: np.ndarray) -> np.ndarray:
@@ -176,6 +196,7 @@ def _rests(numbered: dict[int, Experiment], depots: int) -> Grid:
     return Grid(
         *(value, count, guess, levels, knocked_out, real, real),
         *(steps + _REST, steps, steps, holds, np.zeros(holds.shape)),
+        steps + _REST,
         np.r_[list(numbered), 0],
         np.r_[[len(each.time) - 1 for each in experiments], -1],
     )

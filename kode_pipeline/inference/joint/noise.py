@@ -13,19 +13,13 @@ _FREE_STEP = 1e4
 
 
 class ProcessNoise:
-    """The variance q of each variable per typical gap, which `update` learns."""
+    """The variance q of each variable from one sample to the next, which `update` learns."""
 
     def __init__(self, system: System, least: float) -> None:
         """No equation counts as exact to `least` of its speed."""
         self._system, grid, self.least = system, system.grid, least
-        self.variance = (0.3 * system.speed) ** 2
-        share = (grid.length * grid.moves)[..., None] * grid.holds
-        self._share = share / np.maximum(share.sum(axis=(0, 1)), 1e-12)
-
-    def mean_square_rate(self, changes: np.ndarray) -> np.ndarray:
-        """(variable,) over time, from changes (segment, step, variable)."""
-        rates = changes / np.maximum(self._system.grid.length, 0.05)[..., None]
-        return np.maximum((self._share * rates**2).sum(axis=(0, 1)), self._system.speed**2 / 100)
+        self.variance = (0.3 * system.stride) ** 2
+        self._share = grid.shares()
 
     def of_steps(self, states: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Q (segment, step, variable), given the changes `fitted` that the equations make.
@@ -33,7 +27,7 @@ class ProcessNoise:
         The speed is the equations', as rough states would excuse their own roughness.
         """
         grid = self._system.grid
-        length = np.maximum(grid.length, 1e-3)[..., None]
+        length = np.maximum(grid.duration, 1e-3)[..., None]
         speed = uniform_filter1d((fitted / length) ** 2, 3, axis=1, mode="nearest")
         speed = np.maximum(speed, 0) + 1e-12
         speed /= (self._share * speed).sum(axis=(0, 1)) + 1e-12
@@ -43,14 +37,13 @@ class ProcessNoise:
         shape = 1 + _BY_SPEED * (speed - 1) + _BY_LEVEL * (size - 1)
         return np.where(grid.holds, self.variance * length * shape, _FREE_STEP)
 
-    def update(
-        self, covariance: StepCovariance, precision: Precision, dual: np.ndarray, speed: np.ndarray
-    ) -> None:
-        """`dual` is W times the residuals, and `speed` the states' `mean_square_rate`.
+    def update(self, covariance: StepCovariance, precision: Precision, dual: np.ndarray) -> None:
+        """`dual` is W times the residuals.
 
         Each equation's relative error is drawn halfway towards that of the others, so that one
         which lacks a term does not settle for it.
         """
+        speed = self._system.stride**2
         of_steps = np.einsum("jsii->sij", precision.by_variable)
         weight = self._system.grid.holds * covariance.q
         squares, freedom = ((weight * each).sum((0, 1)) for each in (dual**2, of_steps))

@@ -16,7 +16,7 @@ from kode_pipeline.model.forms import FORMS, FREE
 from kode_pipeline.model.kernels.components import NONE
 
 # A term's effect, in speeds of its target, is near one of these sizes, with an sd of half of it.
-SIZES, SIZE_WEIGHTS = np.array([0.12, 0.4, 1.3, 4.5]), np.array([0.2, 0.35, 0.3, 0.15])
+SIZES, SIZE_WEIGHTS = np.array([0.12, 0.4, 1.3, 4.5, 15]), np.array([0.2, 0.33, 0.3, 0.13, 0.04])
 # One reaction's coefficients in two equations are often in one of these ratios.
 RATIOS, RATIO_WEIGHTS = np.array([-1, 1, -2, -0.5]), np.array([0.55, 0.55, 0.05, 0.05])
 # The odds of a target's own growth and decay.
@@ -24,8 +24,6 @@ _OWN_LINE = (0.25, 2.0)
 # The odds of a term that another equation has, by the regulators that it brings (0, 1 or 2):
 # without and with the target in it.
 _SHARED = np.array([[0, 0.3, 1.0, 0], [1.5, 2.0, 2.0, 0]])
-# Where the data choose the form, each has this share of the others' odds.
-_LEAK = 0.05
 
 
 def usual_rate(candidates: float) -> float:
@@ -66,6 +64,7 @@ class TermPrior:
         """(target, term, 3) the regulators that make edges, then NONE."""
         self._own, self._edges = is_target.any(axis=2), (self.others != NONE).sum(axis=2)
         allowed = allowed & (self._edges < 3) & (terms.odds > 0)
+        allowed &= (terms.only_for == NONE) | (terms.only_for == targets[:, None])
         allowed[:, 0] = allowed[targets, terms.decay] = True
 
         # Inputs are outside the system, so every form lets them act alone and scale any term.
@@ -84,8 +83,6 @@ class TermPrior:
             odds[place, :, 0] = np.where(is_amount[:, None], [constant, constant / 20], 1.5)
             odds[place, targets, terms.decay] = (2, 1) if is_growth else _OWN_LINE
         self._sharing = np.array([FORMS[name].sharing for name in forms])
-        if len(forms) > 1:
-            odds += _LEAK * odds.mean(axis=0)
 
         # All regulators get the same total, and so do all pairs: Z then depends only on a count.
         group = (targets[:, None] * (regulators + 1) + self.others[..., 0] + 1) * (regulators + 1)

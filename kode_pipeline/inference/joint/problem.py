@@ -74,6 +74,10 @@ def system_of(data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset) -> Syste
     """The samples on their grid, with first guesses of all that is fitted."""
     timeline = Timeline.of(data["time"].values, data["experiment"].values, 1)
     values, (sd, gap) = modelled_values(data), units(data, smoothed)
+    # The chains judge the mean of replicates, so a stray one among good ones is left out here.
+    stray = np.asarray(smoothed.get("stray", np.zeros(values.shape))) > 0.5
+    outvoted = timeline.average(np.where(stray, np.nan, values))[1][timeline.knot_of_sample] > 0
+    values, stray = np.where(stray & outvoted, np.nan, values), stray & ~outvoted
     mean, count = timeline.average(values / sd)
     squares = np.nansum((values / sd - mean[timeline.knot_of_sample]) ** 2, axis=0)
     scatter = np.array([squares, np.maximum(count - 1, 0).sum(axis=0)])
@@ -98,18 +102,20 @@ def system_of(data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset) -> Syste
 
     knot = np.where(grid.real & (grid.knot >= 0), firsts[grid.experiment] + grid.knot, NONE)
     limit = np.fmax.reduceat(limits(data), timeline.first_sample) / sd
-    stray = np.asarray(smoothed.get("stray", np.zeros(values.shape))) > 0.5
     suspect = np.logical_or.reduceat(stray, timeline.first_sample)
     is_log = data.attrs["transform"] != "none"
     amount = is_amount(smoothed["fit"].values) & (not is_log)
     start = systems.first_states(grid, amount)
-    speed, roughness = np.transpose([systems.changes(experiments, j) for j in range(len(sd))])
+    roughness = np.nan_to_num(smoothed["noise"].values / sd)
+    left_out = np.isnan(values) & np.isfinite(data["value"].values) & outvoted
     lane = np.where(grid.moves[:, 0] > 0, grid.experiment[:, 0], len(experiments))
     return System(
         *(grid, sd, gap, knot, timeline.knot_of_sample, start),
         np.where(knot[..., None] != NONE, limit[knot], np.nan),
         suspect[knot],
-        *(speed, roughness, scatter, amount, is_log),
+        left_out & ~interventions.knockouts(data),
+        *systems.speeds(grid, start, roughness),
+        *(roughness, scatter, amount, is_log),
         np.unique(lane, return_inverse=True)[1],
         systems.field_error(grid, start),
     )

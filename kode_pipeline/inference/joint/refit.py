@@ -88,7 +88,7 @@ def _climbed(problem: Problem, start: Start, seed: list[int], rounds: int) -> Ch
 
 
 def _described(chain: Chain, stray: np.ndarray) -> Refit:
-    (system, terms, _), slots, samples = chain.problem, chain.slots, chain.samples
+    system, slots, samples = chain.problem.system, chain.slots, chain.samples
     filled = slots.term != EMPTY
 
     def flat(coefficients: np.ndarray) -> np.ndarray:
@@ -126,7 +126,8 @@ def _described(chain: Chain, stray: np.ndarray) -> Refit:
         covariance,
         owner @ np.where(tied, term + 1, 0) - 1,
         shape * samples.variance * system.sd ** np.array([[2], [1], [0]]),
-        *at_knots[:, system.knot_of_sample],
+        np.maximum(at_knots[0, system.knot_of_sample], system.left_out),
+        at_knots[1, system.knot_of_sample],
         _variation(chain, owner),
     )
 
@@ -134,7 +135,7 @@ def _described(chain: Chain, stray: np.ndarray) -> Refit:
 def _scaled(chain: Chain, states: np.ndarray) -> np.ndarray:
     """As each experiment would have measured them."""
     system = chain.problem.system
-    gain = chain.effects.gain[system.group][:, None]
+    gain = chain.effects.gain[system.group][:, None] * (system.is_amount | system.is_log)
     return states * system.sd + gain if system.is_log else states * system.sd * np.exp(gain)
 
 
@@ -146,7 +147,7 @@ def _variation(chain: Chain, owner: np.ndarray) -> dict[str, tuple]:
     grid, coefficient = system.grid, chain.slots.coefficient[filled]
     group, moves = np.full(grid.experiment.max() + 1, NONE), grid.moves[:, 0] > 0
     group[grid.experiment[moves, 0]] = system.group[moves]
-    sd = np.sqrt(chain.step.effect_variance.clip(0))
+    sd, scaled = np.sqrt(chain.step.effect_variance.clip(0)), system.is_amount | system.is_log
 
     def by_experiment(values: np.ndarray) -> np.ndarray:
         return values[group] * (group != NONE)[:, None]
@@ -159,6 +160,6 @@ def _variation(chain: Chain, owner: np.ndarray) -> dict[str, tuple]:
         result["experiment_factor"] = of_rates, factor
         result["experiment_factor_se"] = of_rates, relative / np.maximum(factor, 0.2)
     if effects.sd[len(KINDS) // 2 :].any():
-        result["experiment_scale"] = of_values, np.exp(by_experiment(effects.gain))
+        result["experiment_scale"] = of_values, np.exp(by_experiment(effects.gain * scaled))
         result["experiment_scale_se"] = of_values, by_experiment(sd[:, len(coefficient) :])
     return result

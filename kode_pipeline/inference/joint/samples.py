@@ -20,7 +20,9 @@ class Samples:
 
     def __init__(self, system: System) -> None:
         self._system, grid = system, system.grid
-        self.variance = np.maximum(system.roughness, _LEAST_NOISE) ** 2
+        # What a smooth curve can follow is no noise, whether or not the equations can.
+        self._most = np.maximum(1.5 * system.roughness, 0.2)
+        self.variance = np.maximum(system.roughness, 3 * _LEAST_NOISE) ** 2
         """(variable,) the mean over the samples."""
         self.shape = observation.NoiseShape()
         self.seen = (grid.replicates > 0) & ~grid.knocked_out
@@ -44,7 +46,8 @@ class Samples:
         self.moments = observation.level_moments(level[grid.real])
         self._noise = self.variance * self.shape(level, self.moments)
         self._plain = self._noise / np.maximum(grid.replicates, 0.5)
-        self._broad = 1 + 1.5 * states**2 * system.is_amount
+        # Stray cells are off by about their level, and some by orders of magnitude.
+        self._broad = np.fmax(1 + 1.5 * states**2 * system.is_amount, (self._value - states) ** 2)
         value = np.where(self.seen, self._value, np.where(self._censored, self._site[0], states))
         value = np.where(self._anchored | grid.knocked_out, system.start, value)
         variance = np.where(self._anchored, _UNSEEN_START, _FREE_STATE)
@@ -56,14 +59,19 @@ class Samples:
     def _unscaled(self, values: np.ndarray, gain: np.ndarray) -> np.ndarray:
         if self._system.is_log:
             return values - gain[:, None] / self._system.sd
-        return values * np.exp(-gain[:, None])
+        return values * np.exp(-gain[:, None] * self._system.is_amount)
 
-    def update(self, dual: np.ndarray, precision: np.ndarray, rng: np.random.Generator) -> None:
-        """`dual` is GᵀW times the residuals, and `precision` the diagonal of GᵀWG."""
+    def update(
+        self, dual: np.ndarray, precision: np.ndarray, misfit: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """`dual` is GᵀW times the residuals, and `precision` the diagonal of GᵀWG.
+
+        `misfit` (variable,) is each equation's error, as a share of its speed.
+        """
         system, r, good = self._system, self._r, self.seen & ~self.stray
         squares, freedom = ((good * r * each).sum((0, 1)) for each in (dual**2, precision))
         ratio = mackay(squares + system.scatter[0] / self.variance, freedom + system.scatter[1])
-        self.variance = np.maximum(self.variance * ratio, _LEAST_NOISE**2)
+        self.variance = np.clip(self.variance * ratio, _LEAST_NOISE**2, self._most**2)
         if system.is_amount.any():
             real, weight = system.grid.real, good * r * precision
             errors = system.grid.replicates * r * dual**2 / np.maximum(precision, 1e-12)
@@ -81,14 +89,19 @@ class Samples:
             kept = np.minimum(_FREE_STATE / spread, 1)
             self._site[0][cell] = self.expected[cell] + kept * (value - self.expected[cell])
             self._site[1][cell] = kept * spread
-        self._redraw_strays(error, variance + self._plain, rng)
+        # Only an equation that fits can tell a stray cell from a fast response.
+        judged = self.seen & (
+            system.suspect | (misfit < np.where(system.grid.opens, 0.25, 0.35)[..., None])
+        )
+        self._redraw_strays(judged, error, variance + self._plain, rng)
 
     def _redraw_strays(
-        self, error: np.ndarray, variance: np.ndarray, rng: np.random.Generator
+        self, seen: np.ndarray, error: np.ndarray, variance: np.ndarray, rng: np.random.Generator
     ) -> None:
         """A cell is stray by itself, or with its whole sample."""
-        seen = self.seen
-        rate = min((self.stray.sum() + 0.5) / (seen.sum() + _CELLS_OF_PRIOR), 0.06)
+        self.stray_rate = rate = min(
+            (self.stray.sum() + 0.5) / (seen.sum() + _CELLS_OF_PRIOR), 0.06
+        )
         log_odds = observation.stray_log_odds(error, variance, self._broad, rate)
         ratio = np.where(seen, log_odds - logit(rate), 0)
         singly = np.logaddexp(np.log1p(-rate), np.log(rate) + ratio).sum(axis=2)

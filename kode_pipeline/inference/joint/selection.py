@@ -6,6 +6,7 @@ Gibbs step among all terms, with all constants.
 """
 
 import numpy as np
+from scipy.special import logit
 
 from kode_pipeline.inference.joint import prior as priors
 from kode_pipeline.inference.joint.effects import Effects
@@ -18,6 +19,7 @@ from kode_pipeline.inference.joint.system import System
 from kode_pipeline.inference.joint.terms import Terms, Values
 
 _POOL = 72
+_BLUR, _LEAST_FIELD_ERROR = 0.15, 0.03
 # Coefficients that are one constant differ by no more than this share.
 TIE = 0.02
 
@@ -29,18 +31,19 @@ class Selection:
         self, system: System, terms: Terms, prior: TermPrior, form: int, rng: np.random.Generator
     ) -> None:
         self._system, self._terms, self._prior, self._rng = system, terms, prior, rng
-        self.form, self.form_probability = form, np.eye(len(prior.forms))[form]
+        self.form = form
         self.relevance = np.full(prior.given.shape, prior.rate)
         """(target, regulator) a running mean of the edges' probabilities."""
         self.field_error = np.full(len(prior.given), 0.1)
         """(target,) the sd of a smooth error of each rate, as a share of the speed."""
-        self.least_field_error = 0.03
+        self.log_prior = 0.0
+        """Of the present terms, with the share of their coefficients' prior that the data leave."""
         self.settling = True
-        """At first the form is held, and every equation has its constant and its decay."""
+        """At first every equation has its constant and its decay."""
         self.greedy = False
         """Whether to seek the most probable terms, instead of drawing some."""
         self._targets = np.arange(len(prior.given))[:, None]
-        self._eligible = prior.odds.any(axis=(0, 3))
+        self._eligible = prior.odds[form].any(axis=2)
 
     def redraw(
         self, slots: Slots, columns: Columns, model: Linearised, effects: Effects
@@ -52,8 +55,6 @@ class Selection:
         sign = np.sign(slots.coefficient[partner, partner_slot]) * (partner != EMPTY)
         shared = self._prior.shared(present, sign)
         edges = self._edges(slots.term).any(axis=1)
-        if not self.settling:
-            self._redraw_form(slots, shared, edges.sum(axis=1))
         z, occam = terms.fresh_constants(rng), np.zeros(len(terms))
         for rows in (terms.mirror[present], present):
             z[rows], occam[rows] = slots.z[present], slots.occam[present]
@@ -63,7 +64,7 @@ class Selection:
         union, place = np.unique(pool, return_inverse=True)
         place = place.reshape(pool.shape)
         values = terms.at(union, z[union], model.x)
-        size = model.speed[:, None] / self._spread(union, values.value)[place]
+        size = self._system.speed[:, None] / self._spread(union, values)[place]
         size[pool == 0] *= self._offset(model.x)[np.nonzero(pool == 0)[0]]
         support, tangents = _support(slots, columns, pool, size)
         gram, side, nuisance = self._likelihood(
@@ -81,13 +82,13 @@ class Selection:
             (known * units)[each, at] / size,
             (doubt * units**2)[each, at] / size**2,
         )
-        log_odds += occam[pool] - np.log(chance)
+        offset = occam[pool] - np.log(chance)
         edge = self._prior.edge_log_odds(edges, rng)
         if self.settling:
             # Terms that balance each other are seldom found one at a time.
-            log_odds += 8 * ((pool == 0) | (pool == terms.decay[:, None]))
+            offset += 8 * ((pool == 0) | (pool == terms.decay[:, None]))
         options = Options(
-            log_odds, mean, variance, self._edges(pool), edge, shared.log_total[self.form]
+            log_odds + offset, mean, variance, self._edges(pool), edge, shared.log_total[self.form]
         )
         count = slots.term.shape[1]
         found = sweep(gram, side, support, options, count, rng, self.greedy)
@@ -107,6 +108,13 @@ class Selection:
             support.variance[:, :count] * unit**2,
         )
         slots.estimate, slots.uncertainty = found.estimate * unit, found.uncertainty * unit**2
+        widths = support.variance[:, :count] / found.uncertainty
+        of_terms = log_odds[found.prior, each, column] - np.log1p(widths) / 2
+        degree = self._edges(term).any(axis=1).sum(axis=1)
+        totals = options.log_total[each[:, 0], np.minimum(degree, options.log_total.shape[1] - 1)]
+        self.log_prior = (
+            of_terms[filled].sum() + logit(self._prior.rate) * degree.sum() - totals.sum()
+        )
         self.relevance += (found.probability - self.relevance) / 4
         return found.probability
 
@@ -115,17 +123,6 @@ class Selection:
         result = np.zeros((*terms.shape, self.relevance.shape[1] + 1))
         np.put_along_axis(result, self._prior.others[self._targets, terms], 1, axis=2)
         return result[..., :-1] * (terms != EMPTY)[..., None]
-
-    def _redraw_form(self, slots: Slots, shared: Shared, edges: np.ndarray) -> None:
-        target, slot = np.nonzero(slots.term != EMPTY)
-        term, loss = slots.term[target, slot], (slots.coefficient[target, slot] < 0).astype(int)
-        odds = self._prior.odds[:, target, term, loss]
-        odds = odds + shared.odds[:, target, np.searchsorted(shared.terms, term), loss]
-        counts = np.minimum(edges, shared.log_total.shape[2] - 1)
-        score = np.log(odds + 1e-300).sum(axis=1)
-        score -= shared.log_total[:, self._targets[:, 0], counts].sum(axis=1)
-        self.form_probability = np.exp(score - np.logaddexp.reduce(score))
-        self.form = int(np.argmax(score + self._rng.gumbel(size=len(score))))
 
     def _pool(self, slots: Slots, shared: Shared) -> tuple[np.ndarray, np.ndarray]:
         """The terms (target, pool) and the chance that each had, by priority sampling."""
@@ -143,13 +140,15 @@ class Selection:
         pool, threshold = order[:, :size], key[each, order[:, size : size + 1]]
         return pool, np.clip(priority[each, pool] / np.maximum(threshold, 1e-300), 1e-3, 1)
 
-    def _spread(self, terms: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """(term,) the sd of each. A shape that its constants make flat counts by its mean."""
+    def _spread(self, terms: np.ndarray, values: Values) -> np.ndarray:
+        """(term,) the sd of each, if the states were a little blurred: a term that is steep where
+        the data are is not small. A shape that its constants make flat counts by its mean."""
         real = self._system.grid.real.ravel() / self._system.grid.real.sum()
-        mean = values @ real
-        variance = np.maximum(np.square(values) @ real - mean**2, 0)
-        variance += mean**2 * np.where(self._terms.free[terms].any(axis=(1, 2)), 0.02, 1e-6)
-        return np.where((terms == 0) | (variance < 1e-200), 1, np.sqrt(variance))
+        mean = values.value @ real
+        variance = np.maximum(np.square(values.value) @ real - mean**2, 0)
+        variance += _BLUR**2 * np.bincount(values.term, np.square(values.slope) @ real, len(terms))
+        variance += np.where(self._terms.free[terms].any(axis=(1, 2)), 0.02 * mean**2 + 1e-4, 0)
+        return np.where((terms == 0) | (variance < 1e-200), 1, np.sqrt(variance + 1e-6 * mean**2))
 
     def _offset(self, x: np.ndarray) -> np.ndarray:
         """(target,) a constant term offsets the means of others, which may be many sds."""
@@ -171,11 +170,10 @@ class Selection:
 
         The experiments' effects and the field's error are integrated out.
         """
-        system, each, grid = self._system, self._targets, self._system.grid
+        system, grid = self._system, self._system.grid
         shape = (-1, *grid.real.shape)
         own = grid.integrate_rows(columns.values.value.reshape(shape))
         own = np.concatenate([own, np.zeros((1, *own.shape[1:]))])
-        own_gradient = np.c_[columns.gradient(model.by_jacobian), np.zeros(len(grid.real))]
         precision = model.precision.by_variable
         dual = model.covariance.solve(model.response - model.fitted).transpose(2, 0, 1)[..., None]
         own_gain = np.einsum("sijj->jsi", model.by_gain)[..., None]
@@ -191,15 +189,13 @@ class Selection:
             varied = np.concatenate(
                 [in_slots * scale[:, None, None], own_gain * np.hypot(*effects.sd[2:])], axis=3
             )
-            gradient = own_gradient[:, in_slot].transpose(1, 0, 2) * scale[:, None]
-            gradient = np.pad(gradient, [(0, 0), (0, 0), (0, 1)])[..., None]
             weighted = precision @ varied
             carried = weighted @ np.linalg.inv(np.eye(varied.shape[3]) + varied.mT @ weighted)
-            dual -= carried @ (varied.mT @ dual + gradient)
+            dual -= carried @ (varied.mT @ dual)
             precision = precision - carried @ weighted.mT
 
         count, width = place.shape[0], place.shape[1] + tangents.shape[1]
-        error = system.field_error * (self.field_error * model.speed)[:, None, None, None]
+        error = system.field_error * (self.field_error * system.stride)[:, None, None, None]
         design = np.concatenate(
             [
                 grid.integrate_rows(values.value.reshape(shape))[place] * size[..., None, None],
@@ -213,13 +209,6 @@ class Selection:
         flat = design.reshape(count, design.shape[1], -1)
         gram = flat @ weighted.reshape(flat.shape).mT
         side = (flat @ dual.reshape(count, -1, 1))[..., 0]
-        gradient = np.zeros((len(values.value), count))
-        by_jacobian = model.by_jacobian.reshape(count, count, -1)
-        for variable in range(count):
-            entries = values.variable == variable
-            gradient[values.term[entries]] += values.slope[entries] @ by_jacobian[variable].T
-        side[:, : place.shape[1]] += gradient[place, each] * size
-        side[:, place.shape[1] : width] += own_gradient.sum(axis=0)[tangents]
 
         inverse = np.linalg.inv(gram[:, width:, width:] + np.eye(gram.shape[1] - width))
         carried, free = inverse @ gram[:, width:, :width], inverse @ side[:, width:, None]
@@ -238,7 +227,7 @@ class Selection:
         weights = free - (coefficient[:, None] @ carried[self._targets, :, support.column])[:, 0]
         freedom = (1 - np.einsum("jff->jf", inverse)).sum(axis=1)
         ratio = mackay((weights**2).sum(axis=1), freedom)
-        self.field_error = np.clip(self.field_error * np.sqrt(ratio), self.least_field_error, 1)
+        self.field_error = np.clip(self.field_error * np.sqrt(ratio), _LEAST_FIELD_ERROR, 1)
 
 
 def _partners(slots: Slots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

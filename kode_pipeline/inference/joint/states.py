@@ -14,8 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-_STEP = 1e-3
-
 
 class Precision(NamedTuple):
     """The parts of W = C⁻¹ that the sampler and the variances need."""
@@ -24,10 +22,6 @@ class Precision(NamedTuple):
     """(variable, segment, step, step) the blocks of W within each equation."""
     at_points: np.ndarray
     """(segment, point, variable) the diagonal of Gᵀ W G."""
-    last: np.ndarray
-    """(segment, step, variable, variable) the block of W G for each step's last point."""
-    first: np.ndarray
-    """The same for its first point."""
 
 
 class StepCovariance:
@@ -78,55 +72,31 @@ class StepCovariance:
         """W z"""
         return self.finish(self.innovations(z[..., None])[1][..., 0])
 
+    def log_normaliser(self) -> float:
+        """-½ log det C, and the log |det A| by which implicit steps change volumes."""
+        of_steps = np.linalg.slogdet(self._after)[1]
+        return np.linalg.slogdet(self._inverse)[1].sum() / 2 + of_steps[of_steps > -20].sum()
+
     def precision(self) -> Precision:
         """By W[i, k] = -F[i] W[i+1, k] for k > i, holding one row of blocks at a time."""
         segments, steps, count = self.q.shape
         own = np.zeros((count, segments, steps, steps))
-        diagonal, beside = self._bands()
+        diagonal, beside = self._inverse.copy(), np.empty_like(self._factor)
         row, against = np.empty((segments, count, steps * count)), -self._factor
         blocks = np.einsum("sjkj->jsk", row.reshape(segments, count, steps, count))
         for i in reversed(range(steps)):
             later = (i + 1) * count
             if i < steps - 1:
                 row[..., later:] = against[:, i] @ row[..., later:]
+                beside[:, i] = row[..., later : later + count]
+                diagonal[:, i] += beside[:, i] @ against[:, i].mT
             row[..., later - count : later] = diagonal[:, i]
             own[:, :, i, i:] = own[:, :, i:, i] = blocks[..., i:]
-        (last, first), at_points = self._beside_points(diagonal, beside), np.zeros(self.r.shape)
-        at_points[:, 1:] += (self._after * last).sum(axis=2)
-        at_points[:, :-1] -= (self._before * first).sum(axis=2)
-        return Precision(own, at_points, last, first)
-
-    def bias(self, precision: Precision) -> tuple[np.ndarray, np.ndarray]:
-        """The mean derivative of zᵀWz/2 by A and by B, if z is observation noise alone.
-
-        These are blocks of W Q W G R, and W Q W is the derivative of -W by the log of Q.
-        """
-        wider = StepCovariance(self._after, self._before, self.q * (1 + _STEP), self.r)
-        last, first = wider._beside_points(*wider._bands())
-        return (
-            (last - precision.last) / _STEP * self.r[:, 1:, None],
-            (precision.first - first) / _STEP * self.r[:, :-1, None],
-        )
-
-    def log_normaliser(self) -> float:
-        """-½ log det C, and the log |det A| by which implicit steps change volumes."""
-        of_steps = np.linalg.slogdet(self._after)[1]
-        return np.linalg.slogdet(self._inverse)[1].sum() / 2 + of_steps[of_steps > -20].sum()
-
-    def _bands(self) -> tuple[np.ndarray, np.ndarray]:
-        """The blocks of W on and above its diagonal."""
-        diagonal, beside, against = self._inverse.copy(), np.empty_like(self._factor), -self._factor
-        for i in reversed(range(beside.shape[1])):
-            beside[:, i] = block = against[:, i] @ diagonal[:, i + 1]
-            diagonal[:, i] += block @ against[:, i].mT
-        return diagonal, beside
-
-    def _beside_points(self, diagonal: np.ndarray, beside: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The blocks of W G in the columns of each step's last and first point."""
-        last, first = diagonal @ self._after, -diagonal @ self._before
-        last[:, :-1] -= beside @ self._before[:, 1:]
-        first[:, 1:] += beside.mT @ self._after[:, :-1]
-        return last, first
+        after, before, at_points = self._after, self._before, np.zeros(self.r.shape)
+        at_points[:, 1:] += (after * (diagonal @ after)).sum(axis=2)
+        at_points[:, :-1] += (before * (diagonal @ before)).sum(axis=2)
+        at_points[:, 1:-1] -= 2 * (after[:, :-1] * (beside @ before[:, 1:])).sum(axis=2)
+        return Precision(own, at_points)
 
 
 def _symmetric_inverse(blocks: np.ndarray) -> np.ndarray:

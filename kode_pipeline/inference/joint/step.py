@@ -52,7 +52,6 @@ def gauss_newton(
     plain, scaled = model.covariance.innovations(design)
     flat = len(design), -1, design.shape[-1]
     products = plain.reshape(flat).mT @ scaled.reshape(flat)
-    np.add.at(products[..., -1].T, place, columns.gradient(model.by_jacobian).T)
     products = np.add.reduceat(products, np.flatnonzero(np.diff(system.group, prepend=-1)))
 
     varied = np.r_[np.arange(filled), count + np.arange(gains)]
@@ -71,7 +70,7 @@ def gauss_newton(
     normal[np.arange(filled, count), np.arange(filled, count)] += 1
     covariance = _inverse(normal)
     best = covariance @ side
-    if (longest := np.abs(best[filled:]).max(initial=0)) > _LONGEST:
+    if np.abs(best[filled:]).max(initial=0) > _LONGEST:
         best[filled:] = np.clip(best[filled:], -_LONGEST, _LONGEST)
         rest = side[:filled] - normal[:filled, filled:] @ best[filled:]
         best[:filled] = _inverse(normal[:filled, :filled]) @ rest
@@ -81,7 +80,6 @@ def gauss_newton(
     effect_variance = np.zeros((len(products), filled + len(slots.term)))
     if gains:
         found = carried[..., -1] - carried[..., :count] @ best
-        found -= found.mean(axis=0)
         own[:, varied] = found @ loadings.T
         effects.rate[:, *at], effects.gain[:] = own[:, :filled], np.clip(own[:, count:], -2, 2)
         effect_variance = ((loadings @ inverse) * loadings).sum(axis=2)

@@ -1,11 +1,10 @@
 """The data as the joint fit takes them: variables in sds, and time in typical gaps."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.inference.joint.grid import Experiment, Grid
+from kode_pipeline.inference.joint.grid import Grid
 
 # Where an experiment never measured a variable, it starts near this share of its mean:
 # an amount that nobody measured is often scarce.
@@ -31,10 +30,14 @@ class System(NamedTuple):
     """(segment, point, variable) what a censored cell is at most; NaN for the others."""
     suspect: np.ndarray
     """(segment, point, variable) the cells that start as stray."""
+    left_out: np.ndarray
+    """(sample, variable) the stray replicates, which the grid's means are without."""
     speed: np.ndarray
-    """(variable,) the root mean square change between measurements."""
+    """(variable,) the root mean square rate."""
+    stride: np.ndarray
+    """(variable,) the root mean square change from one sample to the next."""
     roughness: np.ndarray
-    """(variable,) a first guess of the observation noise's sd."""
+    """(variable,) the sd of the samples about their smooth."""
     scatter: np.ndarray
     """(2, variable) the replicates' sum of squares about their means, and its freedom."""
     is_amount: np.ndarray
@@ -53,6 +56,13 @@ def first_states(grid: Grid, is_amount: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(grid.guess), np.where(is_amount, _UNSEEN_LEVEL, 1) * mean, grid.guess)
 
 
+def speeds(grid: Grid, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """`speed` and `stride` along the states, but no less than the `noise` could hide."""
+    changes = np.diff(states, axis=1) - grid.jump
+    rates = changes / np.maximum([grid.length, grid.duration], 0.05)[..., None]
+    return np.maximum(np.sqrt((grid.shares() * rates**2).sum(axis=(1, 2))), noise / 4 + 1e-3)
+
+
 def field_error(grid: Grid, states: np.ndarray) -> np.ndarray:
     """`System.field_error`: the leading features of a Gaussian kernel, by Nyström's method."""
     points = np.concatenate([states, grid.levels], axis=-1)
@@ -68,18 +78,5 @@ def field_error(grid: Grid, states: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(kernel(marks))
     kept = np.flatnonzero(values > 1e-6 * values[-1])[-_FIELD_FEATURES:]
     features = kernel(points) @ (vectors[:, kept] / np.sqrt(values[kept]))
-    return grid.integrate_rows(features.transpose(2, 0, 1))
-
-
-def changes(experiments: Sequence[Experiment], variable: int) -> tuple[float, float]:
-    """One variable's `speed` and `roughness`."""
-    rates, bends = [], [np.array([0.1])]
-    for each in experiments:
-        seen = (each.replicates[:, variable] > 0) & np.isfinite(each.time)
-        values = each.value[seen, variable]
-        rates.append(np.diff(values) / np.maximum(np.diff(each.time[seen]), 0.5))
-        bends.append(np.abs(np.diff(values, 2)))
-    rate = np.concatenate(rates)
-    speed = max(np.sqrt(rate @ rate / max(len(rate), 1)), 1e-3)
-    # The sd of a second difference of noise is √6, and the median of its size 0.67 of that.
-    return speed, float(np.median(np.concatenate(bends))) / (0.67 * np.sqrt(6))
+    pace = grid.duration / np.maximum(grid.length, 1e-300)
+    return grid.integrate_rows(features.transpose(2, 0, 1)) * pace

@@ -15,13 +15,14 @@ _STEP = 1e-6
 # A shape with constants stands this many times among the terms, each with constants of its own.
 _COPIES = 3
 _MOST_REGULATORS_OF_TRIPLES = 12
+_POWERS = {"x": 1, "square": 2, "cube": 3}
 
 
 class Shape(NamedTuple):
     """A function of one regulator, in the regulator's unit.
 
     Its constants (K, n) are `centre` · exp(`spread` · z) for standard normal z. A K that is a
-    place and no amount is `centre` + `spread` · z.
+    place and no amount is `centre` + `spread` · z, and a fitted Hill exponent is 1 more.
     """
 
     name: str
@@ -52,25 +53,29 @@ def shapes_of(
 ) -> list[Shape]:
     """The shapes of a regulator with the values `x`, which are in its unit."""
     line = Shape("x", regulator, laws.POWER)
-    if not hasattr(getattr(features.kernel, "kernel", features.kernel), "laws"):
+    kernel = getattr(features.kernel, "kernel", features.kernel)
+    if not hasattr(kernel, "laws"):
         return _of_kernel(regulator, features, ranks) + [line._replace(odds=0)] * is_target
-    levels, place = len(np.unique(x)), (float(x.mean()), float(x.std()))
+    levels, mean, sd = len(np.unique(x)), float(x.mean()), float(x.std())
     if levels <= 2:
         return [line] * (levels > 1 or is_target)
-    rest = [("square", laws.POWER, (1, 2), (0, 0)), ("cube", laws.POWER, (1, 3), (0, 0))]
-    rest += [("section", laws.SECTION, place, (1.2 * place[1], 0.3))]
+    shapes = [line._replace(name=name, centre=(1, n)) for name, n in _POWERS.items()]
+    shapes += [Shape("section", regulator, laws.SECTION, (mean, sd), (1.2 * sd, 0.3))]
     if is_log:
-        rest += [("exp", laws.EXPONENTIAL, (1, 1), (0, 0))]
-        rest += [("reciprocal", laws.EXPONENTIAL, (1, -1), (0, 0))]
-    elif not getattr(features.kernel, "kernel", features.kernel).floor:
-        level = max(place[0], 0.3 * place[1])
-        rest += [("saturation", laws.ACTIVATION, (0.7 * level, 1), (1.4, 0))]
-        rest += [("inhibition", laws.REPRESSION, (0.7 * level, 1), (1.4, 0))]
-        rest += [("activation", laws.ACTIVATION, (level, 3), (0.7, 0.55))]
-        rest += [("repression", laws.REPRESSION, (level, 3), (0.7, 0.55))]
-    if len(rest) < 7:
-        rest += [("sigmoid", laws.SIGMOID, place, (place[1], 0.5))]
-    return [line, *(Shape(name, regulator, *more) for name, *more in rest)]  # type: ignore[arg-type]
+        shapes += [Shape("exp", regulator, laws.EXPONENTIAL, (1, 1))]
+        shapes += [Shape("reciprocal", regulator, laws.EXPONENTIAL, (1, -1))]
+    if is_log or kernel.floor:
+        return [*shapes, Shape("sigmoid", regulator, laws.SIGMOID, (mean, sd), (sd, 0.5))]
+    level, top = max(mean, 0.3 * sd), float(x.max())
+    saturating, switching = ((0.7 * level, 1), (1.4, 0)), ((level, 2), (0.7, 0.8))
+    return [
+        *shapes,
+        Shape("saturation", regulator, laws.ACTIVATION, *saturating),
+        Shape("inhibition", regulator, laws.REPRESSION, *saturating),
+        Shape("activation", regulator, laws.ACTIVATION, *switching),
+        Shape("repression", regulator, laws.REPRESSION, *switching),
+        Shape("remainder", regulator, laws.REMAINDER, (top, top / 8), (top / 10, 1)),
+    ]
 
 
 def _of_kernel(regulator: int, features: FeatureMap, rank: int) -> list[Shape]:
@@ -103,7 +108,7 @@ class Terms:
         name, self._regulator, self._code, self._centre, self._spread, odds = (
             np.array(column) for column in zip(*every, strict=True)
         )
-        self._is_place = np.isin(self._code, (laws.SIGMOID, laws.SECTION))
+        self._is_place = np.isin(self._code, (laws.SIGMOID, laws.SECTION, laws.REMAINDER))
         copies = np.where(self._spread.any(axis=1), _COPIES, 1)
         paired = [bool(formulas(maps[e.regulator])) or e.code < ranks[1] for e in shapes]
         rows = [np.full((1, 3), NONE)]
@@ -120,6 +125,10 @@ class Terms:
         self.families, self.family = np.unique(names, return_inverse=True)
         self.regulator = self._regulator[self.sides]
         """(term, 3)"""
+        self.only_for = np.where(
+            self._code[self.sides] == laws.REMAINDER, self.regulator, NONE
+        ).max(1)
+        """(term,) the one target that may have it, or NONE. A pool's rest only turns into itself."""
         self.free = self._spread[self.sides] > 0
         """(term, 3, 2) the constants that are fitted."""
         alone = self.sides[:, 1] == NONE
@@ -191,6 +200,8 @@ class Terms:
     def _constants(self, shape: np.ndarray, z: np.ndarray) -> np.ndarray:
         centre, offset = self._centre[shape], self._spread[shape] * z
         result = centre * np.exp(offset)
+        # Below 1, Hill's function would be infinitely steep at zero.
+        result[..., 1] += (self._spread[shape][..., 1] > 0) & ~self._is_place[shape]
         place = self._is_place[shape]
         result[..., 0] = np.where(place, centre[..., 0] + offset[..., 0], result[..., 0])
         return result

@@ -6,17 +6,17 @@ from kode_pipeline.inference.joint import draws
 from kode_pipeline.inference.joint.chain import Chain, Problem
 
 _DRAWS = 8
-# The forms from which the walkers start, in turn. The widest come most often.
-_STARTS = [
-    "rate-laws",
-    "kernel",
-    "mass-action",
-    "rate-laws",
-    "growth",
-    "polynomial",
-    "kernel",
-    "linear",
-]
+# The forms of the pairs, in turn: each has a wide one and a narrow one.
+_FORMS = (
+    ("rate-laws", "linear"),
+    ("kernel", "mass-action"),
+    ("rate-laws", "growth"),
+    ("polynomial", "linear"),
+)
+# However many values were measured, they weigh one walker against another like this many.
+_EFFECTIVE_VALUES = 10
+# A walker with less than this share of its partner's weight takes up its partner's form.
+_HOPELESS = 0.1
 AGREEMENT = 0.1
 """Walkers agree if their probabilities differ by no more than this, in the mean."""
 
@@ -31,7 +31,7 @@ DIMENSIONS = {
     "misfit": ("target",),
     "form_probability": ("form",),
     "experiment_sd": ("factor_kind",),
-    "log_evidence": (),
+    "log_weight": (),
     "rounds": (),
 }
 """Of a walker's means over its rounds."""
@@ -40,12 +40,10 @@ DIMENSIONS = {
 class Walker:
     """A chain, and what its rounds have shown since it settled."""
 
-    def __init__(self, problem: Problem, number: int, seed: int, settling: int) -> None:
-        forms, starts = problem.prior.forms, _STARTS
-        start = starts[number % len(starts)]
-        form = forms.index(start) if start in forms else 0
-        self.chain = Chain(problem, form, np.random.default_rng([seed, number]))
-        self.chain.settle(settling, varied=(number + number // 2) % 2 == 1)
+    def __init__(self, problem: Problem, form: str, number: int, seed: int) -> None:
+        forms = problem.prior.forms
+        place = forms.index(form) if form in forms else 0
+        self.chain = Chain(problem, place, np.random.default_rng([seed, number]))
         self._rounds: list[dict[str, np.ndarray]] = []
         self._draws: list[dict[str, np.ndarray]] = []
 
@@ -61,10 +59,13 @@ class Walker:
             found = (
                 *(chain.probability, *slopes),
                 *(system.sd * process / np.sqrt(system.gap), system.sd * noise),
-                noise / np.maximum(chain.speed, 0.22),
+                noise / np.maximum(system.stride, 0.22),
                 np.hypot(chain.noise.misfit, chain.selection.field_error),
-                *(chain.selection.form_probability, chain.effects.sd),
-                *(chain.log_evidence, chain.rounds),
+                *(
+                    np.arange(len(chain.problem.prior.forms)) == chain.selection.form,
+                    chain.effects.sd,
+                ),
+                *(log_weight(chain), chain.rounds),
             )
             self._rounds.append(dict(zip(DIMENSIONS, found, strict=True)))
             self._draws.append(draws.drawn(chain))
@@ -85,6 +86,12 @@ class Walker:
         )
 
 
+def log_weight(chain: Chain) -> float:
+    """Its log evidence, tempered. No form is exactly right, and with many values the least wrong
+    one would otherwise take all the weight."""
+    return chain.log_evidence * min(_EFFECTIVE_VALUES / chain.samples.seen.sum(), 1)
+
+
 def disagreement(probabilities: np.ndarray) -> float:
     """The mean difference in an edge's probability between two of some (k, target, regulator),
     for each edge that they expect, and one more."""
@@ -99,7 +106,16 @@ def run_pair(problem: Problem, number: int, seed: int, rounds: int) -> dict[str,
 
     Each walker settles for half of the `rounds`. They go on for up to half as many again.
     """
-    pair = [Walker(problem, 2 * number + k, seed, rounds // 2) for k in range(2)]
+    # Once it has freed a large block, the C library stops paging out the arrays of every round.
+    np.empty(4_000_000)
+    forms = _FORMS[number % len(_FORMS)]
+    pair = [Walker(problem, form, 2 * number + k, seed) for k, form in enumerate(forms)]
+    for k, walker in enumerate(pair):
+        walker.chain.settle(rounds // 2, varied=(number + k) % 2 == 1)
+    worse, better = sorted((each.chain for each in pair), key=log_weight)
+    if log_weight(worse) < log_weight(better) + np.log(_HOPELESS):
+        worse.start(better.selection.form)
+        worse.settle(rounds // 2, varied=number % 2 == 0)
     for more in (rounds - rounds // 2, rounds // 4, rounds // 4):
         for walker in pair:
             walker.walk(more)
