@@ -74,7 +74,7 @@ def shapes_of(
         Shape("inhibition", regulator, laws.REPRESSION, *saturating),
         Shape("activation", regulator, laws.ACTIVATION, *switching),
         Shape("repression", regulator, laws.REPRESSION, *switching),
-        Shape("remainder", regulator, laws.REMAINDER, (top, top / 8), (top / 10, 1)),
+        Shape("remainder", regulator, laws.REMAINDER, (1.03 * top, top / 8), (top / 16, 1)),
     ]
 
 
