@@ -14,7 +14,7 @@ from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.model import language
 from kode_pipeline.posterior import comparison
 from kode_pipeline.reading import set_aside
-from kode_pipeline.settings.fitting import SmoothSettings
+from kode_pipeline.settings.fitting import SelectSettings, SmoothSettings
 
 # A prior counts by how far its odds for an edge differ from those of this probability.
 _USUAL_EDGE = 0.2
@@ -37,10 +37,11 @@ def written(
     known: xr.Dataset,
     prior: xr.Dataset | None = None,
     seed: int = 0,
+    select: SelectSettings | None = None,
 ) -> xr.Dataset:
     """Fit the constants, and find what each `?` stands for. `select` makes it the model.
 
-    Targets are the variables with equations, unmeasured ones too; `measured` are the data's columns.
+    Targets are the variables with equations, unmeasured too. `measured` are the data's columns.
 
     given (target, regulator)           whether the edge is written
     score, probability, selected (same) of the edges, with those that `?` adds
@@ -73,11 +74,12 @@ def written(
     )
     interpolation = gram.attrs["input_interpolation"]
     problem = Problem.of(binding, data, smoothed, interpolation == "linear")
-    outcome = learn(problem, _edge_log_odds(binding, gram, prior), rng)
+    threshold = (select or SelectSettings()).threshold
+    outcome = learn(problem, _edge_log_odds(binding, gram, prior), threshold, rng)
     result = as_dataset(outcome, binding.scheme.open, data.attrs.get("time_unit", ""), rng)
     for note in result.attrs["notes"].splitlines():
         warnings.warn(note, KodeWarning, stacklevel=2)
-    return result.assign_attrs(input_interpolation=interpolation)
+    return result.assign_attrs(input_interpolation=interpolation, threshold=threshold)
 
 
 def summary(written: xr.Dataset) -> str:
@@ -91,7 +93,7 @@ def summary(written: xr.Dataset) -> str:
 
 
 def compare(fits: Mapping[str, comparison.Fit]) -> pd.DataFrame:
-    """`comparison.compare`. Discovered equations get the evidence that they have as written ones."""
+    """`comparison.compare`. Discovered equations get their evidence as written ones."""
     return comparison.compare(fits, _log_evidence)
 
 

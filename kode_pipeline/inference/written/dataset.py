@@ -14,6 +14,7 @@ from kode_pipeline.inference.written.fitting import likelihood
 from kode_pipeline.inference.written.intervals import spread_of_paths
 from kode_pipeline.inference.written.linear import Solved
 from kode_pipeline.inference.written.notes import notes
+from kode_pipeline.inference.written.radau import beginnings
 from kode_pipeline.inference.written.table import parameters
 from kode_pipeline.model.equations import BEST, Equations
 from kode_pipeline.model.kernels.features import FeatureMap
@@ -39,7 +40,8 @@ def as_dataset(
     table = parameters(outcome.estimates, fixed, time_unit)
     states = _on_model_scale(fit, fit.point.states)
     times = fit.point.mesh.time[~fit.point.mesh.resting]
-    ranges = [*states.T, *cells.inputs.T, *[times] * len(clock)]
+    dosed = _on_model_scale(fit, beginnings(fit.point.mesh, fit.point.states))
+    ranges = [*np.r_[states, dosed].T, *cells.inputs.T, *[times] * len(clock)]
     starts = pd.DataFrame(fit.point.states[fit.point.mesh.opens]).loc[:, ~problem.free]
     starts = starts.reindex(columns=range(len(problem.free)))
     if cells.transform == "log":
@@ -82,7 +84,6 @@ def as_dataset(
         "package_version": __version__,
         "transform": cells.transform,
         "rank": 1,
-        "threshold": 0.5,
         "plugins": "[]",
         "clock": "".join(clock),
         "known": to_text(scheme),
@@ -108,7 +109,7 @@ def _edges(outcome: Outcome, clocks: int) -> dict[str, tuple]:
         np.pad(each, ((0, 0), (0, clocks)))
         for each in (outcome.given, outcome.selected, outcome.probability)
     )
-    no_edge = np.eye(*given.shape, dtype=bool)
+    no_edge = np.eye(len(given), given.shape[1]) > 0
     no_edge[:, given.shape[1] - clocks :] = True
     probability = np.where(no_edge, np.nan, probability)
     return {

@@ -1,16 +1,14 @@
 """Written equations from end to end: the fit, what `?` adds, the intervals and the draws."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from kode_pipeline.inference.written import intervals
-from kode_pipeline.inference.written.extension import Extension
 from kode_pipeline.inference.written.fitting import Fit, fit_written
 from kode_pipeline.inference.written.functions import with_functions
-from kode_pipeline.inference.written.missing import Completion, complete
+from kode_pipeline.inference.written.missing import Completion, complete, edges_of
 from kode_pipeline.inference.written.problem import Problem
 from kode_pipeline.inference.written.terms import Term
 from kode_pipeline.model.language import Scheme
@@ -42,11 +40,13 @@ class Outcome:
     probability: np.ndarray
 
 
-def learn(problem: Problem, log_odds: np.ndarray, rng: np.random.Generator) -> Outcome:
+def learn(
+    problem: Problem, log_odds: np.ndarray, threshold: float, rng: np.random.Generator
+) -> Outcome:
     """`log_odds` (variable, regulator) is what a prior adds for each edge that `?` might add."""
     written, problem = problem.binding.scheme, with_functions(problem)
-    given = _written_edges(problem)
-    found = complete(Extension(problem, log_odds), rng) if written.open else None
+    given = problem.binding.edges
+    found = complete(problem, log_odds, threshold, rng) if written.open else None
     fit = found.fit if found else fit_written(problem, rng)
     estimates, constants = intervals.estimates(fit.best), fit.best.problem.constants
 
@@ -59,8 +59,7 @@ def learn(problem: Problem, log_odds: np.ndarray, rng: np.random.Generator) -> O
         extension = found.choices.extension
         terms = _with_other_terms(found, rows, rng)
         scheme, printed = extension.scheme(terms), extension.scheme(found.terms, written)
-        selected = given | _edges(found.terms, given.shape)
-        probability = np.maximum(given, _probabilities(found, given.shape))
+        selected, probability = edges_of(problem, found.terms), found.probability
         evidence += sum(map(extension.log_odds, found.terms))
     draws = pd.DataFrame(rows, index=range(len(rows)))
     # A draw that lacks a term has its coefficient at 0, and its other constants anywhere.
@@ -68,15 +67,14 @@ def learn(problem: Problem, log_odds: np.ndarray, rng: np.random.Generator) -> O
     by_experiment = pd.DataFrame(estimates.fit.linear.values, columns=constants.names)
     guesses = {name: value for name, value in rows[0].items() if not name.startswith("?")}
     weights = {name: number(value) for name, value in rows[0].items() if name not in guesses}
+    exact = _inlined(fit.best.problem.binding.scheme.substituted(weights), written)
     return Outcome(
         fit,
         estimates,
         evidence,
         replace(scheme, guesses={}),
         replace(printed, guesses=guesses),
-        replace(
-            _inlined(fit.best.problem.binding.scheme.substituted(weights), written), guesses=guesses
-        ),
+        replace(exact, guesses=guesses),
         draws.fillna(absent),
         by_experiment.reindex(columns=draws.columns).fillna(absent),
         given,
@@ -91,43 +89,23 @@ def _towards(estimates: intervals.Estimates, fit: Fit) -> np.ndarray:
 
 
 def _inlined(scheme: Scheme, written: Scheme) -> Scheme:
-    """With the definitions that are not `written`, those of unknown functions, put in their places."""
+    """With the definitions of unknown functions, which are not `written`, put in their places."""
     for name in [each for each in scheme.definitions if each not in written.definitions]:
         rest = {key: formula for key, formula in scheme.definitions.items() if key != name}
         scheme = replace(scheme, definitions=rest).substituted({name: scheme.definitions[name]})
     return scheme
 
 
-def _written_edges(problem: Problem) -> np.ndarray:
-    binding = problem.binding
-    regulators = [*binding.variables, *binding.inputs]
-    return np.array([np.isin(regulators, binding.scheme.reads(rate)) for rate in binding.rates])
-
-
-def _edges(terms: tuple[Term, ...], shape: tuple[int, ...]) -> np.ndarray:
-    edges = np.zeros(shape, bool)
-    for term in terms:
-        edges[term.target, [each.regulator for each in term.factors]] = True
-    return edges
-
-
-def _probabilities(found: Completion, shape: tuple[int, ...]) -> np.ndarray:
-    counts = (
-        n * _edges(found.choices.terms_of(chosen), shape) for chosen, n in found.visits.items()
-    )
-    return sum(counts, np.zeros(shape)) / found.visits.total()
-
-
 def _with_other_terms(
     found: Completion, rows: list[dict[str, float]], rng: np.random.Generator
 ) -> list[Term]:
     """Replace draws in `rows` by ones with other terms, in their share. Returns all the terms."""
-    choices, terms = found.choices, Counter(found.terms)
+    choices, terms = found.choices, list(found.terms)
     visits = sorted(found.visits.elements())
     written = choices.extension.problem.constants
     for row, at in enumerate((np.arange(DRAWS) + 0.5) * len(visits) // DRAWS, 1):
         if (own := choices.terms_of(visits[int(at)])) != found.terms:
             u, named = choices.values(visits[int(at)], rng)
             rows[row] = written.typical(u) | dict(named)
-            terms.update(own)
-    return list(terms)
+            terms += own
+    return list(dict.fromkeys(terms))

@@ -136,7 +136,7 @@ def _with_each_experiments_best(fits: list[Solved]) -> list[Solved]:
 
 def _with_one_variable_favoured(fit: Solved) -> list[Solved]:
     """Other peaks, where one variable is fitted closely at the cost of the rest."""
-    problem, found = fit.problem, []
+    problem, found = fit.problem, list[Solved]()
     groups = len(problem.cells.experiments) if problem.separate else 1
     cells = problem.cells.seen.sum(axis=0) / groups
     for variable in np.flatnonzero((cells < _FEW_CELLS) & (len(cells) > 1)):

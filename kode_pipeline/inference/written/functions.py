@@ -37,7 +37,7 @@ def with_functions(problem: Problem) -> Problem:
     scheme, weights = problem.binding.scheme, []
     if not (unknowns := scheme.unknowns):
         return problem
-    definitions = {}
+    definitions: dict[str, Formula] = {}
     for count, unknown in enumerate(unknowns):
         sides = {f"{label(count)}:{side}": each for side, each in enumerate(unknown.args)}
         terms = _basis([symbol(name) for name in sides], ranges(problem, problem.first, unknown))

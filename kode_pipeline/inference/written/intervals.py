@@ -48,7 +48,7 @@ def estimates(mode: Solved) -> Estimates:
     doubtful = np.flatnonzero((sd > _NORMAL) & ~linear)
     affordable = max(_PROFILE_WORK // fit.point.states.size, _FEWEST_PROFILES)
     own = np.array([each.own for each in constants.each], bool)[constants.of_entry]
-    for entry in sorted(doubtful, key=lambda at: (own[at], -sd[at]))[:affordable]:
+    for entry in sorted(doubtful.tolist(), key=lambda at: (own[at], -sd[at]))[:affordable]:
         ends[:, entry] = [_end(fit, entry, side, quantile) for side in (-1, 1)]
     return Estimates(fit, covariance, *ends)
 

@@ -215,8 +215,8 @@ class Solved:
         precision[self._sampled] = np.add.reduceat(self._weighted @ linear.by_state, self._firsts)
         transition = (linear.transition[1:] * size / size[:, None]).ravel()
         matrix = np.zeros((2 * nodes * count, 6 * count - 2))
-        entries = -self.process / size**2, 1, 1, -transition, -transition
-        entries += (precision * size * size[:, None],)
+        precision *= size * size[:, None]
+        entries = -self.process / size**2, 1, 1, -transition, -transition, precision
         for places, values in zip(_places(nodes, count), entries, strict=True):
             matrix.ravel()[places] = np.ravel(values)
         band = 2 * count - 1

@@ -113,7 +113,7 @@ def _experiment(
     begin, resting = np.r_[start, nodes[:-1]], np.arange(len(nodes)) >= len(ends)
     level, slope = np.tile(levels[-1], (len(nodes), 1)), np.zeros((len(nodes), levels.shape[1]))
     for k in np.flatnonzero(np.isfinite(levels[first]).any(axis=0)):
-        course = Course(knots, levels[first, k], linear or k < count)
+        course = Course(knots, levels[first, k], linear or bool(k < count))
         level[~resting, k], slope[~resting, k] = course.line(begin[~resting])
     jump = np.zeros((len(nodes), count))
     targets = [variables.index(name) for name in doses["target"]]

@@ -6,16 +6,19 @@ once the terms are found. Draws in the last linearised model give the probabilit
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from kode_pipeline.inference.written.choices import Choices
 from kode_pipeline.inference.written.constants import PRIOR_WIDTH
 from kode_pipeline.inference.written.descent import descend, refined, settle
-from kode_pipeline.inference.written.extension import Choices, Extension
+from kode_pipeline.inference.written.extension import Extension
 from kode_pipeline.inference.written.fitting import Fit, judged, log_evidence, with_noise_learned
 from kode_pipeline.inference.written.linear import Solved, Unsolvable
+from kode_pipeline.inference.written.problem import Problem
 from kode_pipeline.inference.written.search import ROUGHLY, faded, minima
 from kode_pipeline.inference.written.subsets import Chosen
 from kode_pipeline.inference.written.terms import Term
@@ -27,12 +30,14 @@ _TRIAL = ROUGHLY._replace(steps=12)
 
 
 class Completion(NamedTuple):
-    """The most probable terms with their fit, and how often each set of the `choices` was drawn."""
+    """The printed terms with their fit, and how often each set of the `choices` was drawn."""
 
     terms: tuple[Term, ...]
     fit: Fit
     choices: Choices
     visits: Counter[Chosen]
+    probability: np.ndarray
+    """(variable, regulator) of the edges, the written ones too."""
 
 
 class _State(NamedTuple):
@@ -40,29 +45,47 @@ class _State(NamedTuple):
     fit: Solved
 
 
-def complete(extension: Extension, rng: np.random.Generator) -> Completion:
-    """From the written terms alone."""
-    problem = extension.problem
-    is_open = np.isin(np.arange(len(problem.size)), extension.targets)
+def complete(
+    problem: Problem, log_odds: np.ndarray, threshold: float, rng: np.random.Generator
+) -> Completion:
+    """The most probable terms that have the edges whose probability passes the `threshold`."""
+    is_open = np.isin(problem.binding.variables, problem.binding.scheme.open)
     noise = problem.noise._replace(process=problem.noise.process * np.where(is_open, 4, 1))
     rough = minima(problem.under(noise), rng)[0]
-    extension.survey(rough)
-    state = _climbed(extension, _State((), with_noise_learned(rough, 2, ROUGHLY)), rng)
-    state = _loosened(state)
-    exact = None
-    with suppress(Unsolvable):
-        exact = with_noise_learned(faded(state.fit))
-    fit = judged(exact, state.fit)
-    better = _climbed(extension, _State(state.terms, fit.best), rng, careful=True)
-    if better.terms != state.terms:
-        state, fit = better, _judged_again(better.fit, state.fit)
-    # The terms keep their order, and so their constants their places.
-    extension, best = extension.renumbered(state.terms), fit.best
-    problem = extension.with_terms(state.terms).with_priors_of(best.problem)
-    fit = fit._replace(best=settle(problem, best.point, best.noise))
-    choices = Choices(extension, fit.best, state.terms)
+    extension = Extension(problem, rough, log_odds)
+    terms, loose = _climbed(extension, _State((), with_noise_learned(rough, 2, ROUGHLY)), rng)
+    fit = _judged(loose)
+    better = _climbed(extension, _State(terms, fit.best), rng, careful=True)
+    if better.terms != terms:
+        terms, fit = better.terms, _judged(better.fit)
+
+    choices = Choices(extension, fit.best, terms)
     visits = choices.subsets.sample(choices.start, _SWEEPS, rng)
-    return Completion(state.terms, fit, choices, visits)
+    edges = {each: edges_of(problem, choices.terms_of(each)) for each in (choices.start, *visits)}
+    probability = np.average(list(edges.values()), 0, [visits[each] for each in edges])
+    wanted = (probability > threshold) | problem.binding.edges
+    np.fill_diagonal(wanted, True)
+    misses = {each: (own != wanted).sum() for each, own in edges.items()}
+    if misses[choices.start] > min(misses.values()):
+        best = min(edges, key=lambda each: (misses[each], -choices.subsets.log_posterior(each)))
+        with suppress(Unsolvable):
+            other = _fitted(choices, best)
+            terms, fit = other.terms, _judged(other.fit)
+
+    # The terms keep their order, and so their constants their places.
+    choices.extension = extension.renumbered(terms)
+    problem = choices.extension.with_terms(terms).with_priors_of(fit.best.problem)
+    fit = fit._replace(best=settle(problem, fit.best.point, fit.best.noise))
+    return Completion(terms, fit, choices, visits, probability)
+
+
+def edges_of(problem: Problem, terms: Sequence[Term]) -> np.ndarray:
+    """(variable, regulator) the written edges and those of some terms, with a full diagonal."""
+    edges = problem.binding.edges.copy()
+    np.fill_diagonal(edges, True)
+    for term in terms:
+        edges[term.target, [each.regulator for each in term.factors]] = True
+    return edges
 
 
 def _climbed(
@@ -92,22 +115,17 @@ def _log_posterior(extension: Extension, state: _State) -> float:
 def _proposals(
     choices: Choices, seen: set[tuple[Term, ...]], rng: np.random.Generator
 ) -> list[Chosen]:
+    """Bold changes rest on the linearisation, so small ones get their turn too."""
     subsets, start = choices.subsets, choices.start
-    here = subsets.log_posterior(start)
-    drawn = {*subsets.sample(start, 40, rng, heat=30.0)}
-    near = set(subsets.neighbours(start, 4 * _PROPOSALS))
-    found: dict[tuple[Term, ...], Chosen] = {}
-    # Bold changes rest on the linearisation, so small ones get their turn too.
-    for group, most in ((drawn, _PROPOSALS // 2), (near, _PROPOSALS + _PROPOSALS // 2)):
+    least = subsets.log_posterior(start) + _HOPELESS
+    bold, small = subsets.sample(start, 40, rng, heat=30.0), subsets.neighbours(start, 24)
+    found = {choices.terms_of(each): each for each in choices.relatives}
+    for group, count in ((set(bold), _PROPOSALS // 2), (set(small), _PROPOSALS)):
+        most = len(found) + count
         for value, chosen in sorted(((subsets.log_posterior(x), x) for x in group), reverse=True):
-            if (
-                len(found) < most
-                and value > here + _HOPELESS
-                and choices.terms_of(chosen) not in seen
-            ):
+            if len(found) < most and value > least and choices.terms_of(chosen) not in seen:
                 found.setdefault(choices.terms_of(chosen), chosen)
-    relatives = {choices.terms_of(each): each for each in choices.relatives}
-    return [each for terms, each in (found | relatives).items() if terms not in seen]
+    return [each for terms, each in found.items() if terms not in seen]
 
 
 def _fitted(choices: Choices, chosen: Chosen) -> _State:
@@ -131,20 +149,13 @@ def _fitted(choices: Choices, chosen: Chosen) -> _State:
     return _State(terms, min(fits, key=ROUGHLY.cost))
 
 
-def _loosened(state: _State) -> _State:
-    """With some process noise in every equation that can have it, which can fade or be learned again."""
-    problem = state.fit.problem
-    noise = state.fit.noise._replace(
-        process=np.maximum(state.fit.noise.process, problem.noise.process / 5)
-    )
+def _judged(fit: Solved) -> Fit:
+    """Exact or with process noise, whichever these terms call for."""
+    process = np.maximum(fit.noise.process, fit.problem.noise.process / 5)
+    loose, exact = fit, None if fit.noise.process.any() else fit
     with suppress(Unsolvable):
-        return state._replace(fit=descend(settle(problem, state.fit.point, noise), ROUGHLY))
-    return state
-
-
-def _judged_again(fit: Solved, rough: Solved) -> Fit:
+        noise = fit.noise._replace(process=process)
+        loose = descend(settle(fit.problem, fit.point, noise), ROUGHLY)
     with suppress(Unsolvable):
-        loose = settle(fit.problem, fit.point, rough.noise)
-        exact = with_noise_learned(faded(loose) if fit.noise.process.any() else refined(fit))
-        return judged(exact, loose)
-    return judged(None, fit) if fit.noise.process.any() else judged(fit, fit)
+        exact = with_noise_learned(refined(exact) if exact else faded(loose))
+    return judged(exact, loose)

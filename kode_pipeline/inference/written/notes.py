@@ -48,7 +48,7 @@ def _of_loose_constants(table: pd.DataFrame, fixed: list[Combination]) -> str:
     return (
         f"The data do not fix {listing(loose)}"
         + (f", but they do fix {', '.join(known[:4])}" if known else "")
-        + ". parameters.tsv (`parameters_`) has the limits. Fix a value, drop a term, or measure more."
+        + ". parameters.tsv (`parameters_`) has the limits. Fix a value or drop a term."
     )
 
 

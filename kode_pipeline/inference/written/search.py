@@ -103,7 +103,7 @@ def _tuned(problem: Problem) -> np.ndarray:
 
 
 def started(problem: Problem, u: np.ndarray) -> Solved:
-    """The states for a start. Where they are hard to find, looser steps or finer ones lead there."""
+    """The states for a start. Where they are hard to find, finer and looser steps lead there."""
     point, noise = problem.first._replace(u=u), problem.noise
     with suppress(Unsolvable):
         return settle(problem, point, noise)

@@ -64,6 +64,21 @@ class Subsets:
             visits[tuple(sorted(k for each in slots.values() for k in each if k >= 0))] += 1
         return visits
 
+    def shortlist(self, present: Chosen, count: int) -> list[int]:
+        """Of the columns after the `present` ones, all of one target, those that do best: beside
+        the present ones, in place of one, or after the best few."""
+        others = np.arange(len(present), len(self.reach))
+        if not len(others):
+            return []
+        own = [k for k in present if self.target[k] == self.target[-1]]
+        gains = [self.gains([k for k in present if k != out], others) for out in own]
+        for rest in (list(present), [k for k in present if k not in own]):
+            for _ in range(MOST_TERMS):
+                gains.append(self.gains(rest, others))
+                rest.append(int(others[gains[-1].argmax()]))
+        ranked = others[np.argsort(-np.array(gains), axis=1)].T.ravel()
+        return list(dict.fromkeys(ranked.tolist()))[:count]
+
     def neighbours(self, chosen: Chosen, count: int) -> list[Chosen]:
         """The sets with a term less, and the best few with a term more or another in its place."""
         rests = [tuple(k for k in chosen if k != out) for out in chosen]

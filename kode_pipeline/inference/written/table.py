@@ -16,8 +16,8 @@ def parameters(found: Estimates, fixed: list[Combination], time_unit: str) -> pd
     constants, binding = problem.constants, problem.binding
     names = pd.Series(constants.names, dtype=object)[constants.of_entry].reset_index(drop=True)
     experiment = np.full(len(u), "", object)
-    for at, each in enumerate(constants.each):
-        experiment[constants.entry[:, at]] = problem.cells.experiments if each.own else ""
+    for at, constant in enumerate(constants.each):
+        experiment[constants.entry[:, at]] = problem.cells.experiments if constant.own else ""
     estimate, lower, upper = map(constants.values, (u, found.lower, found.upper))
     se = constants.slopes(u) * np.sqrt(np.diag(found.covariance))
     note = np.select(

@@ -51,6 +51,11 @@ class Term(NamedTuple):
         return Counter(each.regulator for each in self.factors if each.shape == PLAIN)
 
     @property
+    def variants(self) -> int:
+        """With how many values of K it is tried."""
+        return len(_QUANTILES) if len(self.laws) == 1 else 1
+
+    @property
     def odds(self) -> float:
         """Those of its family."""
         shapes = [self.factors[at].shape for at in self.laws]
@@ -59,7 +64,7 @@ class Term(NamedTuple):
         return sum(x.families.get(family, 0) if family else x.constant for x in forms) / len(forms)
 
     def constants(self, stem: str) -> list[tuple[str, int, int]]:
-        """Each law's constants, if the coefficient is `stem`: name, factor, and 0 for K, 1 for n."""
+        """For the coefficient `stem`, each law's constants: name, factor, and 0 (K) or 1 (n)."""
         return [
             (letter + stem[1:] + "ab"[count] * (len(self.laws) > 1), at, place)
             for count, at in enumerate(self.laws)
@@ -97,26 +102,32 @@ class Candidate(NamedTuple):
             found.append(Candidate(Term(self.term.target, tuple(factors)), tuple(constants)))
         return [each for each in found if each.term.odds]
 
-    def values(self, regulators: np.ndarray, known: dict) -> np.ndarray:
-        """At `regulators` (regulator, point). `known` keeps the factors for the next call."""
-        result = np.ones(regulators.shape[1])
-        for key in zip(self.term.factors, self.constants, strict=True):
-            if key not in known:
-                (x, shape), constants = key
-                known[key] = regulators[x]
-                if shape != PLAIN:
-                    law = laws.LAWS[laws.REPRESSION if _LAWS[shape][0] else laws.ACTIVATION]
-                    known[key] = law.value(regulators[x], *np.array(constants))
-            result = result * known[key]
+
+class Factors:
+    """The regulators' `values` (regulator, point), and each factor of them that is asked for."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values, self._known = values, dict[tuple, np.ndarray]()
+
+    def of(self, candidate: Candidate) -> np.ndarray:
+        """(point,) the product of a candidate's factors."""
+        result = np.ones(self.values.shape[1])
+        for key in zip(candidate.term.factors, candidate.constants, strict=True):
+            (x, shape), constants = key
+            if shape != PLAIN and key not in self._known:
+                law = laws.LAWS[laws.REPRESSION if _LAWS[shape][0] else laws.ACTIVATION]
+                self._known[key] = law.value(self.values[x], *np.array(constants))
+            result = result * self._known.get(key, self.values[x])
         return result
 
 
 class Library:
-    """The terms over some regulators, of which the `amounts` may stand in laws."""
+    """The terms over some regulators. Only amounts, which are not negative, stand in laws."""
 
-    def __init__(self, values: np.ndarray, amounts: np.ndarray, usable: np.ndarray) -> None:
-        """`values` (regulator, point) lie along the data; `usable` is (target, regulator)."""
-        self.amounts, self.usable = amounts, usable
+    def __init__(self, values: np.ndarray, allowed: np.ndarray) -> None:
+        """`values` (regulator, point) lie along the data; `allowed` is (target, regulator)."""
+        self.amounts = values.min(axis=1) >= -values.max(axis=1) / 10
+        self.usable = allowed & (np.ptp(values, axis=1) > 0)
         self.halves = np.quantile(np.abs(values), _QUANTILES, axis=1).T
         self.halves = np.maximum(self.halves, np.abs(values).max(axis=1)[:, None] / 50 + 1e-300)
 
@@ -137,7 +148,7 @@ class Library:
         ]
         for term in (Term(target, factors) for factors in found):
             if term.odds and all(self.amounts[term.factors[at].regulator] for at in term.laws):
-                for at in self._grid(term):
+                for at in range(term.variants) if term.variants > 1 else [len(_QUANTILES) // 2]:
                     yield Candidate(term, tuple(self._first(each, at) for each in term.factors))
 
     def log_odds(self, term: Term) -> float:
@@ -149,13 +160,6 @@ class Library:
     def usual(self, term: Term) -> Candidate:
         """With the middle K."""
         return Candidate(term, tuple(self._first(x, len(_QUANTILES) // 2) for x in term.factors))
-
-    def variants(self, term: Term) -> int:
-        """How many candidates share the term's odds."""
-        return len(self._grid(term))
-
-    def _grid(self, term: Term) -> Sequence[int]:
-        return range(len(_QUANTILES)) if len(term.laws) == 1 else [len(_QUANTILES) // 2]
 
     def _first(self, factor: Factor, at: int) -> tuple[float, float]:
         if factor.shape == PLAIN:

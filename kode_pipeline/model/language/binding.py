@@ -84,6 +84,12 @@ class Binding:
         """Of the `variables`."""
         return [self.scheme.rates[name] for name in self.variables]
 
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """(variable, variable then input) whether a rate is written with it."""
+        regulators = [*self.variables, *self.inputs]
+        return np.array([np.isin(regulators, self.scheme.reads(rate)) for rate in self.rates])
+
 
 def bind(scheme: Scheme, data: xr.Dataset, aside: Mapping[str, str] | None = None) -> Binding:
     """Check a scheme against the data, and add what it leaves unsaid.

@@ -135,7 +135,7 @@ class _Reader:
                 own[name] = self._translate(rule.getMath(), self._meanings)
         for reaction in model.getListOfReactions():
             self._add(reaction, scheme)
-        variables, fixed = set(replace(scheme).rates), {}
+        variables, fixed = set(replace(scheme).rates), dict[str, float]()
         for item in self._items:
             name, start = self._name[item.getId()], self._start(item)
             if name in (*self._inputs, *scheme.definitions):

@@ -113,18 +113,19 @@ class Scheme:
         def each(formulas: dict[str, Formula]) -> dict[str, Formula]:
             return {name: substitute(formula, meanings) for name, formula in formulas.items()}
 
-        return Scheme(
-            each(self.equations),
-            [own._replace(rate=substitute(own.rate, meanings)) for own in self.reactions],
-            self.open,
-            each(self.definitions),
-            each(self.starts),
-            *(
-                {name: value for name, value in values.items() if name not in meanings}  # type: ignore[misc]
-                for values in (self.fixed, self.guesses, self.ranges)
-            ),
-            [name for name in self.per_experiment if name not in meanings],
-            self.places,
+        def without(values: dict) -> dict:
+            return {name: value for name, value in values.items() if name not in meanings}
+
+        return replace(
+            self,
+            equations=each(self.equations),
+            reactions=[own._replace(rate=substitute(own.rate, meanings)) for own in self.reactions],
+            definitions=each(self.definitions),
+            starts=each(self.starts),
+            fixed=without(self.fixed),
+            guesses=without(self.guesses),
+            ranges=without(self.ranges),
+            per_experiment=[name for name in self.per_experiment if name not in meanings],
         )
 
 

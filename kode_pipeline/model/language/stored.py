@@ -54,7 +54,7 @@ class StoredFormulas:
         for count, (unknown, ends) in enumerate(zip(self.scheme.unknowns, ranges, strict=True), 1):
             points = grid if len(ends) < 3 else max(grid // 5, 3)
             axes = {
-                formula_text(x): np.linspace(*end, points)
+                formula_text(x): np.linspace(end[0], end[1], points)
                 for x, end in zip(unknown.args, ends, strict=True)
             }
             sides = [f"?{count}:{side}" for side in range(len(axes))]

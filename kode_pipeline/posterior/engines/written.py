@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data.dataset import to_user_scale
 from kode_pipeline.model.field import VectorField
 from kode_pipeline.posterior.along import Along
 from kode_pipeline.posterior.assembly import assembled
@@ -22,5 +23,9 @@ def model_of(written: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     clock = [np.where(np.isfinite(data["time"]), data["time"], field.upper[-1])] * bool(field.clock)
     values = np.column_stack([states, data["input_value"].sel(input=field.stimuli), *clock])
     noise = np.sqrt(np.nanmean(noise_sd(posterior.noise, states) ** 2, axis=0))
-    along = Along(aligned(data, field), values, noise)
+    data = aligned(data, field)
+    if data["value"].isnull().all():
+        # Only definitions are measured, so the fitted paths stand in for the variables' values.
+        data["value"] = data["value"].copy(data=to_user_scale(states, field.transform))
+    along = Along(data, values, noise)
     return assembled(model.assign(domain.describe(along, field)), posterior, along)

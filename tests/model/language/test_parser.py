@@ -117,7 +117,8 @@ def test_a_fault_has_its_line_its_column_and_a_fix(line, column, words):
         parse("d y/dt = 1\n" + line)
 
 
-PIECES = "d|x|y|k|/dt|=|:=|~|?|(|)|[|]|,|;|:|+|-|*|/|^|->|<->|0|2|1e9|inf|in|per experiment|exp|min|`|'|\n|#|(0)"
+PIECES = "d|x|y|k|/dt|=|:=|~|?|(|)|[|]|,|;|:|+|-|*|/|^|->|<->|"
+PIECES += "0|2|1e9|inf|in|per experiment|exp|min|`|'|\n|#|(0)"
 
 
 @seeded

@@ -12,7 +12,7 @@ libsbml = pytest.importorskip("libsbml")
 
 
 def document():
-    """Two compartments, a function, a local parameter, a boundary species and both kinds of rule."""
+    """Two compartments, a function, a local parameter, a boundary species and two rules."""
     result = libsbml.SBMLDocument(3, 1)
     model = result.createModel()
 
