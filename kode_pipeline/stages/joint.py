@@ -1,5 +1,6 @@
 """The joint stage: Markov chains over the equations, with the trajectories as unknowns."""
 
+import warnings
 from collections.abc import Sequence
 from typing import TypeGuard
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.errors import KodeWarning
 from kode_pipeline.inference.joint import chains as results
 from kode_pipeline.inference.joint.problem import problem_of, suits
 from kode_pipeline.inference.joint.refit import Refit
@@ -16,6 +18,11 @@ from kode_pipeline.model.equations import Equations
 from kode_pipeline.parallel import map_targets
 from kode_pipeline.settings.joint import JointSettings
 from kode_pipeline.stages.problems import Problems
+
+_FORM_UNUSED = (
+    "The form {!r} has no effect, as the joint fit was skipped. It needs a time course of every "
+    "variable, a solver that gives probabilities, and at most joint.max_variables variables."
+)
 
 
 def joint(
@@ -38,6 +45,8 @@ def joint(
     result = xr.Dataset(coords={"chain": numbers}, attrs={"format_version": FORMAT_VERSION})
     too_large = count > settings.max_variables or data.sizes["sample"] * count**2 > JOINT_WORK
     if too_large or np.isnan(estimates["log_odds"].values).all() or not suits(data, smoothed):
+        if settings.form != "auto" and 0 in numbers:
+            warnings.warn(_FORM_UNUSED.format(settings.form), KodeWarning, stacklevel=3)
         return result
     problem = problem_of(
         data, smoothed, gram, settings.form, *_candidates(data, smoothed, gram, prior)

@@ -65,10 +65,9 @@ class Chain:
 
     def _round(self, redraw: bool) -> None:
         system, terms = self.problem.system, self.problem.terms
-        points = np.concatenate([self.states, system.grid.levels / terms.unit[len(system.sd) :]], 2)
-        x = np.ascontiguousarray(points.reshape(-1, points.shape[2]).T)
+        x = self.points()
         columns = Columns.of(self.slots, terms, x)
-        model, miss = self._linearised(x, columns)
+        model, miss = self.linearised(x, columns)
         if redraw:
             self.probability = self.selection.redraw(self.slots, columns, model, self.effects)
             columns = Columns.of(self.slots, terms, x)
@@ -111,7 +110,13 @@ class Chain:
         slope = 1 / system.sd if system.is_log else self.states * system.is_amount
         return slope * ~system.grid.knocked_out
 
-    def _linearised(self, x: np.ndarray, columns: Columns) -> tuple[Linearised, np.ndarray]:
+    def points(self) -> np.ndarray:
+        """(regulator, point) the states and the inputs' levels, in their units."""
+        system, terms, _ = self.problem
+        points = np.concatenate([self.states, system.grid.levels / terms.unit[len(system.sd) :]], 2)
+        return np.ascontiguousarray(points.reshape(-1, points.shape[2]).T)
+
+    def linearised(self, x: np.ndarray, columns: Columns) -> tuple[Linearised, np.ndarray]:
         """The model, and how far each state is from its sample."""
         system, states, effects = self.problem.system, self.states, self.effects
         grid, at = system.grid, (columns.target[: columns.filled], columns.slot[: columns.filled])

@@ -141,7 +141,9 @@ def _course(number: int, experiment: Experiment, linear: bool, uptake: np.ndarra
     depots = np.einsum("td,tdk,dk->tk", given, fading, dose[:, value.shape[1] :])
     held = inputs[np.maximum(knot - sampled, 0)]
     length, usual = np.diff(time), _usual_gaps(knots)
-    shortest = usual.min()
+    # Where samples thin out, steps outgrow the fast responses that the first ones were to catch.
+    early = np.exp(np.log(usual[: -(-len(usual) // 3)]).mean())
+    outgrown = np.maximum(1 - 2 * early / np.maximum(length, 1e-300), 0)
     return Grid(
         value[knot],
         count[knot] * sampled[:, None],
@@ -151,12 +153,8 @@ def _course(number: int, experiment: Experiment, linear: bool, uptake: np.ndarra
         np.ones(len(time), bool),
         np.arange(len(time)) == 0,
         length,
-        # Short steps resolve transients, which the trapezoid rule would leave ringing.
-        np.where(
-            length < 0.2,
-            0.8,
-            0.5 + 0.4 * np.clip(1 - 1.5 * shortest / np.maximum(length, 1e-300), 0, 1),
-        ),
+        # The trapezoid rule would leave such responses ringing, and so is made more implicit.
+        np.where(length < 0.2, 0.8, 0.5 + outgrown / 2),
         np.ones(len(length)),
         ~(overridden[knot[:-1]] | overridden[np.minimum(knot[:-1] + 1, len(knots) - 1)]),
         np.diff(given.astype(float), axis=0) @ dose[:, : value.shape[1]],

@@ -77,57 +77,60 @@ def sweep(
     _, count, width = options.log_odds.shape
     targets, each = np.arange(count), np.arange(count)[:, None]
     diagonal = np.einsum("jmm->jm", gram)[:, :width]
+    # The spare last place stands for an empty slot.
     uses = np.concatenate([options.regulators, np.zeros_like(options.regulators[:, :1])], axis=1)
-    log_odds, mean, variance = 2 * options.log_odds, options.mean, options.variance
-    squares = mean**2
+    total, most = np.empty((count, width + 1)), options.log_total.shape[1] - 1
     probability, chosen = np.zeros(options.edge.shape), np.zeros((3, count, slots))
-    most = options.log_total.shape[1] - 1
     for slot in rng.permutation(slots):
         was = support.column[:, slot].copy()
         in_use = (support.column != EMPTY) & (support.owner != slot)
         rows, block, sides = _system(gram, side, support, in_use)
-        carried = np.linalg.solve(block, np.concatenate([rows[..., :width], sides[..., None]], 2))
-        left = diagonal - np.einsum("jsm,jsm->jm", rows[..., :width], carried[..., :-1])
+        carried = np.linalg.inv(block) @ rows[..., :width]
+        left = diagonal - np.einsum("jsm,jsm->jm", rows[..., :width], carried)
         left = np.maximum(left, 1e-10 * diagonal + 1e-12)
-        gain = side[:, :width] - (sides[:, None] @ carried[..., :-1])[:, 0]
+        gain = side[:, :width] - (sides[:, None] @ carried)[:, 0]
+        weights, total[:, :-1] = _evidence(gain, left, options)
 
         support.column[:, slot] = EMPTY
         held = support.column[:, :slots]
-        present = uses[each, held].any(axis=1)
-        new = options.regulators @ np.stack([options.edge * ~present, ~present], axis=2)
-        edges = present.sum(axis=1)[:, None]
-        price = new[..., 0] + options.log_total[each, np.minimum(edges, most)]
-        price -= options.log_total[each, np.minimum(edges + new[..., 1].astype(int), most)]
-        price = np.c_[price, np.log((held == EMPTY).sum(axis=1))]
+        absent = ~uses[each, held].any(axis=1)
+        edges = np.minimum((~absent).sum(axis=1, keepdims=True), most)
+        with_new = np.minimum(edges + (options.regulators @ absent[..., None])[..., 0], most)
+        total[:, :-1] += (options.regulators @ (options.edge * absent)[..., None])[..., 0]
+        total[:, :-1] += options.log_total[each, edges] - options.log_total[each, with_new.astype(int)]
+        total[each, held] = -np.inf
         # Any of the empty slots could take a new term, so each gives it only a share of its odds.
-        nothing = price[:, -1].copy()
-        price[each, held] = -np.inf
-
-        spread, pulled = 1 + left * variance, gain * variance + mean
-        scores = (gain * (pulled + mean) - left * squares) / spread - np.log(spread)
-        scores += log_odds
-        # A prior is for coefficients of its own sign.
-        scores[pulled * mean < 0] = -np.inf
-        top = np.maximum(scores.max(axis=0), -1e30)
-        weights = np.exp(np.maximum(scores - top, -60, dtype=np.float32) / 2)
-        total = top / 2 + price[:, :-1]
-        total = np.c_[total + np.log(weights.sum(axis=0)), nothing]
+        total[:, -1] = np.log((held == EMPTY).sum(axis=1))
         odds = np.exp(total - total.max(axis=1, keepdims=True))
         odds /= odds.sum(axis=1, keepdims=True)
-        probability += np.where(present, 1, (odds[:, None] @ uses)[:, 0])
+        probability += np.where(absent, (odds[:, None] @ uses)[:, 0], 1)
 
         drawn = _choose(odds, rng, greedy)
-        filled, column = drawn < width, np.minimum(drawn, width - 1)
-        prior = _choose(weights[:, targets, column].T, rng, greedy)
-        support.column[:, slot] = np.where(filled, drawn, EMPTY)
-        support.mean[:, slot] = options.mean[prior, targets, column]
-        support.variance[:, slot] = options.variance[prior, targets, column]
+        at = targets, np.minimum(drawn, width - 1)
+        prior = _choose(weights[:, *at].T, rng, greedy)
+        support.column[:, slot] = np.where(drawn < width, drawn, EMPTY)
+        support.mean[:, slot] = options.mean[prior, *at]
+        support.variance[:, slot] = options.variance[prior, *at]
         lost = (support.owner[:, slots:] == slot) & (support.column[:, slot] != was)[:, None]
         support.column[:, slots:][lost] = EMPTY
-        chosen[:, :, slot] = prior, (gain / left)[targets, column], 1 / left[targets, column]
+        chosen[:, :, slot] = prior, gain[at] / left[at], 1 / left[at]
     _, block, sides = _system(gram, side, support, support.column != EMPTY)
     coefficient = np.linalg.solve(block, sides[..., None])[..., 0]
     return Sweep(probability / slots, chosen[0].astype(int), chosen[1], chosen[2], coefficient)
+
+
+def _evidence(gain: np.ndarray, left: np.ndarray, options: Options) -> tuple[np.ndarray, ...]:
+    """Each prior's weight (prior, target, column) in its column, and the log of each column's
+    evidence times its odds. A prior is only for coefficients of its own sign."""
+    mean, variance = options.mean, options.variance
+    spread, centre = 1 + left * variance, gain * variance + mean
+    exponent = (gain * (centre + mean) - left * mean * mean) / (2 * spread) + options.log_odds
+    exponent[centre * mean < 0] = -np.inf
+    top = np.maximum(exponent.max(axis=0), -1e30)
+    # Single precision is enough here, and several times as quick.
+    weights = np.exp(np.maximum(exponent - top, -60, dtype=np.float32))
+    weights /= np.sqrt(np.minimum(spread, 1e14, dtype=np.float32))
+    return weights, top + np.log(weights.sum(axis=0))
 
 
 def _system(

@@ -68,17 +68,17 @@ class Samples:
 
         `misfit` (variable,) is each equation's error, as a share of its speed.
         """
+        precision = np.maximum(precision, 1e-12)
         system, r, good = self._system, self._r, self.seen & ~self.stray
         squares, freedom = ((good * r * each).sum((0, 1)) for each in (dual**2, precision))
         ratio = mackay(squares + system.scatter[0] / self.variance, freedom + system.scatter[1])
         self.variance = np.clip(self.variance * ratio, _LEAST_NOISE**2, self._most**2)
         if system.is_amount.any():
             real, weight = system.grid.real, good * r * precision
-            errors = system.grid.replicates * r * dual**2 / np.maximum(precision, 1e-12)
+            errors = system.grid.replicates * r * dual**2 / precision
             self.shape = observation.likeliest_shape(errors[real], weight[real], self._level[real])
 
         # Each cell as the others and the equations see it.
-        precision = np.maximum(precision, 1e-12)
         error, variance = dual / precision, np.maximum(1 / precision - r, 1e-9)
         self.expected = self._said - error
         if (cell := self._censored).any():

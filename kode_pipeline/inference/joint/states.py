@@ -33,6 +33,8 @@ class StepCovariance:
         weighted = after * r[:, 1:, None]
         diagonal = weighted @ after.mT + (before * r[:, :-1, None]) @ before.mT
         np.einsum("sijj->sij", diagonal)[:] += q
+        # Raised a little, so that no block is singular in floating point.
+        np.einsum("sijj->sij", diagonal)[:] *= 1 + 1e-11
         beside = -weighted[:, :-1] @ before[:, 1:].mT
         self._inverse, self._factor = np.empty_like(diagonal), np.empty_like(beside)
         for i in range(beside.shape[1]):
@@ -100,6 +102,5 @@ class StepCovariance:
 
 
 def _symmetric_inverse(blocks: np.ndarray) -> np.ndarray:
-    """The diagonal is raised a little, so that no block is singular in floating point."""
-    inverse = np.linalg.inv(blocks * (1 + 1e-11 * np.eye(blocks.shape[-1])))
+    inverse = np.linalg.inv(blocks)
     return (inverse + inverse.mT) / 2

@@ -52,12 +52,9 @@ class Walker:
         chain, system = self.chain, self.chain.problem.system
         for _ in range(rounds):
             chain.advance()
-            slopes = np.zeros((2, *chain.probability.shape))
-            along = chain.jacobian[system.grid.real]
-            slopes[:, :, : along.shape[2]] = along.mean(axis=0), np.abs(along).mean(axis=0)
             process, noise = np.sqrt([chain.noise.variance, chain.samples.variance])
             found = (
-                *(chain.probability, *slopes),
+                *(chain.probability, *_slopes(chain)),
                 *(system.sd * process / np.sqrt(system.gap), system.sd * noise),
                 noise / np.maximum(system.stride, 0.22),
                 np.hypot(chain.noise.misfit, chain.selection.field_error),
@@ -84,6 +81,18 @@ class Walker:
             | {"last_term": slots.term, "last_coefficient": slots.coefficient}
             | {"last_constant": slots.z[slots.term], "rounds": np.array(self.chain.rounds)}
         )
+
+
+def _slopes(chain: Chain) -> np.ndarray:
+    """(2, target, regulator) the mean of ∂f/∂x and of its size. An input may have just two levels,
+    so it has the sizes of its terms instead."""
+    (system, terms, _), slots = chain.problem, chain.slots
+    effect = slots.coefficient / slots.size * system.speed[:, None]
+    has = (terms.regulator[slots.term][..., None] == np.arange(len(terms.unit))).any(axis=2)
+    result = np.einsum("kjs,jsr->kjr", [effect, np.abs(effect)], has)
+    along = chain.jacobian[system.grid.real]
+    result[:, :, : along.shape[2]] = along.mean(axis=0), np.abs(along).mean(axis=0)
+    return result
 
 
 def log_weight(chain: Chain) -> float:
