@@ -48,6 +48,7 @@ def written(
     draw_written (draw, written_constant)   the estimates, and then draws about them
     experiment_written (experiment, written_constant)   only if constants are per experiment
     start (target)                      the written or the typical fitted start, or NaN
+    start_time (sample)                 when its experiment starts: maybe before its first sample
     experiment_start (experiment, target)   each experiment's, if they can differ
     state (sample, target)              the fitted paths on the modelling scale
     fitted (sample, measured)           what they say should be measured, in the user's units

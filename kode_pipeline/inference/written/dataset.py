@@ -53,6 +53,7 @@ def as_dataset(
         "observation_variance": (("power", "target"), _noise(fit, binding.variables)),
         "state": (("sample", "target"), states[fit.point.mesh.of_sample]),
         "start": ("target", starts.median().to_numpy()),
+        "start_time": ("sample", fit.point.mesh.time[fit.point.mesh.opens][cells.experiment]),
         "stray": (_CELL, fit.noise.stray),
         "expected": (_CELL, fit.linear.expected),
         "fitted": (_CELL, to_user_scale(fit.linear.expected, cells.transform)),

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import combinations, combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -59,9 +60,7 @@ class Term(NamedTuple):
     def odds(self) -> float:
         """Those of its family."""
         shapes = [self.factors[at].shape for at in self.laws]
-        family = " ".join(sorted(shapes + [_POWERS[n] for n in self.powers.values()]))
-        forms = [FORMS[name] for name in _FORMS]
-        return sum(x.families.get(family, 0) if family else x.constant for x in forms) / len(forms)
+        return _odds(" ".join(sorted(shapes + [_POWERS[n] for n in self.powers.values()])))
 
     def constants(self, stem: str) -> list[tuple[str, int, int]]:
         """For the coefficient `stem`, each law's constants: name, factor, and 0 (K) or 1 (n)."""
@@ -166,6 +165,12 @@ class Library:
             return 0.0, 0.0
         exponent = FIRST_EXPONENT if _LAWS[factor.shape][1] else 1.0
         return float(self.halves[factor.regulator, at]), exponent
+
+
+@cache
+def _odds(family: str) -> float:
+    forms = [FORMS[name] for name in _FORMS]
+    return sum(x.families.get(family, 0) if family else x.constant for x in forms) / len(forms)
 
 
 def _power(base: Formula, exponent: Formula) -> Formula:
