@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.model import text
+from kode_pipeline.model.language.stored import written_of
 from kode_pipeline.posterior import evaluation
 from kode_pipeline.posterior.forecasting.arguments import by_name
 from kode_pipeline.reading import set_aside
@@ -164,6 +165,11 @@ class FittedEquations:
         With `named`, the constants are the symbols that `parameters_` lists.
         """
         return text.to_sympy(self._fitted_model(), named)
+
+    def functions(self, grid: int = 40, level: float = 0.95) -> dict[str, xr.Dataset]:
+        """Each `?(x, y)` of written equations: its `estimate`, and a band's `lower` and `upper`."""
+        model = self._fitted_model()
+        return written_of(model).functions(grid, level) if "known" in model.attrs else {}
 
     def coefficients(self) -> pd.DataFrame:
         """The numbers of `equations` in full: a row for each `target` and `term`."""

@@ -50,7 +50,8 @@ def assembled(model: xr.Dataset, posterior: Posterior, along: Along) -> xr.Datas
     mean = None if field.written else variables.mean(axis=1)
     band = calibration.band(runs, paths[1:], posterior.draws.weight, noise, mean)
     oddities.warn(model)
-    _warn_of_misses(np.array(field.variables)[~reproduced])
+    if not field.written:  # Their engine has already said which of them fit badly.
+        _warn_of_misses(np.array(field.variables)[~reproduced])
     return model.assign(band.stored() | {"reproduced": ("target", reproduced)})
 
 

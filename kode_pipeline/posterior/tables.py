@@ -67,9 +67,10 @@ def parameters(model: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame([_described(each, field, shown) for each in constants])
     if not constants:
         return _table(table, _PARAMETERS)
-    # About the estimate, so that the interval also holds the draws where they are biased from it.
+    # The median distance, as a draw with a further, similar term can have any value for this one.
     count = draws.count(axis=1).where(lambda count: count > 1)
-    table["se"] = np.sqrt((draws.sub(table["estimate"], axis=0) ** 2).sum(axis=1) / count)
+    distance = draws.sub(table["estimate"], axis=0).abs().median(axis=1).where(count.notna())
+    table["se"] = distance / stats.norm.ppf(0.75)
     if "printed_se" in model:
         # Few draws may have the term, and some of those may be copies of one.
         se = model["printed_se"].values

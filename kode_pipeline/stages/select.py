@@ -17,12 +17,12 @@ from kode_pipeline.parallel import map_targets
 from kode_pipeline.posterior.along import Along
 from kode_pipeline.posterior.assembly import assembled, with_components
 from kode_pipeline.posterior.engines import search
-from kode_pipeline.posterior.engines.joint import from_joint
+from kode_pipeline.posterior.engines.joint import from_joint, improved
 from kode_pipeline.posterior.engines.written import model_of
 from kode_pipeline.posterior.forecasting import domain
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.posterior.oddities import stray_cells
-from kode_pipeline.posterior.posterior import Posterior, constant_noise, noise_sd
+from kode_pipeline.posterior.posterior import Posterior, constant_noise
 from kode_pipeline.settings.fitting import SelectSettings
 from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
@@ -98,8 +98,7 @@ def select(
     refit = printed(data, smoothed, gram, joint, edges, seed, prior) if ran(joint) else None
     along = Along(data, regulator_values(data, smoothed, gram), smoothed["noise"].values)
     if refit:
-        noise = np.sqrt(np.nanmean(noise_sd(refit.noise, along.fitted) ** 2, axis=0))
-        stray, expected, along = refit.stray, refit.expected, replace(along, noise=noise)
+        stray, expected, along = refit.stray, refit.expected, improved(along, refit)
     else:
         stray, expected = np.asarray(smoothed.get("stray", 0 * along.fitted)), along.fitted
     along = replace(along, stray=stray > 0.5)

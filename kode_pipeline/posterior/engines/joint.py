@@ -5,16 +5,35 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from kode_pipeline.data import interventions
+from kode_pipeline.data.dataset import modelled_values
 from kode_pipeline.inference.joint.refit import Refit
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
+from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.posterior.along import Along
 from kode_pipeline.posterior.assembly import signs
 from kode_pipeline.posterior.network.layout import by_regulator
-from kode_pipeline.posterior.posterior import Posterior
+from kode_pipeline.posterior.posterior import Posterior, noise_sd
 from kode_pipeline.posterior.projection import agreeing, with_edges
 
 _DRAWS = 48
+
+
+def improved(along: Along, refit: Refit) -> Along:
+    """With the refit's noise, and its true values in place of the smoother's.
+
+    A cell's `expected` value leaves the cell out. It is drawn towards the smoothed one by the
+    share of their distance from the data that is not noise.
+    """
+    errors = np.ma.masked_invalid(modelled_values(along.data) - refit.expected)
+    errors[refit.stray > 0.5] = np.ma.masked
+    variance = np.nanmean(noise_sd(refit.noise, along.fitted) ** 2, axis=0)
+    share = np.clip(1 - variance / (errors**2).mean(axis=0), 0, 1).filled(1)
+    blended = refit.expected + share * (along.fitted - refit.expected)
+    kept = interventions.overridden(along.data) | np.isnan(blended)
+    values = np.c_[np.where(kept, along.fitted, blended), along.values[:, len(share) :]]
+    return replace(along, values=values, noise=np.sqrt(variance))
 
 
 def from_joint(
@@ -35,7 +54,7 @@ def from_joint(
     wanted = agreeing(field.equations.edges(count), by_regulator(model, "probability"))
     draws = with_edges(field, wanted, states, effect)
 
-    printed, selected = refit.equations, by_regulator(model, "selected")
+    printed, selected = _tied(refit), by_regulator(model, "selected")
     if (selected & ~printed.edges(count)).any():
         printed = with_edges(field.using(printed), selected | printed.edges(count), states, effect)
     added = len(printed.parameters) - len(refit.se)
@@ -46,6 +65,19 @@ def from_joint(
             array = array.pad(printed_parameter=(0, added), constant_values=blank)
         model[name] = array
     return model, Posterior(printed, draws, refit.noise)
+
+
+def _tied(refit: Refit) -> Equations:
+    """The refit's equations, in which a reaction's constants are equal not just to some digits."""
+    parameters = refit.equations.parameters
+    for reaction in np.setdiff1d(refit.reaction, NONE):
+        own = np.flatnonzero((refit.reaction == reaction) & (parameters != 0))
+        least = np.abs(parameters[own]).min(initial=np.inf)
+        whole = least * np.round(parameters[own] / least)
+        parameters[own] = np.where(
+            np.isclose(whole, parameters[own], 0.01, 0), whole, parameters[own]
+        )
+    return refit.equations.with_parameters(parameters)
 
 
 def _resampled(chains: Equations, rng: np.random.Generator) -> Equations:
