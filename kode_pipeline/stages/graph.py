@@ -208,7 +208,7 @@ _ENTRIES = (
         "stages.known:written",
         result="written",
         needs=("data", "smooth", "gram", "prior", "known"),
-        sections=("prior", "seed"),
+        sections=("prior", "select", "seed"),
         when=lambda settings: settings.prior.known,
         cost=limits.joint_cost,
         summary="stages.known:summary",
