@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from kode_pipeline.data import doses, interventions
@@ -99,7 +100,16 @@ class Problems(Targets):
             # A steady state would be explained by a function of itself.
             components = components[(components != target).all(axis=1)]
         common = target, components, self.is_input, series, self.features, self.seed
-        return Problem(*common, prior, bool(self.allowed[target]), self.hidden)
+        return Problem(*common, prior, bool(self.allowed[target]), self.hidden, self.forced)
+
+    @cached_property
+    def forced(self) -> np.ndarray | None:
+        """See `Problem.forced`."""
+        steady = self.timeline.steady
+        if not self._overridden[steady].any():
+            return None
+        states = pd.DataFrame(self._smoothed["fit"][self.timeline.first_sample[steady]])
+        return np.nan_to_num(states - states.median()) * self._overridden[steady]
 
     @cached_property
     def hidden(self) -> np.ndarray | None:

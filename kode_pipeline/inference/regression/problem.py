@@ -34,6 +34,8 @@ class Problem:
     """Whether the target is itself among the regulators that may drive others."""
     hidden: np.ndarray | None = None
     """(input, node) inputs that the data suggest but do not name. Any may act on the target."""
+    forced: np.ndarray | None = None
+    """(steady state, variable) how far a knockout or perturbation has moved it; 0 elsewhere."""
 
     @property
     def prior_log_odds(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.inference.regression.problem import CERTAIN, Problem
 from kode_pipeline.inference.solvers.evidence.options import Options
 from kode_pipeline.inference.solvers.evidence.search import Prior
+from kode_pipeline.inference.solvers.evidence.steady import total_effects
 from kode_pipeline.model.kernels.components import NONE, NodeFeatures, blocks, within
 
 # The highest prior probability of an edge, which small networks would exceed.
@@ -42,6 +43,8 @@ class Candidates:
         odds[problem.target] = np.exp(-options.own_cost)
         self.prior_log_odds = np.where(np.isnan(given), np.log(odds), given)
         """(regulator,)"""
+        self.total_effects = total_effects(problem, rate)
+        """(regulator,) log odds that the search counts with the prior, but which are evidence."""
 
     def features(self, chosen: np.ndarray) -> np.ndarray:
         """(chosen, width, node), each without its mean slope in the target.
@@ -88,6 +91,7 @@ class Candidates:
         """(regulator,) the log prior less `least_gain`, of which a sparse prior covers part."""
         prior = self.prior_log_odds
         price = np.minimum(prior, np.maximum(prior, _SPARSE) - self.least_gain)
+        price += self.total_effects
         price[prior >= CERTAIN] = CERTAIN
         price[self._problem.target] = prior[self._problem.target]
         return price

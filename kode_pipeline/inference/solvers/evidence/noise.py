@@ -121,10 +121,10 @@ class NoiseModels:
         return points
 
     def quiet(self, point: GridPoint) -> list[GridPoint]:
-        """Two points with the least process noise and fast decays, if `point` has more noise."""
+        """Two points with the least process noise and fast decays, if it dominates at `point`."""
         top = GridPoint(float(self._ends[1]), 0, False)
         points = {self._step_decay(top, steps) for steps in (-1, -3)}
-        return sorted(points) if point.drift else []
+        return sorted(points) if point.drift and self.noise(point).drift > 1 else []
 
     def _around_best(self, start: GridPoint, features: np.ndarray) -> list[GridPoint]:
         @cache

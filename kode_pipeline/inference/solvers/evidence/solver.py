@@ -37,28 +37,28 @@ class Evidence(Options):
             # selected to undo it.
             rounds.candidates.delay = other
             outcome = rounds.settle()
-        return self._solution(problem, outcome)
+        return self._solution(problem, outcome, rounds.candidates.total_effects)
 
-    def _solution(self, problem: Problem, outcome: Outcome) -> Solution:
+    def _solution(self, problem: Problem, outcome: Outcome, tested: np.ndarray) -> Solution:
         visited, noise = outcome.visited, outcome.noise
         weights = np.zeros(len(problem.components))
         weights[visited.best] = outcome.scale**2
         if noise.decay < 0:
             # Later stages know no negative decay; there the target's own main effect grows.
             weights[np.argmax(problem.components[:, 0] == problem.target)] = outcome.scale**2
-        # Doubt is for what the data say, not for the user's prior.
-        granted = np.fmax(problem.prior_log_odds, 0)
+        # A wrong model weakens neither the user's prior, nor a knockout that showed no effect.
+        granted = np.fmax(problem.prior_log_odds, 0) + np.minimum(tested, 0)
         kept = zip(visited.masks[:_SUPPORTS_KEPT], visited.log_posterior, strict=False)
         return Solution(
             weights,
             outcome.scores,
             noise._replace(decay=max(noise.decay, 0.0)),
-            granted + self._doubted(outcome.log_odds - granted),
+            granted + self._compressed(outcome.log_odds - granted),
             outcome.prior_log_odds,
             [(visited.pool[mask].tolist(), float(value)) for mask, value in kept],
         )
 
-    def _doubted(self, log_odds: np.ndarray) -> np.ndarray:
+    def _compressed(self, log_odds: np.ndarray) -> np.ndarray:
         """c log(1 + L/c) for L > 0. Strong evidence for a false edge comes from a wrong model."""
         if self.trust is None:
             return log_odds

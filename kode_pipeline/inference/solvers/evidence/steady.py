@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit, logit
 
 from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.rows import Series
 
 # The belief that steady states err as much as steps do is worth this many of them.
 _ALIKE = 5.0
+# A forced regulator moves a target by about so many sds, but this share of edges do not show.
+_EFFECT_SD, _SILENT = 4.0, 0.1
 
 
 def blind_to_own_states(problem: Problem) -> Problem:
@@ -36,3 +39,24 @@ def steady_weights(series: Series, residual: np.ndarray) -> np.ndarray:
         ratio = (at_rest.sum() / steps.mean() + _ALIKE) / (len(at_rest) + _ALIKE)
         weight[len(steps) :] = ratio**-0.5
     return weight
+
+
+def total_effects(problem: Problem, rate: float) -> np.ndarray:
+    """(regulator,) what each one's own knockouts add to the log odds of an edge of prior `rate`.
+
+    The regression cannot tell a cause from a variable that shares the cause. But only a cause, be
+    it direct or not, moves the target when it is itself forced.
+    """
+    series, result = problem.series, np.zeros(len(problem.is_input))
+    states = series.value[series.steady]
+    if problem.forced is None or len(states) < _ALIKE or not np.ptp(states):
+        return result
+    forced = problem.forced[np.searchsorted(series.timeline.steady, series.knot[series.steady])]
+    tested = np.flatnonzero(size := np.linalg.norm(forced, axis=0))
+    z = (states - np.median(states)) @ forced[:, tested] / size[tested] / states.std()
+    # On average a regulator moves five variables for each that it drives.
+    moves, wide = min(5 * rate, 0.5), 1 + _EFFECT_SD**2
+    moved = expit(logit(moves) + (z**2 * (1 - 1 / wide) - np.log(wide)) / 2)
+    direct = moved * rate * (1 - _SILENT) / moves + (1 - moved) * rate * _SILENT / (1 - moves)
+    result[tested] = logit(direct) - logit(rate)
+    return result
