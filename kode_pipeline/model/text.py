@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kode_pipeline.data.dataset import names
 from kode_pipeline.errors import InputError
 from kode_pipeline.model import latex
 from kode_pipeline.model.field import VectorField
@@ -32,7 +33,7 @@ def equations(model: xr.Dataset, digits: int = 4, named: bool = False, format: s
     """
     _check(digits, format)
     if format == "latex":
-        return _latex(scheme_of(model), digits, named)
+        return _latex(model, digits, named)
     if named or "known" in model.attrs:
         return to_text(scheme_of(model), digits, named)
     lines, unnamed = [], False
@@ -61,7 +62,7 @@ def to_sympy(model: xr.Dataset, named: bool = False) -> dict[str, Any]:
     from kode_pipeline.model.symbolic import expressions
 
     scheme = scheme_of(model)
-    return expressions(scheme if named else _with_values(scheme))
+    return _in_order(expressions(scheme if named else _with_values(scheme)), model)
 
 
 def symbols(field: VectorField) -> list[str]:
@@ -95,15 +96,15 @@ def _check(digits: int, format: str) -> None:
 def _discovered(model: xr.Dataset, digits: int) -> dict[str, tuple[str, Terms]]:
     """For each variable, its symbol and its terms; from format 3 on, for each depot too."""
     field = VectorField(model)
-    shown, names, result = symbols(field), field.variables + field.inputs, {}
+    shown, labels, result = symbols(field), field.variables + field.inputs, {}
     for target, own in enumerate(terms_of(field, field.equations)):
         terms: Terms = {}
         for term in own:
             text = term_text(term, shown, digits)
             terms[text] = terms.get(text, 0) + term.coefficient
-        result[names[target]] = shown[target], terms
-    for k in map(names.index, field.depots if "observation_variance" in model else ()):
-        result[names[k]] = shown[k], {shown[k]: -float(field.uptake[k])}
+        result[labels[target]] = shown[target], terms
+    for k in map(labels.index, field.depots if "observation_variance" in model else ()):
+        result[labels[k]] = shown[k], {shown[k]: -float(field.uptake[k])}
     return result
 
 
@@ -119,11 +120,17 @@ def _numbered(scheme: Scheme) -> dict[str, int]:
     return {each.name: at for at, each in enumerate(scheme.unknowns, 1)}
 
 
-def _latex(scheme: Scheme, digits: int, named: bool) -> str:
+def _in_order(rates: dict[str, Any], model: xr.Dataset) -> dict[str, Any]:
+    """By the model's variables, and then its depots."""
+    return {name: rates[name] for name in names(model, "target")} | rates
+
+
+def _latex(model: xr.Dataset, digits: int, named: bool) -> str:
+    scheme = scheme_of(model)
     shown, functions = scheme if named else _with_values(scheme), _numbered(scheme)
     defined = shown.definitions | (_values(scheme) if named else {})
     return latex.aligned(
-        [latex.equation(*each, digits, functions) for each in shown.rates.items()]
+        [latex.equation(*each, digits, functions) for each in _in_order(shown.rates, model).items()]
         + [latex.definition(*each, digits, functions) for each in defined.items()]
     )
 

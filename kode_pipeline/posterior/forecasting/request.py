@@ -83,6 +83,13 @@ class Request:
         named |= {n: each._replace(values=on_scale(each.values, n)) for n, each in clamps.items()}
         courses = {place[name]: each for name, each in named.items()}
         given = dose_list(doses, {name: place[name] for name in field.variables + field.depots})
+        for dose in given if field.written else ():
+            name = field.variables[dose.regulator]
+            if dose.time < self.times[0] and name not in by_name(start, "the start"):
+                raise InputError(
+                    f"The dose of {name!r} at time {dose.time:g} comes before the first time, "
+                    f"{self.times[0]:g}. Begin the times at that dose, or give {name!r} a start."
+                )
         looks = np.linspace(self.times[0], self.times[-1], _LOOKS + 1)
         self.scenario = Scenario(first, np.union1d(self.times, looks), courses, given)
 

@@ -59,3 +59,8 @@ def test_a_clamp_may_follow_a_course():
 def test_a_wrong_dose_is_named(change, message):
     with pytest.raises(InputError, match=message):
         simulate(ORAL, **({"start": {"drug": 0}, "times": TIMES} | change))
+
+
+def test_written_equations_refuse_a_dose_that_they_would_lose(written_fit):
+    with pytest.raises(InputError, match="comes before the first time, 1"):
+        written_fit.simulate({"a": 1}, [1, 2], doses={"b": {0: 5}})

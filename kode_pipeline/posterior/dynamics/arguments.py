@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kode_pipeline.posterior.forecasting.arguments import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kode_pipeline.posterior.forecasting.band import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kode_pipeline.posterior.evaluation import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kode_pipeline.posterior.forecasting.experiments import *  # noqa: F403

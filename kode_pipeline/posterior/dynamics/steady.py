@@ -1,3 +1,0 @@
-"""Moved."""
-
-from kode_pipeline.posterior.forecasting.steady import *  # noqa: F403
