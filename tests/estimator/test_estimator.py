@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from kode_pipeline import InputError, KernelODE, KodeWarning, load, systems
 from kode_pipeline.posterior.network import export
-from tests.posterior.dynamics.helpers import predator_and_prey
+from tests.posterior.helpers import predator_and_prey
 
 SCENARIO = ({"x1": 0.3, "x2": 0.4, "x3": 0.5}, np.linspace(0, 1, 5), {"x0": 1})
 pytestmark = pytest.mark.filterwarnings("ignore:From time")
