@@ -11,6 +11,8 @@ from kode_pipeline.inference.written.subsets import Chosen, Subsets
 from kode_pipeline.inference.written.terms import Candidate, Factors, Term
 
 _SHORTLIST = 40
+# Log odds that a term may make up once its laws' constants are fitted.
+_ABOUT_AS_GOOD = 25.0
 # The linearised model holds only near the written constants: within about this, in logarithms.
 _NEAR = 0.5
 
@@ -46,13 +48,18 @@ class Choices:
             self._residual -= rows * fitted[candidate] / extension.unit(candidate)
         self.start: Chosen = tuple(range(len(present)))
         self.columns = present + [x for j in extension.targets for x in self._best(j, present)]
-        self.relatives: list[Chosen] = []
-        """Sets that differ by a law's exponent, which fixed columns cannot judge."""
+        relatives = {}
         for at, candidate in enumerate(fitted):
             for column in self._columns(candidate.relatives(), shared=False):
-                self.relatives.append((*(k for k in self.start if k != at), len(self.columns)))
+                relatives[len(self.columns)] = at
                 self.columns.append(column)
         self.subsets = self._subsets(self.columns)
+        self.relatives: list[Chosen] = [
+            (*(k for k in self.start if k != old), new)
+            for new, old in relatives.items()
+            if self._may_be_better(new, old)
+        ]
+        """Sets with a term's relative in its place, which fixed columns cannot judge."""
 
     def terms_of(self, chosen: Chosen) -> tuple[Term, ...]:
         """Each once, in order."""
@@ -75,6 +82,14 @@ class Choices:
         for (candidate, *_), value in zip(own, change[len(curved) :], strict=True):
             named |= self.extension.values_of(candidate, value * self.extension.unit(candidate))
         return self.fit.point.u[self._written] + change[: len(curved)], named
+
+    def _may_be_better(self, new: int, old: int) -> bool:
+        """Whether a term's relative is simpler and about as good, or explains more beside it."""
+        before, after = (len(self.columns[at].candidate.term.constants("c")) for at in (old, new))
+        rest = [k for k in self.start if k != old]
+        if after < before:
+            return bool(np.diff(self.subsets.gains(rest, np.array([new, old])))[0] < _ABOUT_AS_GOOD)
+        return bool(self.subsets.gains(self.start, np.array([new]))[0] > self.columns[new].log_odds)
 
     def _best(self, target: int, present: list[Column]) -> list[Column]:
         """One equation's shortlist. Its regulators are the next to be tried in products."""

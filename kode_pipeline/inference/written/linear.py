@@ -140,7 +140,9 @@ class Solved:
         sides[:, 0] = defects / size
         sides[self._sampled, 1] = np.add.reduceat(self._weighted @ residuals, self._firsts) * size
         band = 2 * count - 1
-        solution = dgbtrs(self._lu, band, band, sides.reshape(-1, columns), self._pivots)[0]
+        # LAPACK walks across the columns, which is slow once they leave the cache.
+        parts = np.array_split(sides.reshape(-1, columns), 1 + columns // _PROBES, axis=1)
+        solution = np.hstack([dgbtrs(self._lu, band, band, x, self._pivots)[0] for x in parts])
         multiplier, change = solution.reshape(sides.shape).transpose(1, 0, 2, 3)
         change = change * size
         left = residuals - self.linear.by_state @ change[self.point.mesh.of_sample]

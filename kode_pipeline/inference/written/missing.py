@@ -23,10 +23,12 @@ from kode_pipeline.inference.written.search import ROUGHLY, faded, minima
 from kode_pipeline.inference.written.subsets import Chosen
 from kode_pipeline.inference.written.terms import Term
 
-_ROUNDS, _PROPOSALS, _SWEEPS = 10, 6, 400
+_ROUNDS, _PROPOSALS, _SWEEPS = 8, 6, 400
 # A proposal is not fitted if the linearised model puts its log odds below this.
 _HOPELESS = -6.0
-_TRIAL = ROUGHLY._replace(steps=12)
+# The rest are not fitted either once one gains this much for each open equation.
+_DECISIVE = 30.0
+_TRIAL = ROUGHLY._replace(steps=10)
 
 
 class Completion(NamedTuple):
@@ -93,7 +95,7 @@ def _climbed(
 ) -> _State:
     """Take better sets of terms while there are any, and learn the noise after each."""
     seen = {state.terms}
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS + len(extension.targets)):
         choices = Choices(extension, state.fit, state.terms)
         best, most = state, _log_posterior(extension, state)
         for chosen in _proposals(choices, seen, rng):
@@ -101,6 +103,8 @@ def _climbed(
                 trial = _fitted(choices, chosen)
                 if (value := _log_posterior(extension, trial)) > most:
                     best, most = trial, value
+            if most > _log_posterior(extension, state) + _DECISIVE * len(extension.targets):
+                break
         if best is state:
             break
         seen.add(best.terms)
@@ -118,13 +122,16 @@ def _proposals(
     """Bold changes rest on the linearisation, so small ones get their turn too."""
     subsets, start = choices.subsets, choices.start
     least = subsets.log_posterior(start) + _HOPELESS
-    bold, small = subsets.sample(start, 40, rng, heat=30.0), subsets.neighbours(start, 24)
-    found = {choices.terms_of(each): each for each in choices.relatives}
-    for group, count in ((set(bold), _PROPOSALS // 2), (set(small), _PROPOSALS)):
+    fresh = subsets.afresh(start)
+    bold = {fresh, *subsets.sample(start, 40, rng, searching=True)}
+    groups = (bold, _PROPOSALS // 2), ({fresh}, 1), (set(subsets.neighbours(start, 24)), _PROPOSALS)
+    found: dict[tuple[Term, ...], Chosen] = {}
+    for group, count in groups:
         most = len(found) + count
         for value, chosen in sorted(((subsets.log_posterior(x), x) for x in group), reverse=True):
             if len(found) < most and value > least and choices.terms_of(chosen) not in seen:
                 found.setdefault(choices.terms_of(chosen), chosen)
+    found |= {choices.terms_of(each): each for each in choices.relatives}
     return [each for terms, each in found.items() if terms not in seen]
 
 

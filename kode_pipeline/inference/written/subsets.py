@@ -10,6 +10,7 @@ Chosen = tuple[int, ...]
 
 MOST_TERMS = 5
 """That a `?` adds to one equation."""
+_HEAT = 30.0
 
 
 class Subsets:
@@ -38,23 +39,50 @@ class Subsets:
         gains = (reach**2 / left - np.log(left)) / 2 + self.log_odds[columns]
         return np.where((columns[:, None] == own).any(axis=1), -np.inf, gains)
 
+    def best_pair(self, chosen: Sequence[int], columns: np.ndarray) -> list[int]:
+        """The two `columns` that add most together. A gain and a loss may each add little alone."""
+        own = list(chosen)
+        across = self.gram[own][:, columns]
+        solved = np.linalg.solve(self.gram[own][:, own] + np.eye(len(own)), across)
+        gram = self.gram[columns][:, columns] - across.T @ solved
+        reach, size = self.reach[columns] - self.reach[own] @ solved, 1 + np.diag(gram).clip(0)
+        volume = np.maximum(np.outer(size, size) - gram**2, 1)
+        half = np.outer(reach**2, size) - gram * np.outer(reach, reach)
+        half = half / volume / 2 - np.log(volume) / 4 + self.log_odds[columns, None]
+        gains = np.where(np.eye(len(columns)), -np.inf, half + half.T)
+        return sorted(set(columns[list(divmod(gains.argmax(), len(columns)))].tolist()))
+
+    def afresh(self, start: Chosen) -> Chosen:
+        """With each equation's terms replaced by the best pair, or that and a third, if better."""
+        best = start
+        for target in np.unique(self.target):
+            columns = np.flatnonzero(self.target == target)
+            rest = [k for k in best if self.target[k] != target]
+            pair = (*rest, *self.best_pair(rest, columns))
+            trials = [best, pair]
+            if len(best) > len(rest):
+                trials.append(tuple({*pair, int(columns[self.gains(pair, columns).argmax()])}))
+            best = max(trials, key=self.log_posterior)
+        return tuple(sorted(best))
+
     def sample(
-        self, start: Chosen, sweeps: int, rng: np.random.Generator, heat: float = 1.0
+        self, start: Chosen, sweeps: int, rng: np.random.Generator, searching: bool = False
     ) -> Counter[Chosen]:
         """Gibbs sampling of each equation's slots, which are empty or hold a term.
 
-        Over the first half of the sweeps the temperature falls from `heat` to 1.
+        When `searching`, the temperature falls to 1 over the first half of the sweeps. An equation
+        then gains only one term, or its first two: more would patch up a law yet to be fitted.
         """
         columns = {j: np.flatnonzero(self.target == j) for j in np.unique(self.target).tolist()}
-        slots = {
-            j: [*(k for k in start if self.target[k] == j), *[-1] * MOST_TERMS][:MOST_TERMS]
-            for j in columns
-        }
+        slots = {j: [k for k in start if self.target[k] == j] for j in columns}
+        for own in slots.values():
+            room = MOST_TERMS - len(own)
+            own += [-1] * (min(1 + (not own), room) if searching else room)
         visits: Counter[Chosen] = Counter()
         for sweep in range(sweeps):
-            temperature = heat ** max(1 - 2 * sweep / sweeps, 0)
+            temperature = _HEAT ** (searching * max(1 - 2 * sweep / sweeps, 0))
             for j, own in slots.items():
-                for slot in rng.permutation(MOST_TERMS)[:3]:
+                for slot in rng.permutation(len(own))[:3]:
                     own[slot] = -1
                     rest = [k for each in slots.values() for k in each if k >= 0]
                     # A set can lie in its slots in many orders, which must not count as odds.
@@ -72,12 +100,14 @@ class Subsets:
             return []
         own = [k for k in present if self.target[k] == self.target[-1]]
         gains = [self.gains([k for k in present if k != out], others) for out in own]
-        for rest in (list(present), [k for k in present if k not in own]):
-            for _ in range(MOST_TERMS):
+        foreign = [k for k in present if k not in own]
+        pair = self.best_pair(foreign, others)
+        for rest in (list(present), list(foreign), foreign + pair):
+            for _ in range(3):
                 gains.append(self.gains(rest, others))
                 rest.append(int(others[gains[-1].argmax()]))
         ranked = others[np.argsort(-np.array(gains), axis=1)].T.ravel()
-        return list(dict.fromkeys(ranked.tolist()))[:count]
+        return list(dict.fromkeys(pair + ranked.tolist()))[:count]
 
     def neighbours(self, chosen: Chosen, count: int) -> list[Chosen]:
         """The sets with a term less, and the best few with a term more or another in its place."""

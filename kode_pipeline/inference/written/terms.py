@@ -26,6 +26,7 @@ _POWERS = {1: PLAIN, 2: "square", 3: "cube"}
 _FORMS, _FEW_REGULATORS = ("rate-laws", "mass-action", "polynomial"), 3
 # Laws are tried with K at these quantiles of their regulator, and this exponent, and then fitted.
 _QUANTILES, FIRST_EXPONENT = (0.15, 0.5, 0.85), 2.5
+_NEAR_ONE = 1.4
 
 
 class Factor(NamedTuple):
@@ -89,15 +90,21 @@ class Candidate(NamedTuple):
     """K and n for each factor."""
 
     def relatives(self) -> list["Candidate"]:
-        """With the exponent of one law fixed at 1, or set free."""
-        found = []
-        for at in self.term.laws:
+        """Without one factor, or with a law's exponent set free, or fixed at 1 if near that."""
+        found, (target, own) = [], self.term
+        for at in range(len(own)) if self.term.laws and len(own) > 1 else ():
+            term = Term(target, own[:at] + own[at + 1 :])
+            found.append(Candidate(term, self.constants[:at] + self.constants[at + 1 :]))
+        for at in (k for k in self.term.laws if self.constants[k][1] < _NEAR_ONE):
             (x, shape), half = self.term.factors[at], self.constants[at][0]
             other = next(
                 k for k, law in _LAWS.items() if law == (_LAWS[shape][0], not _LAWS[shape][1])
             )
             factors, constants = list(self.term.factors), list(self.constants)
-            factors[at], constants[at] = Factor(x, other), (half, 1.0)
+            factors[at], constants[at] = (
+                Factor(x, other),
+                (half, _NEAR_ONE if _LAWS[other][1] else 1.0),
+            )
             found.append(Candidate(Term(self.term.target, tuple(factors)), tuple(constants)))
         return [each for each in found if each.term.odds]
 
