@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,14 +13,17 @@ import pytest
 
 from kode_pipeline import KodeWarning
 from kode_pipeline.data.dataset import time_courses
-from kode_pipeline.posterior.network import tables
 from kode_pipeline.settings import resolve
-from kode_pipeline.stages import calling, validate
+from kode_pipeline.stages import calling
 from kode_pipeline.stages.data import prepare
 from kode_pipeline.stages.graph import STAGES
 from tests.report import fits
 
 PAGE = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
+EQUATIONS = """
+d prey/dt = a*prey - b*prey*predator + f*feed
+d predator/dt = c*prey*predator - g*predator
+"""
 
 
 def section(title):
@@ -27,9 +31,17 @@ def section(title):
 
 
 def rows(title):
-    """The second cell of each name in the first cells of the section's table."""
-    cells = re.findall(r"^\| (`.*?) \| (.*?) \|", section(title), re.MULTILINE)
-    return {name: second for first, second in cells for name in re.findall("`(.*?)`", first)}
+    """The further cells of each name in the first cells of the section's tables."""
+    lines = re.findall(r"^\| (`.*) \|$", section(title), re.MULTILINE)
+    cells = [line.split(" | ") for line in lines]
+    return {name: rest for first, *rest in cells for name in re.findall("`(.*?)`", first)}
+
+
+def matches(name, array, pattern, dimensions):
+    """Whether a row describes a variable. `*` in a name and `...` in dimensions are any."""
+    return fnmatch(name, pattern) and fnmatch(
+        ", ".join(array.dims), dimensions.replace(", ...", "*")
+    )
 
 
 @cache
@@ -65,6 +77,10 @@ def files():
             (path := Path(folder, "regulators.txt")).write_text("prey\n")
             listed = resolve({"prior.regulators": str(path)})
             results["regulators"] = calling.call("regulators", earlier, listed)
+        written = resolve({"prior.known": EQUATIONS})
+        for name in ("known", "gram", "written"):
+            earlier[name] = calling.call(name, earlier, written)
+        results |= {name: earlier[name] for name in ("known", "written")}
     return {file_of(STAGES[name]): dataset for name, dataset in results.items()}
 
 
@@ -80,13 +96,19 @@ def test_every_stage_is_documented():
 
 @pytest.mark.parametrize("name", re.findall(r"^### (.*\.nc)$", PAGE, re.MULTILINE))
 def test_variables_dimensions_and_attributes_are_as_documented(name):
-    dataset = files()[name]
-    assert rows(name) == {key: ", ".join(array.dims) for key, array in dataset.items()}
-    documented = re.findall("`(.*?)`", section(name).partition("Attribute")[2])
+    dataset, own = files()[name], rows(name)
+    titles = [name, "model.nc"] if name == "stages/written.nc" else [name]
+    known = [(key, cells[0]) for title in titles for key, cells in rows(title).items()]
+    assert [key for key, x in dataset.items() if not any(matches(key, x, *k) for k in known)] == []
+    always = [key for key, (_, meaning) in own.items() if "Only " not in meaning]
+    assert [key for key in always if not any(fnmatch(str(x), key) for x in dataset)] == []
+    attributes = "".join(section(title).partition("Attribute")[2] for title in titles)
+    documented = re.findall("`(.*?)`", attributes)
     assert set(dataset.attrs) <= {*documented, "format_version"}
 
 
 def test_columns_are_as_documented():
-    assert list(rows("edges.tsv")) == list(tables.edges(files()["model.nc"]))
-    assert list(rows("components.tsv")) == list(tables.components(files()["model.nc"]))
-    assert list(rows("validation.tsv")) == list(validate.table(files()["stages/validate.nc"]))
+    for stage in STAGES.values():
+        for output in (each for each in stage.outputs.values() if each.of):
+            table = calling.function(output.of)(files()[file_of(stage)])
+            assert list(rows(output.path)) == list(table), output.path
