@@ -17,7 +17,8 @@ class SmoothSettings(Section):
     paper's rule for each experiment alone, GCV and ten-fold cross-validation."""
     settling: bool = True
     """Let the pooled smoother follow fast changes early in an experiment and average more later,
-    where the data call for it."""
+    where the data call for it. A long rest at the end then counts neither for its tuning nor in
+    the search."""
     strays: bool = True
     """Let the pooled smoother and the search leave out cells that lie far off their trajectory."""
     nodes: int = Field(2, ge=1, le=16)

@@ -19,7 +19,7 @@ from kode_pipeline.parallel import map_targets
 from kode_pipeline.plugins import registry
 from kode_pipeline.posterior.network.layout import EDGE, EdgeLayout
 from kode_pipeline.settings.fitting import EstimateSettings
-from kode_pipeline.stages.problems import Problems
+from kode_pipeline.stages.problems import Problems, without_rests
 from kode_pipeline.stages.shards import by_target, stack
 
 _DIMENSIONS = {
@@ -54,7 +54,7 @@ def estimate(
 
     `prior` has `probability` (target, regulator). Log odds stay finite even where it is 0 or 1.
     """
-    problems = Problems(data, smoothed, gram, seed, prior)
+    problems = Problems(*without_rests(data, smoothed, gram), seed, prior)
     solver = create_solver(settings.solver, settings.solver_options)
     chosen = list(range(len(problems)) if targets is None else targets)
 

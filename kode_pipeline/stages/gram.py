@@ -19,7 +19,7 @@ from kode_pipeline.posterior.network.conservation import warn_of_constant_sums
 from kode_pipeline.posterior.network.layout import candidate_coordinate
 from kode_pipeline.settings.fitting import GramSettings, KernelChoice
 from kode_pipeline.stages.problems import Targets
-from kode_pipeline.stages.smooth import timeline_of
+from kode_pipeline.stages.smooth import before_rest, timeline_of
 
 # What leaves a depot is in proportion to what it holds.
 _DEPOT = KernelChoice(kernel="basis", options={"terms": ["x"]})
@@ -50,7 +50,9 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
         rates, levels, peaks = _depots(data, smoothed, at_nodes)
         uptake, at_nodes = np.r_[uptake, rates], np.c_[at_nodes, levels]
         lower, upper = np.pad(lower, (0, len(depots))), np.r_[upper, peaks]
-    known = np.isfinite(at_nodes)
+    known, moving = np.isfinite(at_nodes), before_rest(smoothed)
+    counted = np.isfinite(everywhere) & np.r_[moving["node"], moving["sample"]][:, None]
+    node_share = timeline.node_share * moving["node"]
     _warn_of_unmeasured([n for n, ok in zip(regulators, known.all(axis=0), strict=True) if not ok])
 
     choices = [_DEPOT if name in depots else settings.choice_for(name) for name in regulators]
@@ -60,14 +62,14 @@ def gram(data: xr.Dataset, smoothed: xr.Dataset, settings: GramSettings) -> xr.D
     terms = max(len(k.terms) if isinstance(k, KnownTerms) and not family(k) else 0 for k in kernels)
     for k, kernel in enumerate(kernels):
         if adaptive := family(kernel):
-            options = adaptive.adapt(everywhere[np.isfinite(everywhere[:, k]), k])
+            options = adaptive.adapt(everywhere[counted[:, k], k])
             specs[k] = specs[k][0], json.dumps(choices[k].options | options, sort_keys=True)
     kernels = built_kernels(specs)
     most = max(settings.rank, settings.pair_rank, settings.refit_rank, terms)
     value, slope = np.zeros((2, len(regulators), most, len(at_nodes)))
     maps = []
     for k, kernel in enumerate(kernels):
-        x, share = at_nodes[known[:, k], k], timeline.node_share[known[:, k]]
+        x, share = at_nodes[known[:, k], k], node_share[known[:, k]]
         _check_terms(kernel, regulators[k], np.r_[x, lower[k], upper[k]])
         maps.append(FeatureMap.fit(kernel, x, share, (lower[k], upper[k]), most))
         count = len(maps[k].offset)

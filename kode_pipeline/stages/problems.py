@@ -12,7 +12,7 @@ from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.rows import Series
 from kode_pipeline.inference.regression.switch import switch_time, treatments
 from kode_pipeline.model.kernels.components import NodeFeatures, candidates
-from kode_pipeline.stages.smooth import measurements, timeline_of
+from kode_pipeline.stages.smooth import before_rest, measurements, timeline_of
 
 
 class Targets:
@@ -148,5 +148,16 @@ def time_courses_only(
         "node": np.isfinite(timeline.node_time),
         "series": np.unique(timeline.experiment[np.isfinite(timeline.time)]),
     }
+    cut = partial(xr.Dataset.isel, indexers=part, missing_dims="ignore")
+    return cut(data), cut(smoothed), cut(gram)
+
+
+def without_rests(
+    data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset
+) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
+    """The three without the long rests at the ends of their experiments."""
+    part = before_rest(smoothed)
+    if part["sample"].all():
+        return data, smoothed, gram
     cut = partial(xr.Dataset.isel, indexers=part, missing_dims="ignore")
     return cut(data), cut(smoothed), cut(gram)

@@ -8,7 +8,7 @@ import xarray as xr
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION, limits, modelled_values
 from kode_pipeline.data.timeline import Timeline
-from kode_pipeline.inference.smoothing.courses import Cells, smooth_courses
+from kode_pipeline.inference.smoothing.courses import Disturbances, Observed, smooth_courses
 from kode_pipeline.inference.smoothing.steady import replicate_sd, steady_states
 from kode_pipeline.settings.fitting import SmoothSettings
 
@@ -25,6 +25,8 @@ def smooth(
     noise, leverage (variable)              the noise sd, and the mean weight of a sample on itself
     stray (sample, variable)                the probability that a cell is stray; above a half, the
                                             smoother and the search leave it out
+    rest (sample)                           whether it lies in a long rest at an experiment's end,
+                                            which the search leaves out
     weight (sample, variable)               with detection limits: how much a cell's `fit` tells,
                                             relative to a measurement
 
@@ -43,9 +45,11 @@ def smooth(
         values[:, number] -= level[timeline.knot_of_sample]
         limit[:, number] -= level[timeline.knot_of_sample]
     amounts = (data.attrs["transform"] != "log") & ~np.isin(range(limit.shape[1]), list(stairs))
-    dosed = _dosed(data, timeline, interventions.depots(data))
-    cells, exempt = Cells(values, limit, amounts), _abrupt(data, timeline)
-    tuned, paths, stray = smooth_courses(timeline, cells, dosed, exempt, settings, seed, n_jobs)
+    cells, done = (
+        Observed(values, limit, amounts, np.zeros(len(values), bool)),
+        _done(data, timeline),
+    )
+    tuned, paths, stray, rest = smooth_courses(timeline, cells, done, settings, seed, n_jobs)
     path, slope, noise, leverage, variance = paths
     for number, level in stairs.items():
         path[:, number] += level
@@ -76,6 +80,7 @@ def smooth(
             "noise": ("variable", np.nan_to_num(noise)),
             "leverage": ("variable", leverage),
             "stray": (("sample", "variable"), stray.astype(np.float32)),
+            "rest": ("sample", rest),
         },
         coords={name: data[name] for name in ("time", "experiment", "variable")},
         attrs={"format_version": FORMAT_VERSION, "nodes": settings.nodes},
@@ -107,19 +112,32 @@ def _dosed(data: xr.Dataset, timeline: Timeline, targets: Iterable[str]) -> np.n
     return np.isin(timeline.gap_start, knots)
 
 
-def _abrupt(data: xr.Dataset, timeline: Timeline) -> np.ndarray:
-    """(sample, variable) where a real change may be too fast for the samples around to show it.
-
-    That is at a start, on both sides of a dose, after a switch of an input, and where perturbed.
-    """
-    stimuli, start = data["input_value"].values[timeline.first_sample], timeline.gap_start
-    changes = stimuli[start + 1] != stimuli[start]
-    switched = changes[:, 2 * changes.sum(axis=0) < len(start)].any(axis=1)
-    abrupt = timeline.since_start == 0
+def _done(data: xr.Dataset, timeline: Timeline) -> Disturbances:
+    """A real change may be too fast for the samples around it to show: at a start, on both sides
+    of a dose, after a switch of an input, and where a variable is perturbed."""
+    start, overridden = timeline.gap_start, interventions.overridden(data)
+    stimuli = np.c_[data["input_value"].values, overridden[:, overridden.any(axis=0)]]
+    changes = np.diff(stimuli[timeline.first_sample], axis=0)[start] != 0
+    inputs = changes[:, : data.sizes["input"]]
+    switched = inputs[:, 2 * inputs.sum(axis=0) < len(start)].any(axis=1)
     dosed = _dosed(data, timeline, set(interventions.doses(data)["target"]))
+    abrupt = timeline.since_start == 0
     for gaps, ends in ((dosed, (0, 1)), (switched, (1, 2))):
         abrupt[np.minimum(np.add.outer(start[gaps], ends), len(abrupt) - 1)] = True
-    return abrupt[timeline.knot_of_sample, None] | interventions.overridden(data)
+    driven = abrupt.copy()
+    driven[start[changes.any(axis=1)] + 1] = True
+    depots = _dosed(data, timeline, interventions.depots(data))
+    return Disturbances(depots, abrupt[timeline.knot_of_sample, None] | overridden, driven)
+
+
+def before_rest(smoothed: xr.Dataset) -> dict[str, np.ndarray]:
+    """Masks of the samples and the nodes that are not in a long rest."""
+    timeline = timeline_of(smoothed)
+    rest = (
+        smoothed["rest"].values if "rest" in smoothed else np.zeros(smoothed.sizes["sample"], bool)
+    )
+    end = timeline.node_knot + np.isfinite(timeline.node_time)
+    return {"sample": ~rest, "node": ~rest[timeline.first_sample][end]}
 
 
 def timeline_of(smoothed: xr.Dataset) -> Timeline:

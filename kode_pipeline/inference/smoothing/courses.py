@@ -8,6 +8,7 @@ import numpy as np
 
 from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.inference.smoothing.censored import with_limits
+from kode_pipeline.inference.smoothing.rest import resting
 from kode_pipeline.inference.smoothing.smoother import Smoother, Trajectories, Tuning
 from kode_pipeline.inference.smoothing.strays import find_strays
 from kode_pipeline.parallel import map_targets
@@ -23,7 +24,7 @@ _CLEARLY_LESS = 0.7
 Tuner = Callable[[Smoother], Tuning]
 
 
-class Cells(NamedTuple):
+class Observed(NamedTuple):
     """What is known of each (sample, variable), on the modelling scale."""
 
     value: np.ndarray
@@ -31,26 +32,35 @@ class Cells(NamedTuple):
     """Finite where the value is only known to be at or below it."""
     amounts: np.ndarray
     """(variable,) whether zero may be a bound, as it is not for logarithms."""
+    rest: np.ndarray
+    """(sample,) those that are smoothed, but have no part in the tuning."""
 
-    def take(self, samples: np.ndarray | slice, variables: np.ndarray | slice) -> "Cells":
-        """Some rows and columns."""
+    def take(self, samples: np.ndarray | slice, variables: np.ndarray) -> "Observed":
+        """A copy of some rows and columns."""
         value, limit = (each[:, variables][samples] for each in self[:2])
-        return Cells(value, limit, self.amounts[variables])
+        return Observed(value, limit, self.amounts[variables], self.rest[samples])
+
+
+class Disturbances(NamedTuple):
+    """What was done to the experiments."""
+
+    dosed: np.ndarray
+    """(gap,) doses of unknown effect."""
+    abrupt: np.ndarray
+    """(sample, variable) where no cell is taken for stray."""
+    driven: np.ndarray
+    """(knot,) where no experiment is taken to rest."""
 
 
 def smooth_courses(
     timeline: Timeline,
-    cells: Cells,
-    dosed: np.ndarray,
-    exempt: np.ndarray,
+    cells: Observed,
+    done: Disturbances,
     settings: SmoothSettings,
     seed: int,
     n_jobs: int | None,
-) -> tuple[Tuning, Trajectories, np.ndarray]:
-    """The tuning, the trajectories, and the probability (sample, variable) that a cell is stray.
-
-    `dosed` (gap,) marks doses of unknown effect. No cell that is `exempt` is taken for stray.
-    """
+) -> tuple[Tuning, Trajectories, np.ndarray, np.ndarray]:
+    """The tuning, the trajectories, and the results of `find_strays` and, by sample, `resting`."""
 
     def fit(columns: np.ndarray, out: np.ndarray, coarse: bool) -> tuple[Tuning, Trajectories]:
         part = cells.take(slice(None), columns)
@@ -63,21 +73,25 @@ def smooth_courses(
                 return smoother.tune_separately(seed)
             return smoother.tune_pooled(settings.settling, coarse)
 
-        return _with_jumps(timeline, part, dosed, tune, n_jobs)
+        return _with_jumps(timeline, part, done.dosed, tune, n_jobs)
 
-    stray = np.zeros(cells.value.shape)
-    tuned, paths = fit(np.arange(stray.shape[1]), stray > 0, False)
+    stray, every = np.zeros(cells.value.shape), np.arange(cells.value.shape[1])
+    tuned, paths = fit(every, stray > 0, False)
     if settings.strays and settings.tuning == "pooled":
-        stray = find_strays(timeline, cells.value, exempt, paths, lambda *part: fit(*part, True)[1])
+        stray = find_strays(timeline, cells.value, done.abrupt, paths, lambda *x: fit(*x, True)[1])
     if len(columns := np.flatnonzero((stray > 0.5).any(axis=0))):
         tuning, found = fit(columns, stray > 0.5, False)
         for old, new in zip((*tuned, *paths), (*tuning, *found), strict=True):
             old[..., columns] = new
-    return tuned, paths, stray
+    if settings.settling and settings.tuning == "pooled":
+        cells = cells._replace(rest=resting(timeline, paths, done.driven)[timeline.knot_of_sample])
+    if cells.rest.any():
+        tuned, paths = fit(every, stray > 0.5, False)
+    return tuned, paths, stray, cells.rest
 
 
 def _with_jumps(
-    timeline: Timeline, cells: Cells, dosed: np.ndarray, tune: Tuner, n_jobs: int | None
+    timeline: Timeline, cells: Observed, dosed: np.ndarray, tune: Tuner, n_jobs: int | None
 ) -> tuple[Tuning, Trajectories]:
     """A variable may all but jump at a dose, which passes for noise unless it gets more time."""
     tuned, paths = _smooth(timeline, cells, tune, n_jobs)
@@ -95,7 +109,7 @@ def _with_jumps(
 
 
 def _smooth(
-    timeline: Timeline, cells: Cells, tune: Tuner, n_jobs: int | None
+    timeline: Timeline, cells: Observed, tune: Tuner, n_jobs: int | None
 ) -> tuple[Tuning, Trajectories]:
     """Smooth the samples at finite times, for the variables that have two in some experiment.
 
@@ -117,10 +131,10 @@ def _smooth(
     courses = Timeline.of(timeline.time[knot], timeline.experiment[knot], timeline.nodes_per_gap)
 
     def batch(chosen: np.ndarray) -> tuple[Tuning, Trajectories]:
-        values, limit, amounts = cells.take(finite[timeline.knot_of_sample], chosen)
-        smoother = Smoother(courses, values)
-        tuning = tune(smoother)
-        measured = smoother.trajectories(tuning)
+        values, limit, amounts, rest = cells.take(finite[timeline.knot_of_sample], chosen)
+        moving = np.where(rest[:, None], np.nan, values)
+        tuning = tune(Smoother(courses, np.where(np.isnan(moving).all(axis=0), values, moving)))
+        measured = Smoother(courses, values).trajectories(tuning)
         return tuning, with_limits(courses, values, limit, amounts, tuning, measured)
 
     size = max(1, _BATCH_VALUES // len(knot))
