@@ -1,4 +1,4 @@
-"""DREAM4's double knockouts, predicted by `steady_state`.
+"""DREAM4's double knockouts, predicted by the printed equations and by the draws' median.
 
 The fit has the series with their inputs, the wild type, the knockouts and the knockdowns. The
 baseline adds the two single knockouts' changes to the wild type, and clips at zero. Errors are mean
@@ -29,13 +29,16 @@ def _errors(size: int, number: int) -> dict[str, float]:
     wild, single, _ = states = steady_states(case)
     model = KernelODE().fit(with_steady_states(cases.load(case).data, states))
     genes = model.model_["target"].values
-    settled = [model.steady_state(clamp=dict.fromkeys(genes[pair], 0)) for pair in pairs]
+    clamps = [dict.fromkeys(genes[pair], 0) for pair in pairs]
+    settled = [model.steady_state(clamp=each) for each in clamps]
+    medians = [model.forecast_steady_state(clamp=each)["median"] for each in clamps]
     added = np.maximum(single[pairs].sum(axis=1) - wild, 0)
     np.put_along_axis(added, pairs, 0, axis=1)
     return {
         "genes": size,
         "network": number,
         "steady_state": np.mean((np.array(settled) - truth) ** 2),
+        "forecast_steady_state": np.mean((np.array(medians) - truth) ** 2),
         "adding single knockouts": np.mean((added - truth) ** 2),
         "not settled": sum(not each.attrs["settled"] for each in settled),
     }

@@ -35,12 +35,16 @@ def one_run(genes: int, regulators: int) -> dict[str, float]:
         command += ["--samples", "samples.csv", "--normalize", "median-ratio"]
         measured = cost([*command, "--regulators", "regulators.txt", "--cores", "2"], folder)
         edges = read_table(folder / "out" / "edges.tsv")
-        first = edges.drop_duplicates("target").set_index("target")["regulator"]
+        best = edges.drop_duplicates("target").set_index("target")
+        first, likely = best["regulator"], best[best["probability"] > 0.5]
         return {
             "genes": genes,
             "fitted": len(first),
             **measured,
             "true regulator first": (first.reindex(truth.index) == truth).mean(),
+            "over 0.5": len(likely),
+            "their mean probability": likely["probability"].mean(),
+            "their true share": (likely["regulator"] == truth.reindex(likely.index)).mean(),
             "rows of edges.tsv": len(edges),
             "report MB": (folder / "out" / "report.html").stat().st_size / 1e6,
         }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kode_pipeline.inference.regression.likelihood import Likelihood
-from kode_pipeline.inference.regression.relevance import Prior, Relevance
+from kode_pipeline.inference.regression.relevance import Relevance, WeightPrior
 from kode_pipeline.inference.regression.rows import Noise, Regression, Series
 from kode_pipeline.inference.regression.tuning import Parabola, climb
 from kode_pipeline.model.kernels.components import NONE, NodeFeatures
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
         return self.posterior.log_evidence + float(np.log1p(drift / _DRIFT_KNEE))
 
 
-class Equation:
+class Dictionary:
     """The columns of some components that the data could tell from zero."""
 
     def __init__(
@@ -63,20 +63,20 @@ class Equation:
         self.is_own_main = (components == [target, NONE]).all(axis=1)
         """(component,)"""
 
-    def first_prior(self) -> Prior:
+    def first_prior(self) -> WeightPrior:
         """For all columns: a main effect is about as large as the target's slope."""
         series, is_pair = self.series, self.components[self.owner, 1] != NONE
         # Steady states show no slope, but the effects must make up for the decay.
         slowest = self._spread * (series.fixed_decay or 1e-3 / series.length.sum())
         typical = max(series.slope.std(), slowest) ** 2 * np.where(is_pair, _PAIR_SHARE, 1)
         error_variance = 2 * max(series.noise_sd, 0.05 * self._spread) ** 2
-        return Prior.of(self.owner, self._depth, typical, error_variance)
+        return WeightPrior.of(self.owner, self._depth, typical, error_variance)
 
-    def used_by(self, prior: Prior) -> np.ndarray:
+    def used_by(self, prior: WeightPrior) -> np.ndarray:
         """(column,) whether the prior has the column's component."""
         return np.bincount(prior.owner, minlength=len(self.components))[self.owner] > 0
 
-    def trial(self, noise: Noise, prior: Prior, steps: int) -> Trial:
+    def trial(self, noise: Noise, prior: WeightPrior, steps: int) -> Trial:
         """Tune the prior's weights under one noise model."""
         regression, used = Regression(self.series, noise), self.used_by(prior)
         likelihood, feedback = Likelihood(regression), np.zeros(used.sum())

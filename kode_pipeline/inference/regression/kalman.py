@@ -43,7 +43,7 @@ class Kalman:
         self._kept = 1 / (1 + precision * self._ahead)
         self._filtered = self._ahead * self._kept
         self._gain = precision * self._filtered
-        self._pull = self._filtered[:-1] * retention[1:] / self._ahead[1:]
+        self._backward_gain = self._filtered[:-1] * retention[1:] / self._ahead[1:]
         self.scale = np.sqrt(precision * self._kept)
         """(knot,) 1 / the sd of each measurement given the earlier ones; 0 where there is none."""
 
@@ -61,18 +61,18 @@ class Kalman:
         terms = predicted * self._kept
         if values is not None:
             terms += values * self._gain
-        terms[..., :-1] -= self._pull * predicted[..., 1:]
-        return _recur(self._pull, terms, backwards=True)
+        terms[..., :-1] -= self._backward_gain * predicted[..., 1:]
+        return _recur(self._backward_gain, terms, backwards=True)
 
     @cached_property
     def variance(self) -> np.ndarray:
         """(knot,) the diagonal of Σ, the covariance of x given all measurements."""
         unexplained = np.append(self._process[1:] / self._ahead[1:], 1)
-        return _recur(self._pull**2, self._filtered * unexplained, backwards=True)
+        return _recur(self._backward_gain**2, self._filtered * unexplained, backwards=True)
 
     @cached_property
     def sampling_variance(self) -> np.ndarray:
         """(knot,) the diagonal of Σ diag(precision) Σ: what measurement noise does to `smooth`."""
         own = self.variance**2 * self.precision
-        earlier = self.variance**2 * _recur(self._pull**2, self.precision)
-        return earlier + _recur(self._pull**2, own, backwards=True) - own
+        earlier = self.variance**2 * _recur(self._backward_gain**2, self.precision)
+        return earlier + _recur(self._backward_gain**2, own, backwards=True) - own

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kode_pipeline.inference.regression.equation import Equation, Trial
+from kode_pipeline.inference.regression.equation import Dictionary, Trial
 from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.relevance import Relevance
 from kode_pipeline.inference.regression.ridge import RidgeFit, ridge
@@ -18,7 +18,7 @@ _PRICE = 1.0
 _PRICE_PER_STEADY_STATE = 1.0
 
 
-class Refit(NamedTuple):
+class KernelFit(NamedTuple):
     """A target's components with all that reproduces their fit by `ridge`."""
 
     components: np.ndarray
@@ -35,14 +35,14 @@ def refit_by_ridge(
     components: np.ndarray,
     weights: np.ndarray,
     noise: Noise,
-) -> Refit:
+) -> KernelFit:
     """Keep the solver's weights (component,) and noise."""
     if not series.can_be_fitted:
         return _unchanging(series, features)
     regression = Regression(series, noise)
     by_column = np.repeat(weights[:, None], features.width, axis=1)
     fit = ridge(regression, regression.columns(features.of(components)), by_column)
-    return Refit(components, by_column, regression.noise, fit)
+    return KernelFit(components, by_column, regression.noise, fit)
 
 
 def refit_by_evidence(
@@ -52,7 +52,7 @@ def refit_by_evidence(
     weights: np.ndarray,
     noise: Noise,
     problem: Problem,
-) -> Refit:
+) -> KernelFit:
     """Tune the decay, the process noise and the weights by marginal likelihood.
 
     Any of the problem's candidates among the parents and the target may enter or leave, but each
@@ -62,8 +62,8 @@ def refit_by_evidence(
         return _unchanging(series, features)
     target, additions = problem.target, _additions(problem, components, weights, noise)
 
-    def tuned(rows: Series, first: np.ndarray, rest: np.ndarray) -> tuple[Equation, Trial]:
-        equation = Equation(rows, features, np.r_[first, rest], target)
+    def tuned(rows: Series, first: np.ndarray, rest: np.ndarray) -> tuple[Dictionary, Trial]:
+        equation = Dictionary(rows, features, np.r_[first, rest], target)
         return equation, _tune(equation, len(first), noise, target)
 
     if not len(series.steady):
@@ -80,7 +80,7 @@ def refit_by_evidence(
     return _finished(*tuned(series, *forms[0 if needed else 1]))
 
 
-def _tune(equation: Equation, n_first: int, noise: Noise, target: int) -> Trial:
+def _tune(equation: Dictionary, n_first: int, noise: Noise, target: int) -> Trial:
     """Start from the equation's first few components, then try all and prune."""
     candidates = equation.components
     everything = equation.first_prior()
@@ -101,11 +101,11 @@ def _tune(equation: Equation, n_first: int, noise: Noise, target: int) -> Trial:
     return Trial(noise, posterior.improved(1))
 
 
-def _unchanging(series: Series, features: NodeFeatures) -> Refit:
+def _unchanging(series: Series, features: NodeFeatures) -> KernelFit:
     """dx/dt = 0, for a variable whose own equation the data never show."""
     nothing = np.zeros((0, features.width))
     fit = RidgeFit(nothing, 0.0, np.zeros(0), series.noise_sd**2)
-    return Refit(np.zeros((0, 2), int), nothing, Noise(), fit)
+    return KernelFit(np.zeros((0, 2), int), nothing, Noise(), fit)
 
 
 def _additions(
@@ -148,7 +148,7 @@ def _spare(component: int, present: list[int], candidates: np.ndarray, target: i
     return all(k in (target, NONE) or (regulators == k).sum() > 1 for k in candidates[component])
 
 
-def _finished(equation: Equation, trial: Trial) -> Refit:
+def _finished(equation: Dictionary, trial: Trial) -> KernelFit:
     """The ridge fit, with zeros for the columns that were left out."""
     noise, posterior = trial
     present = np.unique(posterior.prior.owner)
@@ -158,4 +158,4 @@ def _finished(equation: Equation, trial: Trial) -> Refit:
     weights, coefficients = np.zeros((2, *kept.shape))
     weights[kept], coefficients[kept] = posterior.weights, fit.coefficients[:, 0]
     fit = fit._replace(coefficients=coefficients)
-    return Refit(equation.components[present], weights, noise, fit)
+    return KernelFit(equation.components[present], weights, noise, fit)

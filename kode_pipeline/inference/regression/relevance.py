@@ -2,11 +2,11 @@
 
 Column i of component m has a coefficient with the prior variance
 
-    σ² θ_i = typical_i · exp(level_m + (tilt + tilt_m) depth_i)
+    σ² θ_i = typical_i · exp(scale_m + (exponent + exponent_m) depth_i)
 
 where depth_i is how far the column's variance lies below the component's largest, in logs. A
-positive tilt favours rougher functions than the kernel does. Levels and tilts have normal priors
-about zero, which keep them sane when there are few rows.
+positive exponent favours rougher functions than the kernel does. Scales and exponents have normal
+priors about zero, which keep them sane when there are few rows.
 """
 
 from typing import NamedTuple
@@ -15,13 +15,13 @@ import numpy as np
 
 from kode_pipeline.inference.regression.likelihood import Posterior, Products, log_evidence
 
-_LEVEL_SD, _TILT_SD, _OWN_TILT_SD = 2.0, 0.2, 0.1
+_SCALE_SD, _EXPONENT_SD, _OWN_EXPONENT_SD = 2.0, 0.2, 0.1
 _LONGEST_STEP = 3.0
 # Beyond this ratio of prior to noise, a Cholesky factor of collinear columns may fail.
 _MOST_SIGNAL = 1e11
 
 
-class Prior(NamedTuple):
+class WeightPrior(NamedTuple):
     """The columns in use, and the state of their tuning."""
 
     owner: np.ndarray
@@ -33,27 +33,29 @@ class Prior(NamedTuple):
     precision: np.ndarray
     """(parameter,)"""
     parameters: np.ndarray
-    """(parameter,) each component's level, each component's own tilt, then the common tilt."""
+    """(parameter,) each component's log scale, each one's exponent, then the common exponent."""
     error_variance: float
     """Of a row, as last estimated."""
 
     @classmethod
     def of(
         cls, owner: np.ndarray, depth: np.ndarray, typical: np.ndarray, error_variance: float
-    ) -> "Prior":
+    ) -> "WeightPrior":
         """Untuned, from each column's component, depth and typical variance."""
         count = owner.max(initial=-1) + 1
         member = np.eye(count)[owner]
         design = np.column_stack([member, member * depth[:, None], depth])
-        precision = np.repeat([_LEVEL_SD, _OWN_TILT_SD, _TILT_SD], [count, count, 1]) ** -2.0
+        precision = (
+            np.repeat([_SCALE_SD, _OWN_EXPONENT_SD, _EXPONENT_SD], [count, count, 1]) ** -2.0
+        )
         return cls(owner, typical, design, precision, np.zeros(len(precision)), error_variance)
 
-    def take(self, kept: np.ndarray) -> "Prior":
+    def take(self, kept: np.ndarray) -> "WeightPrior":
         """For some of the columns. A component that has none left starts afresh."""
         present = np.bincount(self.owner[kept], minlength=len(self.parameters) // 2) > 0
         parameters = self.parameters * np.concatenate([present, present, [True]])
         columns = (self.owner[kept], self.typical[kept], self.design[kept])
-        return Prior(*columns, self.precision, parameters, self.error_variance)
+        return WeightPrior(*columns, self.precision, parameters, self.error_variance)
 
 
 class Relevance(Posterior):
@@ -62,7 +64,7 @@ class Relevance(Posterior):
     So it does the Jacobian from data to errors, which is exp(-`feedback` · β).
     """
 
-    def __init__(self, products: Products, feedback: np.ndarray, prior: Prior) -> None:
+    def __init__(self, products: Products, feedback: np.ndarray, prior: WeightPrior) -> None:
         # σ² over the variance of a row's error, which carries a tuning between noise models.
         unit = np.exp(2 * products.constant / (products.freedom + 1))
         weights = prior.typical * np.exp(prior.design @ prior.parameters)
@@ -72,7 +74,7 @@ class Relevance(Posterior):
         root = np.sqrt(self.weights)
         super().__init__(products, root)
         self._feedback = feedback
-        self._pull = self.inverse_factor @ (feedback * root) @ self.inverse_factor
+        self._jacobian_shift = self.inverse_factor @ (feedback * root) @ self.inverse_factor
         self.variance = self.squares / products.freedom
         """σ²"""
         self.prior = prior._replace(error_variance=self.variance / unit)
@@ -81,15 +83,15 @@ class Relevance(Posterior):
     @property
     def coefficients(self) -> np.ndarray:
         """(column,) the most probable β once the Jacobian is counted."""
-        return np.sqrt(self.weights) * (self.mean - self.variance * self._pull)
+        return np.sqrt(self.weights) * (self.mean - self.variance * self._jacobian_shift)
 
     def improved(self, steps: int) -> "Relevance":
-        """After some steps of Fisher scoring on the levels and tilts."""
+        """After some steps of Fisher scoring on the scales and exponents."""
         if steps == 0 or not len(self.weights):
             return self
         mean, (_, _, design, precision, parameters, _) = self.mean, self.prior
         resolved = np.eye(len(mean)) - self.inverse_factor.T @ self.inverse_factor
-        slope = (mean**2 / self.variance - resolved.diagonal()) / 2 - mean * self._pull
+        slope = (mean**2 / self.variance - resolved.diagonal()) / 2 - mean * self._jacobian_shift
         # Where a weight is far too small, Fisher's curvature alone would overshoot.
         curvature = resolved**2 / 2 + np.diag(np.maximum(slope, 0))
         step = np.linalg.solve(
@@ -106,8 +108,11 @@ class Relevance(Posterior):
         block = self.inverse_factor[:, own].T @ self.inverse_factor[:, own]
         solved, volume = np.linalg.solve(block, self.mean[own]), np.linalg.slogdet(block)[1]
         lost = solved @ self.mean[own] / self.squares
-        change = log_evidence(1.0, -lost, volume, self.products.freedom) + solved @ self._pull[own]
-        return float(-change - (self.prior.parameters[component] / _LEVEL_SD) ** 2 / 2)
+        change = (
+            log_evidence(1.0, -lost, volume, self.products.freedom)
+            + solved @ self._jacobian_shift[own]
+        )
+        return float(-change - (self.prior.parameters[component] / _SCALE_SD) ** 2 / 2)
 
     def only(self, components: list[int]) -> "Relevance":
         """The fit of some of the components."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Posterior(NamedTuple):
+class Curve(NamedTuple):
     """The regression of one series on time, at every step."""
 
     value: np.ndarray
@@ -64,7 +64,7 @@ class MaternFilter:
             value, slope = a * value + b * slope, d * slope - b * value
         return errors
 
-    def posterior(self, series: np.ndarray) -> Posterior:
+    def posterior(self, series: np.ndarray) -> Curve:
         """The fit K Σ⁻¹ y and its derivative, by a pass forwards and one backwards."""
         slope = np.empty(np.broadcast_shapes(self.shape, series.shape))
         errors = self.innovations(series, slope)
@@ -77,7 +77,7 @@ class MaternFilter:
             adjoint_x = adjoint_x + dual[i]
             value[i] += self.variance[i] * adjoint_x + self.covariance[i] * adjoint_v
             slope[i] += self.covariance[i] * adjoint_x + self.slope_variance[i] * adjoint_v
-        return Posterior(value, slope * self.rate, dual)
+        return Curve(value, slope * self.rate, dual)
 
     def diagonals(self) -> tuple[np.ndarray, np.ndarray]:
         """Those of Σ⁻¹ and of the posterior covariance of the values."""

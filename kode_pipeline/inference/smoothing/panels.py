@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kode_pipeline.inference.smoothing.matern import MaternFilter, Posterior
+from kode_pipeline.inference.smoothing.matern import Curve, MaternFilter
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,12 @@ class Panel:
         """The regressor of the free mean."""
         return np.ones((len(self.values), 1, 1, 1))
 
-    def fit(self, factor: MaternFilter) -> Posterior:
+    def fit(self, factor: MaternFilter) -> Curve:
         """The posterior with a free mean for each series, which is 0 without measurements."""
         data, ones = factor.posterior(self.values), factor.posterior(self.ones)
         mean = data.dual.sum(axis=0) / _information(ones)
         value, slope, dual = (d - mean * o for d, o in zip(data, ones, strict=True))
-        return Posterior(value + mean, slope, dual)
+        return Curve(value + mean, slope, dual)
 
     def diagonals(self, factor: MaternFilter) -> tuple[np.ndarray, np.ndarray]:
         """`MaternFilter.diagonals` with that free mean."""
@@ -46,7 +46,7 @@ class Panel:
         return inverse - ones.dual**2 / information, variance + (1 - ones.value) ** 2 / information
 
 
-def _information(ones: Posterior) -> np.ndarray:
+def _information(ones: Curve) -> np.ndarray:
     """1ᵀ Σ⁻¹ 1, the precision of a series' mean."""
     return np.maximum(ones.dual.sum(axis=0), 1e-100)
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from kode_pipeline import read, systems
 from kode_pipeline.inference.regression.likelihood import Products
 from kode_pipeline.inference.regression.refit import refit_by_evidence
-from kode_pipeline.inference.regression.relevance import Prior, Relevance
+from kode_pipeline.inference.regression.relevance import Relevance, WeightPrior
 from kode_pipeline.inference.regression.ridge import ridge
 from kode_pipeline.inference.regression.rows import Noise, Regression
 from kode_pipeline.model.kernels.components import NONE, main_effects
@@ -41,7 +41,7 @@ def toy():
     design = rng.normal(size=(6, 40))
     response = [3, -2, 0.5, 0.4, 0, 0] @ design + rng.normal(size=40)
     products = Products(design @ design.T, design @ response, response @ response, 40)
-    prior = Prior.of(np.repeat([0, 1, 2], 2), np.tile([0, 2.0], 3), np.ones(6), 1.0)
+    prior = WeightPrior.of(np.repeat([0, 1, 2], 2), np.tile([0, 2.0], 3), np.ones(6), 1.0)
     return design, response, Relevance(products, np.zeros(6), prior)
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _PENALTIES = np.logspace(2, -10, 97)
 
 
-class _Ridge(NamedTuple):
+class _DualRidge(NamedTuple):
     """y = B b + Σ c + residual"""
 
     penalty: float
@@ -126,7 +126,7 @@ def _ridge_step(
     response: np.ndarray,
     theta: np.ndarray,
     penalty: float | None = None,
-) -> _Ridge:
+) -> _DualRidge:
     """The step for F, with the penalty nη that is given or else with the best by GCV."""
     scaled = (columns * np.sqrt(theta)[:, None, None]).reshape(-1, len(response))
     sigma, others = scaled.T @ scaled, null_space(constant[None])
@@ -140,4 +140,4 @@ def _ridge_step(
     best = np.argmax(gcv <= gcv.min() * (1 + 1e-6))
     residual = vectors @ (left[best] * along)
     intercept = constant @ (response - sigma @ residual / penalties[best]) / (constant @ constant)
-    return _Ridge(penalties[best], intercept, residual)
+    return _DualRidge(penalties[best], intercept, residual)

@@ -4,14 +4,14 @@ import numpy as np
 
 from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.inference.regression.problem import CERTAIN, Problem
-from kode_pipeline.inference.solvers.evidence.options import Options
-from kode_pipeline.inference.solvers.evidence.search import Prior
+from kode_pipeline.inference.solvers.evidence.options import EvidenceOptions
+from kode_pipeline.inference.solvers.evidence.search import SupportPrior
 from kode_pipeline.inference.solvers.evidence.steady import total_effects
 from kode_pipeline.model.kernels.components import NONE, NodeFeatures, blocks, within
 
 # The highest prior probability of an edge, which small networks would exceed.
 _DENSEST = 0.3
-# Prior log odds below this count towards `least_gain`.
+# SupportPrior log odds below this count towards `least_gain`.
 _SPARSE = -2.0
 # Without its slope little is left of the target's own main effect, so the rest is scaled up.
 _BEND = 2.5
@@ -20,7 +20,7 @@ _BEND = 2.5
 class Candidates:
     """Components are numbered as in the problem, so the first `n_mains` are the main effects."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: EvidenceOptions) -> None:
         self._problem = problem
         # A target that drives nothing has no mirror among the regulators, so it starts without.
         self.delay = options.delay * problem.may_regulate
@@ -74,12 +74,12 @@ class Candidates:
         side[regulators == problem.target] = features.value[problem.target, : side.shape[1]]
         return side
 
-    def prior(self, chosen: np.ndarray) -> tuple[Prior, np.ndarray]:
+    def prior(self, chosen: np.ndarray) -> tuple[SupportPrior, np.ndarray]:
         """The prior over supports among some components, and the regulators that it counts."""
         members = self.members[chosen]
         regulators = np.unique(members[members != NONE])
         contains = (members[:, :, None] == regulators).any(axis=1).astype(float)
-        return Prior(self._cost[chosen], self._price()[regulators], contains), regulators
+        return SupportPrior(self._cost[chosen], self._price()[regulators], contains), regulators
 
     def prior_gains(self, support: np.ndarray) -> np.ndarray:
         """(component,) the log prior that each would add to a support."""

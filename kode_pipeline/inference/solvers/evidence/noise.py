@@ -10,7 +10,7 @@ from kode_pipeline.inference.regression.likelihood import Likelihood
 from kode_pipeline.inference.regression.rows import Errors, Noise, Regression, Series
 from kode_pipeline.inference.regression.tuning import Parabola, climb
 from kode_pipeline.inference.solvers.evidence import errors
-from kode_pipeline.inference.solvers.evidence.options import Options
+from kode_pipeline.inference.solvers.evidence.options import EvidenceOptions
 from kode_pipeline.inference.solvers.evidence.steady import steady_weights
 
 _DECAY_STEP = 0.4
@@ -39,7 +39,7 @@ class GridPoint(NamedTuple):
 class NoiseModels:
     """One target's noise models, built when they are first asked for. `spread` is its sd."""
 
-    def __init__(self, series: Series, spread: float, options: Options) -> None:
+    def __init__(self, series: Series, spread: float, options: EvidenceOptions) -> None:
         self._series, self._options = series, options
         gap = series.timeline.typical_gap
         self._span = series.span

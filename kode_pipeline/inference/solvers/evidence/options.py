@@ -7,7 +7,7 @@ from pydantic import Field
 
 
 @dataclass(frozen=True)
-class Options:
+class EvidenceOptions:
     """Times are in typical gaps between samples, and costs in log odds."""
 
     temper: Annotated[float, Field(gt=0, le=1)] = 0.6

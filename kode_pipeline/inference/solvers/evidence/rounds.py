@@ -9,7 +9,7 @@ from kode_pipeline.inference.regression.problem import Problem
 from kode_pipeline.inference.regression.rows import Noise
 from kode_pipeline.inference.solvers.evidence.candidates import Candidates
 from kode_pipeline.inference.solvers.evidence.noise import NoiseModels
-from kode_pipeline.inference.solvers.evidence.options import Options
+from kode_pipeline.inference.solvers.evidence.options import EvidenceOptions
 from kode_pipeline.inference.solvers.evidence.screening import Screen
 from kode_pipeline.inference.solvers.evidence.search import Search, Visited
 from kode_pipeline.inference.solvers.evidence.steady import blind_to_own_states
@@ -22,7 +22,7 @@ _BATCH_VALUES = 200_000
 _OWN_NATS_PER_EXPERIMENT = 30
 
 
-class Outcome(NamedTuple):
+class SearchResult(NamedTuple):
     """What the last round found."""
 
     visited: Visited
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 class Rounds:
     """One target's search. It keeps its state, so it can go on after `candidates` is changed."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: EvidenceOptions) -> None:
         self._options = options
         spread, problem = problem.series.spread, blind_to_own_states(problem)
         self.candidates, self._screen = Candidates(problem, options), Screen(problem)
@@ -51,7 +51,7 @@ class Rounds:
         n_experiments = len(np.unique(problem.series.experiment[: len(problem.series.start)]))
         self._most_own_evidence = _OWN_NATS_PER_EXPERIMENT * n_experiments
 
-    def settle(self) -> Outcome:
+    def settle(self) -> SearchResult:
         """Go round until the best support is the one for which the noise was tuned."""
         candidates = self.candidates
         for turn in range(_MOST_ROUNDS):
@@ -140,7 +140,7 @@ class Rounds:
         search.settle()
         return Visited(pool, *search.visited())
 
-    def _outcome(self, visited: Visited, scores: np.ndarray, scale: float) -> Outcome:
+    def _outcome(self, visited: Visited, scores: np.ndarray, scale: float) -> SearchResult:
         """Average over the visited supports. A main effect outside the pool keeps its score."""
         candidates = self.candidates
         prior, regulators = candidates.prior(visited.pool)
@@ -151,4 +151,4 @@ class Rounds:
         log_odds[regulators] = np.logaddexp(log_odds[regulators], inside)
         scores[visited.pool] = visited.log_odds(visited.masks)
         noise = self._models.noise(self._points[0])
-        return Outcome(visited, scores, log_odds, candidates.prior_log_odds, noise, scale)
+        return SearchResult(visited, scores, log_odds, candidates.prior_log_odds, noise, scale)

@@ -8,7 +8,7 @@ from kode_pipeline.inference.regression.likelihood import Pool
 
 
 @dataclass(frozen=True)
-class Prior:
+class SupportPrior:
     """A support's log prior: the sum over its components and over the regulators in them."""
 
     component: np.ndarray
@@ -59,7 +59,7 @@ class Visited:
 class Search:
     """Expanding a support scores it and all that differ from it by one component."""
 
-    def __init__(self, pool: Pool, prior: Prior, temper: float) -> None:
+    def __init__(self, pool: Pool, prior: SupportPrior, temper: float) -> None:
         self._pool, self._prior, self._temper = pool, prior, temper
         self._flips = np.eye(pool.size + 1, pool.size, dtype=bool)
         self._expanded: set[bytes] = set()

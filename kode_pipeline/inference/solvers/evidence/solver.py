@@ -9,15 +9,15 @@ from kode_pipeline.inference.solvers.evidence.hidden import (
     with_hidden_inputs,
     without_hidden_inputs,
 )
-from kode_pipeline.inference.solvers.evidence.options import Options
-from kode_pipeline.inference.solvers.evidence.rounds import Outcome, Rounds
+from kode_pipeline.inference.solvers.evidence.options import EvidenceOptions
+from kode_pipeline.inference.solvers.evidence.rounds import Rounds, SearchResult
 
 _SUPPORTS_KEPT = 30
 _PRICE_OF_SWITCHING = 1.0
 
 
 @dataclass(frozen=True)
-class Evidence(Options):
+class Evidence(EvidenceOptions):
     """Each component is in or out, and supports are compared by marginal likelihood."""
 
     def __call__(self, problem: Problem) -> Solution:
@@ -39,7 +39,7 @@ class Evidence(Options):
             outcome = rounds.settle()
         return self._solution(problem, outcome, rounds.candidates.total_effects)
 
-    def _solution(self, problem: Problem, outcome: Outcome, tested: np.ndarray) -> Solution:
+    def _solution(self, problem: Problem, outcome: SearchResult, tested: np.ndarray) -> Solution:
         visited, noise = outcome.visited, outcome.noise
         weights = np.zeros(len(problem.components))
         weights[visited.best] = outcome.scale**2
