@@ -10,7 +10,7 @@ import xarray as xr
 from kode_pipeline.data.dataset import FORMAT_VERSION
 from kode_pipeline.errors import KodeWarning
 from kode_pipeline.inference.joint import chains as results
-from kode_pipeline.inference.joint.problem import problem_of, suits
+from kode_pipeline.inference.joint.problem import is_too_noisy, problem_of, suits
 from kode_pipeline.inference.joint.refit import Refit
 from kode_pipeline.inference.joint.walkers import run_pair
 from kode_pipeline.limits import JOINT_WORK
@@ -48,6 +48,8 @@ def joint(
         if settings.form != "auto" and 0 in numbers:
             warnings.warn(_FORM_UNUSED.format(settings.form), KodeWarning, stacklevel=3)
         return result
+    if settings.form == "auto" and is_too_noisy(data, smoothed):
+        return result
     problem = problem_of(
         data, smoothed, gram, settings.form, *_candidates(data, smoothed, gram, prior)
     )
@@ -56,6 +58,7 @@ def joint(
     result = result.assign(results.stored(pairs)).assign_coords(
         labels | {"form": problem.prior.forms}
     )
+    result["prior"] = ("chain", *labels), np.array([problem.prior.probability] * len(numbers))
     return result.assign_attrs(form=settings.form, rounds=settings.rounds)
 
 

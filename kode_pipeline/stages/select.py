@@ -1,6 +1,7 @@
 """The select stage: the network, and the posterior that every output reads."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from kode_pipeline.data import doses, interventions
 from kode_pipeline.data.dataset import FORMAT_VERSION
+from kode_pipeline.errors import KodeWarning
 from kode_pipeline.inference.joint.chains import pooled
 from kode_pipeline.inference.regression.rows import Noise
 from kode_pipeline.model.equations import Equations
@@ -20,11 +22,12 @@ from kode_pipeline.posterior.engines import search
 from kode_pipeline.posterior.engines.joint import from_joint, improved
 from kode_pipeline.posterior.engines.written import model_of
 from kode_pipeline.posterior.forecasting import domain
+from kode_pipeline.posterior.network.doubts import doubts
+from kode_pipeline.posterior.network.edges import choose_edges
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.posterior.oddities import stray_cells
 from kode_pipeline.posterior.posterior import Posterior, constant_noise
 from kode_pipeline.settings.fitting import SelectSettings
-from kode_pipeline.stages.edges import choose_edges
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.gram import regulator_values
 from kode_pipeline.stages.joint import drawn_equations, printed, ran
@@ -66,7 +69,9 @@ def select(
     if written is not None:
         return model_of(written, data)
     problems, layout = Problems(data, smoothed, gram), EdgeLayout(gram)
-    network = choose_edges(smoothed, gram, estimates, settings, joint, prior)
+    network = choose_edges(
+        smoothed, gram, estimates, settings, joint if ran(joint) else None, prior
+    )
     found = _found(estimates)
 
     def refitted(target: int) -> dict[str, np.ndarray]:
@@ -106,6 +111,9 @@ def select(
     model = model.assign(domain.describe(along, VectorField(model)))
     if refit and ran(joint):
         model, posterior = from_joint(model, along, drawn_equations(joint), refit, seed)
+        model.attrs["doubts"] = json.dumps(unsure := doubts(data, joint, network["probability"]))
+        if unsure:
+            warnings.warn(" ".join(unsure), KodeWarning, stacklevel=3)
         model["form_weight"] = xr.DataArray(pooled(joint, "form_probability"), [joint["form"]])
     else:
         simplest = search.printed(model, problems, _at_nodes(data, smoothed, gram), n_jobs)

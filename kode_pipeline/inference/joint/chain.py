@@ -74,9 +74,10 @@ class Chain:
         gain = self.effects.gain[system.group]
         self.step = gauss_newton(system, self.slots, columns, model, self.effects, self.tie)
 
-        dual, states = model.covariance.points_of(self.step.dual), self.states
-        regained = (self.effects.gain[system.group] - gain)[:, None] * self._by_gain()
-        self.states = states + np.clip(miss - regained - model.covariance.r * dual, -1, 1)
+        dual = model.covariance.points_of(self.step.dual)
+        shift = (self.effects.gain[system.group] - gain)[:, None]
+        self.states = self.states + np.clip(miss - model.covariance.r * dual, -1, 1)
+        self.states += np.expm1(-shift) * self._by_gain()
         self.states[np.isnan(system.grid.guess) & system.is_amount & (self.states < 0)] = 0
         self.noise.update(model.covariance, model.precision, self.step.dual)
         self.samples.update(dual, model.precision.at_points, self.noise.misfit, self.rng)

@@ -2,7 +2,7 @@
 
 A chain is a pair of walkers. All variables have the dimension `chain` first.
 
-probability (target, regulator)       of each edge
+probability, prior (target, regulator)   of each edge
 slope, magnitude (same)               the mean of ∂f/∂x and of its size, in sds per typical gap
 process_sd, noise_sd (target)         per root of a unit of time, and of a sample
 error, misfit (target)                a sample's noise, and the equation's error, over the speed
@@ -20,6 +20,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from scipy.special import softmax
 
 from kode_pipeline.inference.joint import draws, walkers
 from kode_pipeline.inference.joint.problem import problem_of
@@ -55,9 +56,7 @@ def of_walkers(joint: xr.Dataset, name: str) -> np.ndarray:
 def weights(joint: xr.Dataset) -> np.ndarray:
     """(walker,) each one's share. Walkers seldom leave the mode that they settled in, so one that
     explains the data far worse than the others counts for less."""
-    logs = of_walkers(joint, "log_weight")
-    weight = np.exp(logs - logs.max())
-    return weight / weight.sum()
+    return softmax(of_walkers(joint, "log_weight"))
 
 
 def pooled(joint: xr.Dataset, name: str) -> np.ndarray:

@@ -12,7 +12,7 @@ from kode_pipeline.inference.joint import system as systems
 from kode_pipeline.inference.joint.chain import Problem
 from kode_pipeline.inference.joint.grid import Experiment, Grid, typical_gap
 from kode_pipeline.inference.joint.prior import TermPrior
-from kode_pipeline.inference.joint.system import System
+from kode_pipeline.inference.joint.system import LEAST_CHANGE, System
 from kode_pipeline.inference.joint.terms import Terms, shapes_of
 from kode_pipeline.inference.regression.problem import CERTAIN
 from kode_pipeline.model.forms import FORMS
@@ -21,6 +21,7 @@ from kode_pipeline.model.kernels.kinetic import is_amount
 from kode_pipeline.model.kernels.stored import feature_maps
 
 _SLOTS = 8
+_MOST_NOISE = 1.1
 
 
 def problem_of(
@@ -61,6 +62,16 @@ def problem_of(
 def suits(data: xr.Dataset, smoothed: xr.Dataset) -> bool:
     """Whether every variable has a time course."""
     return bool(np.isfinite(smoothed["bandwidth"].values).any(axis=0).all())
+
+
+def is_too_noisy(data: xr.Dataset, smoothed: xr.Dataset) -> bool:
+    """Whether the states would bend to whatever equations are tried. They do where the noise is
+    as large as the change between samples, and there are many regulators to choose from."""
+    sd, gap = units(data, smoothed)
+    slopes = interventions.without_steady(smoothed)["slope"].values
+    change = np.maximum(np.sqrt(np.nanmean(slopes**2, axis=0)) * gap, LEAST_CHANGE * sd)
+    choice = min((len(sd) - 1) / 9, 1)
+    return bool(np.median(smoothed["noise"].values / change) ** 2 * choice > _MOST_NOISE**2)
 
 
 def _allowed(regulators: np.ndarray, components: np.ndarray, count: int) -> np.ndarray:

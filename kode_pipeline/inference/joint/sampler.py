@@ -97,7 +97,9 @@ def sweep(
         edges = np.minimum((~absent).sum(axis=1, keepdims=True), most)
         with_new = np.minimum(edges + (options.regulators @ absent[..., None])[..., 0], most)
         total[:, :-1] += (options.regulators @ (options.edge * absent)[..., None])[..., 0]
-        total[:, :-1] += options.log_total[each, edges] - options.log_total[each, with_new.astype(int)]
+        total[:, :-1] += (
+            options.log_total[each, edges] - options.log_total[each, with_new.astype(int)]
+        )
         total[each, held] = -np.inf
         # Any of the empty slots could take a new term, so each gives it only a share of its odds.
         total[:, -1] = np.log((held == EMPTY).sum(axis=1))

@@ -10,7 +10,7 @@ from kode_pipeline.model import observation
 _LEAST_NOISE = 0.01
 # Variances in sds: of a state about its last value where nothing was measured, and of the first
 # state of a variable that its experiment never measured.
-_FREE_STATE, _UNSEEN_START = 4.0, 1.0
+_FREE_STATE, _UNSEEN_START = 0.5, 1.0
 # Beforehand, one cell or sample in so many is stray.
 _CELLS_OF_PRIOR = 200
 

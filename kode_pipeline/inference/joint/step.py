@@ -12,6 +12,7 @@ from kode_pipeline.inference.joint.system import System
 
 # A constant moves by at most this many prior sds in one step.
 _LONGEST = 0.7
+_GAIN_STEP = 0.06
 
 
 class Step(NamedTuple):
@@ -54,6 +55,11 @@ def gauss_newton(
     products = plain.reshape(flat).mT @ scaled.reshape(flat)
     products = np.add.reduceat(products, np.flatnonzero(np.diff(system.group, prepend=-1)))
 
+    if gains:
+        # Gains move the states, so the linear model holds for them only over a short way.
+        damping = np.maximum(_GAIN_STEP**-2, 25 * system.start[grid.real].mean(axis=0) ** 2)
+        products[:, count:-1, count:-1] += damping * np.eye(gains)
+        products[:, count:-1, -1] += damping * effects.gain
     varied = np.r_[np.arange(filled), count + np.arange(gains)]
     total, own = products.sum(axis=0), np.zeros((len(products), design.shape[-1] - 1))
     if gains:
@@ -82,6 +88,8 @@ def gauss_newton(
         found = carried[..., -1] - carried[..., :count] @ best
         own[:, varied] = found @ loadings.T
         effects.rate[:, *at], effects.gain[:] = own[:, :filled], np.clip(own[:, count:], -2, 2)
+        # A gain that all experiments share would only change the unit of the equations.
+        effects.gain -= effects.gain.mean(axis=0)
         effect_variance = ((loadings @ inverse) * loadings).sum(axis=2)
         volume = np.linalg.slogdet(inverse)[1].sum() - np.sum(found**2)
         effects.update(kind, found, np.einsum("gee->ge", inverse))

@@ -9,6 +9,8 @@ from kode_pipeline.inference.joint.grid import Grid
 # Where an experiment never measured a variable, it starts near this share of its mean:
 # an amount that nobody measured is often scarce.
 _UNSEEN_LEVEL = 0.25
+LEAST_CHANGE = 0.22
+"""Noise is judged against the change between samples, or in a dense series against so many sds."""
 _LANDMARKS, _FIELD_FEATURES = 160, 24
 
 

@@ -1,9 +1,11 @@
 """Two Markov chains from different starts, which run until they agree."""
 
 import numpy as np
+from scipy.special import softmax
 
 from kode_pipeline.inference.joint import draws
 from kode_pipeline.inference.joint.chain import Chain, Problem
+from kode_pipeline.inference.joint.system import LEAST_CHANGE
 
 _DRAWS = 8
 # The forms of the pairs, in turn: each has a wide one and a narrow one.
@@ -14,11 +16,11 @@ _FORMS = (
     ("polynomial", "linear"),
 )
 # However many values were measured, they weigh one walker against another like this many.
-_EFFECTIVE_VALUES = 10
+_EFFECTIVE_VALUES = 6
 # A walker with less than this share of its partner's weight takes up its partner's form.
-_HOPELESS = 0.1
-AGREEMENT = 0.1
-"""Walkers agree if their probabilities differ by no more than this, in the mean."""
+_HOPELESS = 0.25
+AGREEMENT = 0.2
+"""Walkers agree if their `disagreement` is no more than this."""
 
 _EDGE = ("target", "regulator")
 DIMENSIONS = {
@@ -56,7 +58,7 @@ class Walker:
             found = (
                 *(chain.probability, *_slopes(chain)),
                 *(system.sd * process / np.sqrt(system.gap), system.sd * noise),
-                noise / np.maximum(system.stride, 0.22),
+                noise / np.maximum(system.stride, LEAST_CHANGE),
                 np.hypot(chain.noise.misfit, chain.selection.field_error),
                 *(
                     np.arange(len(chain.problem.prior.forms)) == chain.selection.form,
@@ -101,13 +103,12 @@ def log_weight(chain: Chain) -> float:
     return chain.log_evidence * min(_EFFECTIVE_VALUES / chain.samples.seen.sum(), 1)
 
 
-def disagreement(probabilities: np.ndarray) -> float:
-    """The mean difference in an edge's probability between two of some (k, target, regulator),
-    for each edge that they expect, and one more."""
+def disagreement(probabilities: np.ndarray, weights: np.ndarray) -> float:
+    """The difference in probabilities (walker, target, regulator) between two walkers that are
+    drawn by their `weights`, for each edge that they expect and one more."""
     differences = np.abs(probabilities[:, None] - probabilities).sum(axis=(2, 3))
-    count = len(probabilities)
-    between = differences.sum() / max(count * (count - 1), 1)
-    return float(between / (2 * probabilities.sum() / count + 2))
+    expected = weights @ probabilities.sum(axis=(1, 2))
+    return float(weights @ differences @ weights / (expected + 1))
 
 
 def run_pair(problem: Problem, number: int, seed: int, rounds: int) -> dict[str, np.ndarray]:
@@ -128,7 +129,8 @@ def run_pair(problem: Problem, number: int, seed: int, rounds: int) -> dict[str,
     for more in (rounds - rounds // 2, rounds // 4, rounds // 4):
         for walker in pair:
             walker.walk(more)
-        if disagreement(np.array([each.mean("probability") for each in pair])) <= AGREEMENT:
+        found, logs = (np.array([w.mean(n) for w in pair]) for n in ("probability", "log_weight"))
+        if disagreement(found, softmax(logs)) <= AGREEMENT:
             break
     results = [each.result() for each in pair]
     return {name: np.array([each[name] for each in results]) for name in results[0]}

@@ -56,7 +56,9 @@ def test_a_detection_limit_is_no_resting_level():
 def test_a_cubic_oscillator_has_its_three_terms():
     model = fitted("van-der-pol")[0]
     assert terms(model, "v") == pytest.approx({"v": 1.5, "x": -1, "x^2*v": -1.5}, rel=0.1)
-    assert float(model.simulate({"x": 0.1, "v": 0.1}, [0, 10])[-1, 0]) == pytest.approx(-1.07, abs=0.2)
+    assert float(model.simulate({"x": 0.1, "v": 0.1}, [0, 10])[-1, 0]) == pytest.approx(
+        -1.07, abs=0.2
+    )
 
 
 def test_a_steep_switch_is_one_term():
@@ -82,7 +84,9 @@ def grown(rate, starts, times=20):
 
 
 def test_a_saturation_has_its_own_constant():
-    model = KernelODE(settings={"joint.chains": 1}).fit(grown(lambda x: -2 * x / (0.4 + x), [2, 5, 9]))
+    model = KernelODE(settings={"joint.chains": 1}).fit(
+        grown(lambda x: -2 * x / (0.4 + x), [2, 5, 9])
+    )
     (term, coefficient), *others = terms(model, "x").items()
     assert not others and coefficient == pytest.approx(-2, rel=0.05)
     assert float(term.removeprefix("x/(").split()[0]) == pytest.approx(0.4, rel=0.1)

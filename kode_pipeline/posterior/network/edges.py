@@ -1,47 +1,17 @@
-"""The first half of the select stage: each edge's probability, and which edges are selected."""
-
-from typing import NamedTuple
+"""Each edge's probability, and which edges are selected."""
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit, logit, softmax
 
-from kode_pipeline.inference.joint.chains import pooled
+from kode_pipeline.inference.joint import chains
 from kode_pipeline.inference.regression.problem import CERTAIN
-from kode_pipeline.posterior.network import blend
+from kode_pipeline.posterior.network import calibration
 from kode_pipeline.posterior.network.groups import NO_GROUP, by_group, membership, near_copies
 from kode_pipeline.posterior.network.hubs import with_hubs
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.posterior.network.priors import overruled
 from kode_pipeline.settings.fitting import SelectSettings
-from kode_pipeline.stages.estimate import supports_of
-from kode_pipeline.stages.joint import drawn_equations, ran
-
-
-class Opinion(NamedTuple):
-    """What the joint fit says of the edges. The arrays are (target, regulator)."""
-
-    weight: float
-    experiments: int
-    probability: np.ndarray
-    share: np.ndarray
-    """Each regulator's part of the sizes of its target's slopes."""
-    drawn: np.ndarray
-    """(draw, target, regulator) the edges of each draw."""
-
-    @classmethod
-    def of(cls, joint: xr.Dataset, smoothed: xr.Dataset) -> "Opinion":
-        """From the chains of the joint stage."""
-        probability, size = (pooled(joint, name) for name in ("probability", "magnitude"))
-        share = size / np.maximum(size.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        drawn = drawn_equations(joint).edges(size.shape[1])
-        return cls(
-            blend.joint_weight(pooled(joint, "error")),
-            smoothed.sizes["series"],
-            probability,
-            share,
-            drawn,
-        )
 
 
 def choose_edges(
@@ -52,18 +22,20 @@ def choose_edges(
     joint: xr.Dataset | None = None,
     prior: xr.Dataset | None = None,
 ) -> dict[str, np.ndarray]:
-    """The model's variables (target, regulator) that describe the network, but for the signs."""
+    """The model's variables (target, regulator) that describe the network, but for the signs.
+
+    `joint` is the joint fit's result, if it ran.
+    """
     columns = EdgeLayout(gram).columns
     is_input, together = gram["is_input"].values[columns], measured_together(smoothed, columns)
     given = np.full((1, 1), np.nan) if prior is None else prior["probability"].values[:, columns]
     # Targets that outnumber the samples repeat each other, and so would their false regulators.
     hubs = settings.hubs * min(smoothed.sizes["sample"] / smoothed.sizes["variable"], 1)
     score, search = search_log_odds(estimates, is_input, together, hubs, given)
-    log_odds, opinion = search, Opinion.of(joint, smoothed) if ran(joint) else None
-    if opinion:
-        both = blend.pooled(search, opinion.probability, opinion.share, opinion.experiments)
-        both = blend.in_context(both)
-        log_odds = np.where(together, search + opinion.weight * (both - search), search)
+    log_odds, evidence = search, None
+    if joint is not None:
+        evidence = evidence_of(joint, estimates, search)
+        log_odds = np.where(together & ~np.isnan(search), calibration.calibrated(evidence), search)
     if prior is not None:
         settled = ~np.isnan(given) & (np.isin(given, (0, 1)) | ~together)
         log_odds = np.where(settled, np.clip(logit(given), -CERTAIN, CERTAIN), log_odds)
@@ -72,18 +44,32 @@ def choose_edges(
 
     selected = probability > settings.threshold
     for target in np.flatnonzero(np.isnan(search).all(axis=1)).tolist():
-        choice = supports_of(estimates, target)[0]
+        choice = estimates["member"].values[target, 0]
         selected[target] = np.isin(columns, choice) & ~np.isnan(score[target])
     result = {"score": score, "probability": probability, "selected": selected}
     candidates = np.flatnonzero(gram["allowed"].values[columns] & ~is_input)
     copies = near_copies(smoothed["fit"].values[:, columns[candidates]])
     if groups := [candidates[each] for each in copies]:
-        result |= _grouped(groups, probability, estimates, opinion)
+        result |= _grouped(groups, probability, estimates, joint, evidence)
         selected |= _best_of_groups(result, groups, settings.threshold)
     selected[:] = (selected & together | (given == 1)) & (given != 0)
     if prior is not None:
         result |= {"prior": given, "overruled": overruled(given, probability)}
     return result
+
+
+def evidence_of(
+    joint: xr.Dataset, estimates: xr.Dataset, search: np.ndarray
+) -> calibration.Evidence:
+    """Of all edges (target, regulator), given the search's log odds."""
+    size = chains.pooled(joint, "magnitude")
+    return calibration.Evidence(
+        calibration.resolved_log_odds(joint["prior"].values[0]),
+        chains.pooled(joint, "probability"),
+        search - estimates["prior_log_odds"].values,
+        size / np.maximum(size.sum(axis=1, keepdims=True), np.finfo(float).tiny),
+        float(np.median(chains.pooled(joint, "misfit"))),
+    )
 
 
 def search_log_odds(
@@ -132,17 +118,23 @@ def _grouped(
     groups: list[np.ndarray],
     probability: np.ndarray,
     estimates: xr.Dataset,
-    opinion: Opinion | None,
+    joint: xr.Dataset | None,
+    evidence: calibration.Evidence | None,
 ) -> dict[str, np.ndarray]:
     """Each edge's group, and the probability that one of the group's regulators acts."""
     number, other = membership(groups, probability.shape[1]), ~np.isnan(probability)
     each = np.nan_to_num(probability)
-    log_odds = blend.compressed(blend.resolved_log_odds(_any_in_supports(estimates, number)))
-    if opinion:
-        acts = by_group(np.logical_or, opinion.drawn & other, groups).mean(axis=0)
-        share = by_group(np.add, opinion.share * other, groups)
-        both = blend.pooled(log_odds, acts, share, opinion.experiments)
-        log_odds += opinion.weight * (both - log_odds)
+    searched = calibration.resolved_log_odds(_any_in_supports(estimates, number))
+    log_odds = calibration.compressed(searched)
+    if joint is not None and evidence:
+        draws = chains.equations(joint)
+        acts = by_group(np.logical_or, draws.edges(len(number)) & other, groups)
+        none = by_group(np.multiply, expit(-evidence.prior), groups)
+        before, share = logit(1 - none), by_group(np.add, evidence.share * other, groups)
+        frequency = np.tensordot(draws.weight, acts, 1)
+        log_odds = calibration.calibrated(
+            calibration.Evidence(before, frequency, searched - before, share, evidence.misfit)
+        )
     # That one acts is at least as probable as each, and at most as probable as all together.
     least, most = by_group(np.maximum, each, groups), by_group(np.add, each, groups)
     acts = np.clip(np.nan_to_num(expit(log_odds)), least, most)
