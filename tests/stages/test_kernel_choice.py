@@ -5,7 +5,7 @@ import xarray as xr
 from kode_pipeline import InputError, KernelODE, load
 from kode_pipeline.data.timeline import Timeline
 from kode_pipeline.inference.regression.holdout import folds
-from tests.posterior.dynamics.helpers import measured
+from tests.posterior.helpers import measured
 
 
 def chain(effect, experiments=4, length=25):

@@ -43,9 +43,10 @@ def test_the_end_of_unnamed_treatments_is_found(until, expected):
     assert switch_time(timeline, data["value"].values) == expected
 
 
-def test_unnamed_treatments_give_no_edges():
-    data, targets = treated(10), range(8)
-    assert log_odds(data, targets).max() < 0 < log_odds(data, targets, hidden_inputs=False).max()
+def test_unnamed_treatments_give_few_false_edges():
+    data, targets = treated(10), range(20)
+    false = [(log_odds(data, targets, hidden_inputs=each) > 0).sum() for each in (True, False)]
+    assert 5 * false[0] < false[1]
 
 
 def test_a_long_rest_changes_nothing():

@@ -14,7 +14,7 @@ _SETTLED = 0.1
 
 
 def resting(timeline: Timeline, paths: Trajectories, disturbed: np.ndarray) -> np.ndarray:
-    """(knot,) the rests that outlast what came before them, if they hold most of the data.
+    """(knot,) the rests that outlast what came before them, if they are two thirds of the data.
 
     In a rest all variables stay near their last values, and together much nearer than before. No
     knot in it is `disturbed` (knot,).
@@ -32,4 +32,4 @@ def resting(timeline: Timeline, paths: Trajectories, disturbed: np.ndarray) -> n
         moves |= (together >= _SETTLED * together.max()) | disturbed[knots]
         if (last := np.flatnonzero(moves)[-1] + 1) < half:
             result[knots[max(last, round(1 / _SETTLED)) :]] = True
-    return result & (2 * result.sum() > len(finite))
+    return result & (result.sum() > 2 / 3 * len(finite))

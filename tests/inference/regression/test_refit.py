@@ -13,7 +13,7 @@ from kode_pipeline.settings import resolve
 from kode_pipeline.stages.gram import gram
 from kode_pipeline.stages.problems import Problems
 from kode_pipeline.stages.smooth import smooth
-from tests.posterior.dynamics.helpers import measured, predator_and_prey
+from tests.posterior.helpers import measured, predator_and_prey
 
 
 def problems_of(source, **gram_settings):
