@@ -1,6 +1,7 @@
 """A few experiments, then three more: by `suggest(together=3)`, or at random from its list.
 
 The new experiments are solved with the true equations, and measured with the same noise.
+Each fit has one pair of chains, so that many seeds can be afforded.
 """
 
 import warnings
@@ -59,7 +60,7 @@ def _rows(case: str, seed: int, added: int, settings: Mapping[str, Any]) -> list
         rows = candidates.reset_index(drop=True).iterrows()
         new = [performed(example, each, noise, [seed, at]) for at, each in rows]
         data = read(pd.concat([example.table(), *new]), inputs=names(example.data, "input"))
-        return KernelODE(random_state=seed, settings=settings).fit(data)
+        return KernelODE(random_state=seed, settings={"joint.chains": 1, **settings}).fit(data)
 
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=KodeWarning):
         first = fit(pd.DataFrame())
