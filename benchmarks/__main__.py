@@ -121,7 +121,11 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     add("--seeds", type=_count, metavar="N", help="replications of each simulated case")
     add("--jobs", type=_count, metavar="N", help="worker processes (default: 2, or 1 if quick)")
     subset = {"type": _subset, "action": "append", "default": [], "metavar": "FAMILY=N"}
-    add("--every", **subset, help="take only every Nth case, as in messy=2, or verdicts=3")
+    add(
+        "--every",
+        **subset,
+        help="take only every Nth case, as in messy=2; messy=2+1 skips one first",
+    )
     setting = {"type": _setting, "action": "append", "default": [], "metavar": "KEY=VALUE"}
     add("--set", **setting, help="change a setting of our fits, as in `kode run`")
     add("--compare", **setting, help="run again with this setting, and give paired differences")
@@ -155,11 +159,12 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _subset(text: str) -> dict[str, int]:
-    start, _, step = text.partition("=")
+def _subset(text: str) -> dict[str, tuple[int, int]]:
+    start, _, rule = text.partition("=")
+    step, plus, skipped = rule.partition("+")
     if not any(belongs(name, start) for name in (*FAMILIES, "verdicts")):
         raise argparse.ArgumentTypeError(f"there is no family {start!r}")
-    return {start: _count(step)}
+    return {start: (_count(step), _count(skipped) if plus else 0)}
 
 
 def _setting(text: str) -> dict[str, Any]:

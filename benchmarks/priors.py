@@ -1,7 +1,7 @@
 """Published systems, with a prior that is right for four edges in five.
 
-It gives 0.8 to a random half of the true edges, and to a quarter as many false ones. Every second
-system is fitted, or all with --thorough.
+It gives 0.8 to a random half of the true edges, and to a quarter as many false ones. The half of the
+systems that the calibration has not seen is fitted, or all with --thorough.
 """
 
 from dataclasses import replace
@@ -19,7 +19,8 @@ _SCORES = ["AUROC", "AUPR", "false discoveries", "power", "log loss"]
 
 def measure(bench: Bench) -> pd.DataFrame:
     families = bench.pick(full=["published"], quick=published.QUICK)
-    alone = cross(DEFAULT, families, 1, forecast=True)[:: bench.pick(full=2, quick=1, thorough=1)]
+    alone = cross(DEFAULT, families, 1, forecast=True)
+    alone = alone if bench.quick or bench.thorough else alone[1::2]
     informed = [replace(each, label="with it", forecast=False, prior=0.8) for each in alone]
     return bench.run([replace(each, label="without it") for each in alone] + informed)
 

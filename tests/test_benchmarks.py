@@ -237,8 +237,8 @@ def test_the_manual_marks_only_studies_that_exist():
 def test_a_subset_takes_every_nth_case_of_the_named_families_with_all_its_methods(tmp_path):
     methods = {"ours": kode(), "peer": Method({}, "forest")}
     trials = cross(methods, ["dream3-10", "dream3-100", "enzyme"], 3)
-    kept = bench.Bench(tmp_path, every={"dream3-10": 3, "enzyme": 2}).thinned(trials)
-    assert kept == trials[0:2] + trials[6:8] + trials[10:22] + trials[24:]
+    kept = bench.Bench(tmp_path, every={"dream3-10": (3, 0), "enzyme": (2, 1)}).thinned(trials)
+    assert kept == trials[0:2] + trials[6:8] + trials[10:20] + trials[22:24]
 
 
 def test_a_failed_trial_is_reported_and_tried_again_on_resuming(tmp_path, monkeypatch, capsys):

@@ -32,8 +32,8 @@ class Bench:
     jobs: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Changes to the defaults of all our fits, as `section.key: value`."""
-    every: Mapping[str, int] = field(default_factory=dict)
-    """For the families whose names start so, only every nth case is taken."""
+    every: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    """For the families whose names start so, (n, k): every nth case is taken, after skipping k."""
     failures: list[Trial] = field(default_factory=list)
     _outcomes: dict[str, dict[str, float]] = field(default_factory=dict)
 
@@ -55,8 +55,9 @@ class Bench:
             family = family_of(trial.case)
             own = places.setdefault(family, {})
             place = own.setdefault((trial.case, trial.seed), len(own))
-            steps = [n for start, n in self.every.items() if belongs(part or family, start)]
-            if place % max(steps, default=1) == 0:
+            rules = [rule for start, rule in self.every.items() if belongs(part or family, start)]
+            step, skipped = max(rules, default=(1, 0))
+            if place >= skipped and (place - skipped) % step == 0:
                 kept.append(trial)
         return kept
 
