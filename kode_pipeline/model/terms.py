@@ -57,8 +57,8 @@ def terms_of(field: VectorField, equations: Equations) -> list[list[Term]]:
         for term in own.tolist():
             places[_factors(field, *(each[term] for each in sides))].append(2 * count + term)
         terms = [
-            Term(target, *key, np.nan if key[1] else float(sum(values[at])), tuple(at))
-            for key, at in places.items()
+            Term(target, factors, unknown, np.nan if unknown else float(sum(values[at])), tuple(at))
+            for (factors, unknown), at in places.items()
         ]
         present = (each for each in terms if each.coefficient or not each.factors)
         result.append(sorted(present, key=lambda t: np.inf if t.unknown else len(t.factors)))

@@ -36,7 +36,8 @@ def equations(model: xr.Dataset, digits: int = 4, named: bool = False, format: s
         return _latex(model, digits, named)
     if named or "known" in model.attrs:
         return to_text(scheme_of(model), digits, named)
-    lines, unnamed = [], False
+    lines: list[str] = []
+    unnamed = False
     for symbol, terms in _discovered(model, digits).values():
         parts = [_signed(value, term, digits) for term, value in terms.items() if value]
         lines += _wrapped(f"d {symbol}/dt =", parts or ["0"])

@@ -206,7 +206,7 @@ def _with_just(
     components: np.ndarray, parents: np.ndarray, target: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The components cut down to the parents and filled up with main effects, and which stay."""
-    kept = np.isin(components, [*parents, target, NONE]).all(axis=1)
+    kept = np.asarray(np.isin(components, [*parents, target, NONE]).all(axis=1))
     return np.r_[components[kept], main_effects(np.setdiff1d(parents, components[kept]))], kept
 
 

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from kode_pipeline.errors import KodeWarning, listing
 from kode_pipeline.model.bounds import Bounds
+from kode_pipeline.model.field import BATCH_VALUES
 from kode_pipeline.model.scenario import Scenario
+from kode_pipeline.posterior.along import some_states
 from kode_pipeline.posterior.posterior import noise_sd, stored_noise
 
 # A forecast says that it fades once that has moved a variable by this share of its range.
 _NOTICED = 0.02
+# Beyond so many sds from the nearest state of the data, the error is this share of the rest.
+_FAMILIAR, _EXTRAPOLATION = 0.5, 0.5
 _BAND, _FADING = ("band_sd", "band_time", "band_noise"), ("fade_rate", "fade_mean")
 
 
@@ -21,9 +26,12 @@ _BAND, _FADING = ("band_sd", "band_time", "band_noise"), ("fade_rate", "fade_mea
 class Band:
     """How the draws' spread becomes a forecast's error. After a time t, its variance is
 
-        (the draws' spread)² + sd² (1 - exp(-t / time))
+        (the draws' spread)² + (sd² + extrapolation²) (1 - exp(-t / time))
 
-    The second part is what all draws miss alike. Arrays are (target,), on the modelling scale.
+    `sd` is what all draws miss alike along the data. They all have terms from one library, so they
+    also err alike away from the data, by more the further a path has gone.
+
+    Arrays are (target,), on the modelling scale.
     """
 
     sd: np.ndarray
@@ -34,13 +42,19 @@ class Band:
     """(3, target) the same as `Posterior.noise`, where that is known."""
     fading: np.ndarray | None = None
     """(2, target) the rate at which the median fades to a mean, and that mean."""
+    seen: np.ndarray | None = None
+    """(point, target) states of the data. None if the equations' form is known to hold anywhere."""
 
     @classmethod
     def of(cls, model: xr.Dataset) -> "Band":
         """A model of format 1 knows only the size of its regression's errors."""
         if "band_sd" in model:
             fading = np.array([model[name] for name in _FADING]) if _FADING[0] in model else None
-            return cls(*(model[name].values for name in _BAND), stored_noise(model), fading)
+            sd, time, noise = (model[name].values for name in _BAND)
+            seen = None
+            if "state" in model and "known" not in model.attrs:
+                seen = some_states(model["state"].values[:, : len(sd)]).T
+            return cls(sd, time, noise, stored_noise(model), fading, seen)
         ones = np.ones(model.sizes["target"])
         sd = np.asarray(model.get("noise_sd", 0 * ones))
         return cls(sd, np.finfo(float).eps * ones, sd)
@@ -78,7 +92,8 @@ class Band:
         median = np.where(certain, middle, faded(middle, elapsed, self.fading))
         if self.fading is not None:
             spread = spread * np.exp(-self.fading[0] * elapsed)
-        variance = (spread**2 - self.sd**2 * np.expm1(-elapsed / self.time)) * ~certain
+        common = self.sd**2 + self._extrapolation(middle) ** 2
+        variance = (spread**2 - common * np.expm1(-elapsed / self.time)) * ~certain
         if noise:
             variance += (
                 self.noise if self.by_level is None else noise_sd(self.by_level, median)
@@ -86,6 +101,16 @@ class Band:
         half = ndtri((1 + level) / 2) * np.sqrt(variance)
         least = -np.inf if noise else np.minimum(bounds.lowest, median)
         return np.array([median, np.maximum(median - half, least), median + half])
+
+    def _extrapolation(self, path: np.ndarray) -> np.ndarray | float:
+        """(time, variable), from the root mean square distance to the nearest state seen."""
+        if self.seen is None:
+            return 0.0
+        sd = self.seen.std(axis=0)
+        unit = np.where(sd > 0, sd, np.inf) * np.sqrt(len(sd))
+        parts = np.array_split(path / unit, 1 + len(path) * len(self.seen) // BATCH_VALUES)
+        nearest = np.concatenate([cdist(each, self.seen / unit).min(axis=1) for each in parts])
+        return _EXTRAPOLATION * np.outer(np.fmax(nearest - _FAMILIAR, 0), sd)
 
     @staticmethod
     def of_definitions(

@@ -79,8 +79,8 @@ def forecast(
     band.warn_of_fading(
         middle[own], ends[0], request.scenario.times, field.variables, request.bounds
     )
-    own = np.s_[:, regulators:]
-    defined = band.of_definitions(model, middle[own], spread[own], level, noise)
+    rest = np.s_[:, regulators:]
+    defined = band.of_definitions(model, middle[rest], spread[rest], level, noise)
     return xr.Dataset(
         {
             name: request.shown(ends[at], defined[at], exact=not (at and noise))

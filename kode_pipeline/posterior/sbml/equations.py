@@ -45,7 +45,10 @@ def add_rates(
     shapes = {k: writer(names[k], field.maps[k], seen[k]) for k in used}
 
     def factor(k: int, shape: int, constants: np.ndarray) -> str:
-        return shapes[k][shape] if shape >= 0 else of_law(LAWS[shape].exact, *constants, seen[k])
+        half, exponent = constants
+        return (
+            shapes[k][shape] if shape >= 0 else of_law(LAWS[shape].exact, half, exponent, seen[k])
+        )
 
     terms = zip(equations.regulator, equations.shape, equations.constant, strict=True)
     products = [""] * count + seen[:count]

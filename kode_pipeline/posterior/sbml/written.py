@@ -18,8 +18,8 @@ def add_scheme(document: Document, scheme: Scheme, clamped: Collection[str]) -> 
         document.input(name, value, constant=True)
     for name, formula in scheme.definitions.items():
         document.definition(name, of_tree(formula, document.ids))
-    for reactants, products, rate in scheme.reactions:
-        document.reaction(reactants, products, of_tree(rate, document.ids))
+    for reactants, products, formula in scheme.reactions:
+        document.reaction(reactants, products, of_tree(formula, document.ids))
     reacting = {name for each in scheme.reactions for name in each.reactants | each.products}
     for name, formula in scheme.equations.items():
         rate = of_tree(formula, document.ids)

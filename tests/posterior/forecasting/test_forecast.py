@@ -126,3 +126,10 @@ def test_the_band_of_a_steady_state_is_that_of_the_draws_own():
     assert [band[name].item() for name in ("median", "lower", "upper")] == pytest.approx(
         wanted, abs=0.04
     )
+
+
+def test_the_band_widens_only_away_from_the_states_of_the_data():
+    model = ramps([0]).assign(state=(("sample", "regulator"), [[0.0, 0], [2, 2]]))
+    near, far = (forecast(model, {"a": 0, "b": b}, TIMES)["upper"][-1, 0] for b in (0.5, -4))
+    assert near == 0
+    assert far == pytest.approx(0.5 * (4 / np.sqrt(2) - 0.5) * norm.ppf(0.95))
