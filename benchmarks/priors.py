@@ -1,7 +1,7 @@
 """Published systems, with a prior that is right for four edges in five.
 
-It gives 0.8 to a random half of the true edges, and to a quarter as many false ones. The half of the
-systems that the calibration has not seen is fitted, or all with --thorough.
+It gives 0.8 to a random half of the true edges, and to a quarter as many false ones. The half of
+the systems that the calibration has not seen is fitted, or all with --thorough.
 """
 
 from dataclasses import replace
