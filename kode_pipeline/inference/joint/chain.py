@@ -93,9 +93,10 @@ class Chain:
         for number in range(rounds):
             if number == rounds // 2:
                 self.effects.allow()
-            self.selection.settling = self.effects.is_held = number < rounds * 2 // 3 - 1
+            # Terms that balance each other are seldom found one at a time.
+            self.selection.relaxes[:] = self.effects.is_held = number < rounds * 2 // 3 - 1
             self.advance()
-        self.selection.settling = self.effects.is_held = False
+        self.selection.relaxes[:] = self.effects.is_held = False
 
     @property
     def log_evidence(self) -> float:

@@ -23,6 +23,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from kode_pipeline.inference.joint import draws, walkers
+from kode_pipeline.inference.joint.noise import ROUGH
 from kode_pipeline.inference.joint.problem import problem_of
 from kode_pipeline.inference.joint.refit import Refit, Start, refit
 from kode_pipeline.inference.regression.problem import CERTAIN
@@ -91,5 +92,6 @@ def refitted(
     last = [np.concatenate(joint[name].values) for name in _LAST]
     form, effects = (of_walkers(joint, name) for name in ("form_probability", "experiment_sd"))
     best = np.argsort(-weights(joint), kind="stable")[: min(2, joint.sizes["chain"])]
-    starts = [Start(*(each[k] for each in last), form[k].argmax(), effects[k]) for k in best]
+    rough = (pooled(joint, "misfit") > ROUGH) | (pooled(joint, "error") > 3 * ROUGH)
+    starts = [Start(*(each[k] for each in last), form[k].argmax(), effects[k], rough) for k in best]
     return refit(problem, starts, seed, max(int(joint.attrs["rounds"]), 6))

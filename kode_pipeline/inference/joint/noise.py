@@ -8,6 +8,8 @@ from kode_pipeline.inference.joint.system import System
 
 # The shares of the variance that go with the squared speed and with the squared level.
 _BY_SPEED, _BY_LEVEL = 0.2, 0.3
+ROUGH = 0.25
+"""An equation fits only roughly if its error is more than this share of its speed."""
 # The variance, in sds, of a step whose equation does not hold.
 _FREE_STEP = 1e4
 

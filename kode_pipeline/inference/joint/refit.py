@@ -26,6 +26,8 @@ class Start(NamedTuple):
     form: int
     effects: np.ndarray
     """The sd of each kind."""
+    rough: np.ndarray
+    """(target,) the equations that fit so badly that there is no telling a term from none."""
 
 
 class Refit(NamedTuple):
@@ -53,10 +55,10 @@ class Refit(NamedTuple):
 def refit(problem: Problem, starts: list[Start], seed: int, rounds: int) -> Refit:
     """The problem's prior must require the selected edges, and allow no others."""
     chains = [_climbed(problem, start, [seed, k], rounds) for k, start in enumerate(starts)]
-    chain = max(chains, key=lambda each: np.nan_to_num(each.log_evidence, nan=-np.inf))
+    chain = max(chains, key=lambda each: each.log_evidence)
     slots = chain.slots
     # The prior of sizes helps to choose terms, but should not draw their constants towards it.
-    slots.variance = (2 * np.maximum(slots.size, np.abs(slots.coefficient))) ** 2
+    slots.variance = np.maximum(2 * slots.size, np.abs(slots.coefficient)) ** 2
     slots.mean, chain.tie = 0 * slots.mean, 1e-4
     chain.noise.least = _LEAST_PROCESS
     stray = []
@@ -79,7 +81,7 @@ def _climbed(problem: Problem, start: Start, seed: list[int], rounds: int) -> Ch
     slots.variance[:, :width] = (3 * start.coefficient) ** 2 + 1e-12
     slots.z[start.term[kept]] = start.constant[kept]
     chain.effects.sd = np.where(start.effects > 0.02, start.effects, 0)
-    selection.settling = False
+    selection.relaxes[:] = start.rough
     chain.advance(redraw=False)
     for number in range(rounds // 2):
         selection.greedy = number >= rounds // 4

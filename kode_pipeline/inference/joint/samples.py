@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from kode_pipeline.inference.joint.noise import mackay
+from kode_pipeline.inference.joint.noise import ROUGH, mackay
 from kode_pipeline.inference.joint.system import System
 from kode_pipeline.model import observation
 
@@ -89,10 +89,9 @@ class Samples:
             kept = np.minimum(_FREE_STATE / spread, 1)
             self._site[0][cell] = self.expected[cell] + kept * (value - self.expected[cell])
             self._site[1][cell] = kept * spread
-        # Only an equation that fits can tell a stray cell from a fast response.
-        judged = self.seen & (
-            system.suspect | (misfit < np.where(system.grid.opens, 0.25, 0.35)[..., None])
-        )
+        opens = system.grid.opens[..., None]
+        # Only an equation that fits can tell a stray cell from a fast response, above all at a start.
+        judged = self.seen & (system.suspect | (misfit < ROUGH * (1.4 - 0.4 * opens)))
         self._redraw_strays(judged, error, variance + self._plain, rng)
 
     def _redraw_strays(

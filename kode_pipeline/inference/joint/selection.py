@@ -38,8 +38,8 @@ class Selection:
         """(target,) the sd of a smooth error of each rate, as a share of the speed."""
         self.log_prior = 0.0
         """Of the present terms, with the share of their coefficients' prior that the data leave."""
-        self.settling = True
-        """At first every equation has its constant and its decay."""
+        self.relaxes = np.ones(len(prior.given), bool)
+        """(target,) the equations that keep their constant and their decay; at first, all."""
         self.greedy = False
         """Whether to seek the most probable terms, instead of drawing some."""
         self._targets = np.arange(len(prior.given))[:, None]
@@ -84,9 +84,7 @@ class Selection:
         )
         offset = occam[pool] - np.log(chance)
         edge = self._prior.edge_log_odds(edges, rng)
-        if self.settling:
-            # Terms that balance each other are seldom found one at a time.
-            offset += 8 * ((pool == 0) | (pool == terms.decay[:, None]))
+        offset += 8 * (self.relaxes[:, None] & ((pool == 0) | (pool == terms.decay[:, None])))
         options = Options(
             log_odds + offset, mean, variance, self._edges(pool), edge, shared.log_total[self.form]
         )
@@ -209,7 +207,6 @@ class Selection:
         flat = design.reshape(count, design.shape[1], -1)
         gram = flat @ weighted.reshape(flat.shape).mT
         side = (flat @ dual.reshape(count, -1, 1))[..., 0]
-
         inverse = np.linalg.inv(gram[:, width:, width:] + np.eye(gram.shape[1] - width))
         carried, free = inverse @ gram[:, width:, :width], inverse @ side[:, width:, None]
         side = side[:, :width] - (gram[:, :width, width:] @ free)[..., 0]

@@ -102,7 +102,7 @@ def test_without_the_likelihood_edges_have_their_stated_prior(form, monkeypatch)
     model = chain.linearised(x, Columns.of(chain.slots, chain.problem.terms, x))[0]
     monkeypatch.setattr(Selection, "_likelihood", nothing)
     monkeypatch.setattr(Selection, "_learn_field_error", lambda *_: None)
-    chain.selection.settling, found = False, []
+    chain.selection.relaxes[:], found = False, []
     for _ in range(200):
         columns = Columns.of(chain.slots, chain.problem.terms, x)
         found.append(chain.selection.redraw(chain.slots, columns, model, chain.effects))
