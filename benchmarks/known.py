@@ -149,7 +149,8 @@ def _missing(name: str, seed: int) -> Rows:
     }
     for method, own in texts.items():
         model, seconds = _fitted(language.to_text(own), textbook.example(name, seed).data)
-        right = textbook.judge(name, model.coefficients())["exact_terms"]
+        added_up = model.coefficients().groupby(["target", "term"], as_index=False).sum()
+        right = textbook.judge(name, added_up)["exact_terms"]
         if own.equations is scheme.equations:
             right = len(model.parameters_) == len(textbook.SYSTEMS[name].constants)
         yield {"part": "missing", "method": method, "right": int(right), "cpu_seconds": seconds}

@@ -59,7 +59,12 @@ class Choices:
             for new, old in relatives.items()
             if self._may_be_better(new, old)
         ]
-        """Sets with a term's relative in its place, which fixed columns cannot judge."""
+        """Sets with a term's relative in its place, or without a term that the fit barely needs.
+        Fixed columns cannot judge them, as the laws' constants would move."""
+        for at, term in enumerate(terms):
+            entry = constants.entry[0, constants.names.index(extension.stem(term))]
+            if fit.point.u[entry] ** 2 < _ABOUT_AS_GOOD * fit.covariance[entry, entry]:
+                self.relatives.append(tuple(k for k in self.start if k != at))
 
     def terms_of(self, chosen: Chosen) -> tuple[Term, ...]:
         """Each once, in order."""
