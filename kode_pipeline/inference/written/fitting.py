@@ -82,9 +82,9 @@ def with_noise_learned(fit: Solved, rounds: int = 16, goal: Goal = Goal()) -> So
     for done in range(rounds):
         before, cells = fit.noise, fit.problem.cells
         noise = Residuals(fit).noise(shaped)
-        for _ in range(2 * noise.process.any()):
-            noise = Residuals(Solved(fit.linear, noise)).noise(shaped)
         try:
+            for _ in range(2 * noise.process.any()):
+                noise = Residuals(Solved(fit.linear, noise)).noise(shaped)
             fit = refined(descend(settle(with_amplitudes_learned(fit), fit.point, noise), goal))
         except Unsolvable:
             break

@@ -223,6 +223,13 @@ def test_named_equations_fit_again_to_the_same_constants(chain):
     )
 
 
+def test_equations_without_constants_are_saved_and_loaded(chain, tmp_path):
+    fitted("A -> B; A\nB -> ; 0.3*B", chain.data_).save(tmp_path / "fit")
+    model = kode_pipeline.load(tmp_path / "fit")
+    assert model.parameters_.empty
+    np.testing.assert_allclose(model.simulate({"A": 6, "B": 0}, TIMES), CHAIN[34:], atol=1e-4)
+
+
 def test_a_formula_without_a_value_is_named():
     with pytest.raises(InputError, match="rate of 'A' has no value"):
         KernelODE(known="A' = log(-k*A*A)").fit(measured(CHAIN[:, :1], ["A"]))
