@@ -24,6 +24,7 @@ from kode_pipeline.inference.regression.supports import all_supports, as_support
 from kode_pipeline.model.kernels.components import NONE
 from kode_pipeline.model.kernels.stored import feature_maps
 from kode_pipeline.parallel import map_targets
+from kode_pipeline.posterior.posterior import noise_sd, stored_noise
 from kode_pipeline.settings.intervals import IntervalsSettings
 from kode_pipeline.stages.estimate import supports_of
 from kode_pipeline.stages.problems import Problems
@@ -69,11 +70,12 @@ def intervals(
     def band_of(target: int) -> Band:
         if estimates is None:
             return _written_band(data, model, problems.timeline, target, settings.level)
-        equation = equation_of(problems, values, smoothed, model, target)
+        noise = stored_noise(model)[:, target] if settings.band == "trajectory" else None
+        equation = equation_of(problems, values, smoothed, model, target, noise)
         if not len(equation.series.start):
-            noise_sd = equation.series.noise_sd
-            error = noise_sd / np.sqrt(np.where(equation.count > 0, equation.count, np.nan))
-            return Band(equation.values, error, normal_cutoff(settings.level), noise_sd)
+            sd = equation.series.noise_sd
+            error = sd / np.sqrt(np.where(equation.count > 0, equation.count, np.nan))
+            return Band(equation.values, error, normal_cutoff(settings.level), sd)
         if settings.band == "trajectory":
             return trajectory_band(equation, maps[target], settings.level)
         if settings.band == "naive":
@@ -111,13 +113,25 @@ def intervals(
 
 
 def equation_of(
-    problems: Problems, values: np.ndarray, smoothed: xr.Dataset, model: xr.Dataset, target: int
+    problems: Problems,
+    values: np.ndarray,
+    smoothed: xr.Dataset,
+    model: xr.Dataset,
+    target: int,
+    noise: np.ndarray | None = None,
 ) -> Equation:
-    """One target's equation from the model, with its measurements `values` (sample, variable)."""
+    """One target's equation from the model, with its measurements `values` (sample, variable).
+
+    `noise` (3,) has the variance of a measurement as a polynomial in its level, if that counts.
+    """
     timeline, series = problems.timeline, problems.series(target)
     mean, count = timeline.average(values[:, target])
     path = smoothed["fit"].values[timeline.first_sample, target]
     path = np.nan_to_num(path, nan=mean[count > 0].sum() / max(np.count_nonzero(count), 1))
+    variance = np.ones(len(path))
+    if noise is not None and noise[1:].any() and count.any():
+        variance = noise_sd(noise, path) ** 2
+        variance /= variance[count > 0].mean()
     members = model["member"].values[target]
     real = members[:, 0] != NONE
     others = {k: problems.series(k) for k in np.unique(members) if 0 <= k < len(problems)}
@@ -127,7 +141,10 @@ def equation_of(
         path,
         np.where(count > 0, mean, path),
         count,
-        np.nansum((values[:, target] - mean[timeline.knot_of_sample]) ** 2),
+        np.nansum(
+            (values[:, target] - mean[timeline.knot_of_sample]) ** 2
+            / variance[timeline.knot_of_sample]
+        ),
         problems.refit_features,
         members[real].astype(int),
         model["weight"].values[target][real],
@@ -135,6 +152,7 @@ def equation_of(
         Noise(*model["noise"].values[target]),
         float(model["noise_sd"].values[target]),
         {k: each for k, each in others.items() if k != target and len(each.knot)},
+        variance,
     )
 
 
@@ -145,8 +163,8 @@ def _written_band(
     own = model[["fitted", "fitted_sd"]].sel(measured=data["variable"].values[variable])
     fit = to_model_scale(own["fitted"].values, data.attrs["transform"])
     residual = np.where(stray(model, data), np.nan, modelled_values(data))[:, variable] - fit
-    knots, noise_sd = timeline.first_sample, float(np.sqrt(np.nanmean(residual**2)))
-    return Band(fit[knots], own["fitted_sd"].values[knots], normal_cutoff(level), noise_sd)
+    knots, sd = timeline.first_sample, float(np.sqrt(np.nanmean(residual**2)))
+    return Band(fit[knots], own["fitted_sd"].values[knots], normal_cutoff(level), sd)
 
 
 def _paper_band(

@@ -56,6 +56,8 @@ class Equation:
     noise_sd: float
     regulators: dict[int, Series]
     """The other variables in the equation, by number. Inputs are exact, so not among them."""
+    variance: np.ndarray | float = 1.0
+    """(knot,) of one measurement, relative to σ², if the noise depends on the level."""
 
     @cached_property
     def steps(self) -> Regression:
@@ -106,7 +108,9 @@ class Equation:
         """From arrays (step,). A measured start is free; `noise_sd` is a rough value of σ."""
         unmeasured = (_START_WIDTH * self.spread / max(noise_sd, 1e-6 * self.spread)) ** 2
         start = np.where(self.count > 0, _DIFFUSE, unmeasured)
-        return Kalman(self.at_ends(retention), self.at_ends(process, start), self.count)
+        return Kalman(
+            self.at_ends(retention), self.at_ends(process, start), self.count / self.variance
+        )
 
 
 def posterior(
