@@ -62,7 +62,7 @@ def community(rng: np.random.Generator) -> pd.DataFrame:
     """Bacteroides holds down Clostridium and feeds Roseburia. The drug kills Bacteroides."""
     species = ["Bacteroides", "Clostridium", "Roseburia"]
     growth, killing = np.array([0.9, 0.6, 0.2]), np.array([-1.5, 0, 0])
-    interactions = np.array([[-0.9, 0, 0], [-0.8, -0.6, 0], [0.5, 0, -1.0]])
+    interactions = np.array([[-0.9, 0, 0], [-0.5, -0.6, 0], [0.5, 0, -1.0]])
 
     def rates(x: np.ndarray, drug: float) -> np.ndarray:
         return x * (growth + interactions @ x + killing * drug)

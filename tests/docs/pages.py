@@ -9,6 +9,7 @@ from tests.conftest import ROOT
 
 README = ROOT / "README.md"
 DOCS = sorted((ROOT / "docs").glob("*.md"))
+EXAMPLES = sorted((ROOT / "docs" / "examples").glob("*.md"))
 BENCHMARKS = sorted((ROOT / "docs" / "benchmarks").glob("*.md"))
 
 

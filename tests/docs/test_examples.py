@@ -1,54 +1,42 @@
-"""Follow the README and the tutorial as a reader would, with the installed package."""
+"""The README, the tutorial and the worked examples run, and what they conclude is so."""
 
-import doctest
-import os
-import subprocess
-import sys
-import sysconfig
+import shutil
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.integrate import odeint
 
 from kode_pipeline.posterior.network import export, scoring
 from tests.conftest import ROOT
-from tests.docs.pages import README, code_blocks
+from tests.docs.following import follow
+from tests.docs.pages import EXAMPLES, README, code_blocks
 
-INSTALLING = ("make ", "pip install ")
-
-
-def run(command, folder):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path}
-    result = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=900
-    )
-    assert result.returncode == 0, f"{command[-1]}\n{result.stdout}{result.stderr}"
-    return result.stdout
-
-
-def shell(script, folder):
-    return run(["bash", "-e", "-o", "pipefail", "-c", script], folder)
-
-
-def follow(page, folder):
-    """Run the page's commands in order, then its Python as one program; return its output.
-
-    A `console` block is one command and its output, in which `...` stands for any text.
-    """
-    program = []
-    for language, text in code_blocks(page):
-        assert language in ("sh", "console", "python", "csv"), f"cannot test:\n{text}"
-        if language == "sh":
-            lines = [line for line in text.splitlines() if not line.startswith(INSTALLING)]
-            shell("\n".join(lines), folder)
-        elif language == "console":
-            command, _, shown = text.removeprefix("$ ").partition("\n")
-            printed = shell(command, folder)
-            assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
-        elif language == "python":
-            program.append(text)
-    return run([sys.executable, "-c", "\n".join(program)], folder)
+CONCLUSIONS = {
+    "gene-regulation": """
+found = set(zip(edges["regulator"], edges["target"], edges["sign"]))
+assert found == {("inducer", "X", 1), ("X", "Y", 1), ("X", "Z", 1), ("Y", "Z", -1)}, found
+assert set(model.validate()["verdict"]) == {"good"}, "verdicts"
+wild = model.forecast(start, times, {"inducer": 0.7}).sel(variable="Z")
+assert wild["upper"][2] < wild["lower"][1], "pulse"
+assert Z["lower"][2] > wild["upper"][1] and Z["median"][2] > Z["median"][1], "mutant"
+""",
+    "reaction-scheme": """
+table = compare(fits)
+assert table["weight"]["bypass"] > 0.99 and table["error"].idxmin() == "bypass", table
+true = [0.08, 0.03, 0.02]
+assert ((constants["lower"] < true) & (constants["upper"] > true)).all(), constants
+assert ((constants["upper"] - constants["lower"]) / true < 0.3).all(), constants
+""",
+    "microbial-community": """
+true = [[0.9, -0.9, 0, 0, -1.5], [0.6, -0.5, -0.6, 0, 0], [0.2, 0.5, 0, -1, 0]]
+assert (abs(model.interactions_.to_numpy() - true) < 0.15).all(), model.interactions()
+assert edges.set_index("regulator")["probability"]["drug"] < 0.3, edges
+assert model.stability()["survives"].all(), model.stability()
+bloom = course["median"].sel(variable="Clostridium")
+assert bloom[0] < bloom[1] < bloom[2] > bloom[-1], bloom
+""",
+}
 
 
 def write_counts(path):
@@ -84,7 +72,12 @@ def test_the_readme(tmp_path):
 
 
 def test_the_tutorial(tmp_path):
-    printed = follow(ROOT / "docs" / "tutorial.md", tmp_path)
+    conclusions = """
+assert set(model.validate()["verdict"]) == {"good"}, "verdicts"
+wild = model.forecast(start, [0, 5]).sel(time=5, variable="G5")
+assert end["lower"] > wild["upper"], "bands"
+"""
+    follow(ROOT / "docs" / "tutorial.md", tmp_path, conclusions)
 
     edges = export.read_table(tmp_path / "results" / "edges.tsv")
     assert len(edges) == 30 and signs(edges)["G1", "G5"] == -1
@@ -92,4 +85,10 @@ def test_the_tutorial(tmp_path):
     wild, knockout = (pd.read_csv(tmp_path / name) for name in ("wild-type.csv", "knockout.csv"))
     assert (knockout["G1"] == 0).all() and knockout["G5"].iloc[-1] > wild["G5"].iloc[-1] + 0.1
     assert "<svg" in (tmp_path / "network.svg").read_text(encoding="utf-8")
-    assert "d G5/dt" in printed
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)
+def test_a_worked_example(page, tmp_path):
+    for table in page.parent.glob("*.csv"):
+        shutil.copy(table, tmp_path)
+    follow(page, tmp_path, CONCLUSIONS[page.stem])

@@ -5,7 +5,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 
 from tests.conftest import ROOT
-from tests.docs.pages import BENCHMARKS, DOCS, README, anchors, links
+from tests.docs.pages import BENCHMARKS, DOCS, EXAMPLES, README, anchors, links
 
 
 def dead_links(page):
@@ -21,7 +21,7 @@ def resolves(address, page):
 
 
 @pytest.mark.parametrize(
-    "page", [*ROOT.glob("*.md"), *DOCS, *BENCHMARKS], ids=lambda page: page.name
+    "page", [*ROOT.glob("*.md"), *DOCS, *EXAMPLES, *BENCHMARKS], ids=lambda page: page.name
 )
 def test_relative_links_resolve(page):
     assert dead_links(page) == []
@@ -34,7 +34,7 @@ def test_missing_files_and_headings_are_noticed(tmp_path):
 
 
 def test_the_readme_has_a_table_of_all_pages():
-    assert {ROOT / address for address in links(README, inside="td")} >= set(DOCS)
+    assert {ROOT / address for address in links(README, inside="td")} >= {*DOCS, *EXAMPLES}
 
 
 def test_the_benchmarks_page_has_a_table_of_its_own():
