@@ -13,6 +13,7 @@ from kode_pipeline.data.dataset import FORMAT_VERSION, names
 from kode_pipeline.errors import InputError, KodeWarning, listing
 from kode_pipeline.model.designs import designs
 from kode_pipeline.settings import Settings
+from kode_pipeline.settings.resolve import changed
 from kode_pipeline.stages import calling
 
 __all__ = ["stability", "summary", "table", "validate"]
@@ -40,11 +41,13 @@ def validate(
 
     The attribute `left_out` says what was; `note` says why, if nothing could be.
     """
-    # A fit with a quarter of the chains is cheap enough to make for each third of the data.
-    # The other engines have no such saving, and leave out only the first third.
-    chosen = splits.splits(data, designs(data))[: None if "form_weight" in model else 1]
-    joint = settings.joint.model_copy(update={"chains": -(-settings.joint.chains // 4)})
-    quick = settings.model_copy(update={"joint": joint})
+    chosen, quick = splits.splits(data, designs(data)), settings
+    if "form_weight" in model:
+        # A quarter of the chains, all in the form that won, make three fits as cheap as one.
+        chains, form = -(-settings.joint.chains // 4), str(model["form_weight"].idxmax().item())
+        quick = changed(settings, {"joint.chains": chains, "joint.form": form})
+    else:
+        chosen = chosen[:1]
 
     def fit(split: splits.Split) -> xr.Dataset:
         with warnings.catch_warnings(action="ignore", category=KodeWarning):
