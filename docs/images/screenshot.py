@@ -17,12 +17,14 @@ QUIET = [
     "--no-first-run",
 ]
 CROPPED = """
-header, #summary, #edges, .uneven, #equations, #provenance, footer, figcaption p { display: none }
+header, #summary, #edges, .uneven, #equations, #model, #provenance, footer,
+figcaption p, .save, #own-constants { display: none }
 body { padding-bottom: 2px }
 """
 
 if __name__ == "__main__":
-    model = KernelODE().fit(example("genes", size=8, experiments=6, noise=0.04).data)
+    data = example("genes", size=8, experiments=6, noise=0.04).data
+    model = KernelODE(settings={"validation.enabled": False}).fit(data)
     busiest = model.edges_.query("selected")["target"].mode()[0]
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)

@@ -66,7 +66,7 @@ def validate(
     believed = data.assign(value=data["value"].where(~columns.stray(model, data)))
     states, variables = columns.states(model, smoothed), names(data, "variable")
     squares = [
-        forecasts.squared_errors(believed, states, *each)
+        forecasts.squared_errors(believed, forecasts.starts(believed, model, states, *each), *each)
         for each in zip(chosen, refits, strict=False)
     ]
     reproduced = model.get("reproduced", xr.ones_like(model["target"], bool))

@@ -90,7 +90,8 @@ class Equation:
         """
         series = self.series
         ends, changed = series.start + 1, np.diff(series.value)[series.start] != 0
-        return series.knot[ends[changed] if changed.any() else ends]
+        knots = series.knot[ends[changed] if changed.any() else ends]
+        return knots[self.count[knots] > 0]
 
     @cached_property
     def spread(self) -> float:

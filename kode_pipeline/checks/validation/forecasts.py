@@ -20,20 +20,16 @@ _WORST = 10.0
 
 
 def squared_errors(
-    data: xr.Dataset, states: np.ndarray, split: Split, refit: xr.Dataset
+    data: xr.Dataset, starts: np.ndarray, split: Split, refit: xr.Dataset
 ) -> np.ndarray:
     """(3, row, variable) in sds of all data; NaN where nothing was measured.
 
-    They are those of the forecast by `refit`, of holding the start, and of the fitted data's mean.
-    A row is a time of an experiment, with its replicates averaged, or a steady state. `states`
-    (sample, target) stand in for a start that was not measured.
+    They are those of the forecast by `refit` from its `starts`, of holding the start, and of the
+    fitted data's mean. A row is a time of an experiment, with its replicates averaged, or a steady
+    state.
     """
-    unseen, field, columns = (
-        data.isel(sample=split.forecast),
-        VectorField(refit),
-        names(data, "variable"),
-    )
-    starts = _starts(data, states, split, refit)[split.forecast]
+    unseen, field = data.isel(sample=split.forecast), VectorField(refit)
+    columns, starts = names(data, "variable"), starts[split.forecast]
     parts = experiments(unseen, field, starts) + at_rest(unseen, refit, field)
     runs = FreeRuns(field, Bounds.of(refit), parts, np.ones(len(field.variables)))
     draws = Posterior.of(refit).draws
@@ -48,10 +44,15 @@ def squared_errors(
     return np.where(np.isnan(measured), np.nan, np.fmin(errors**2, _WORST**2))
 
 
-def _starts(data: xr.Dataset, states: np.ndarray, split: Split, refit: xr.Dataset) -> np.ndarray:
+def starts(
+    data: xr.Dataset, model: xr.Dataset, states: np.ndarray, split: Split, refit: xr.Dataset
+) -> np.ndarray:
     """(sample, target) the mean of the replicates; else what `refit` can know; else `states`."""
     targets, known = names(refit, "target"), np.full(states.shape, np.nan)
-    known[:] = to_model_scale(np.asarray(refit.get("start", np.nan)), data.attrs["transform"])
+    at_start = data["time"].values <= np.asarray(model.get("start_time", np.inf))
+    known[at_start] = to_model_scale(
+        np.asarray(refit.get("start", np.nan)), data.attrs["transform"]
+    )
     known[split.fitted] = refit["state"].values[:, : len(targets)]
     values = pd.DataFrame(modelled_values(data), columns=names(data, "variable"))
     means = values.groupby([data["experiment"].values, data["time"].values]).transform("mean")
