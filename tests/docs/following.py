@@ -74,6 +74,8 @@ def compare(page, pairs):
 
 
 def tidy(output):
+    """Without the progress of a run."""
+    output = re.sub(r"(?m)^  (\[ ?\d+/\d+\] .*|\w+: \d+%.*)\n\n?", "", output)
     return "".join(line.rstrip() + "\n" for line in output.strip("\n").splitlines())
 
 
