@@ -13,15 +13,16 @@ MEANINGS = {
 SIMPLE_GUESS = "A simple guess is that nothing changes, or that a variable is at its average."
 
 _COLUMNS = ["error", "hold_error", "mean_error", "disagreement", "better_than_trivial", "flagged"]
-# A forecast is doubtful if its error and the disagreement come to this share of a simple guess's.
-_DOUBTFUL = 0.9
+# A good forecast has less than this share of a simple guess's error.
+_CLEARLY = 0.9
 
 
 def judged(errors: np.ndarray, disagreement: np.ndarray, reproduced: np.ndarray) -> xr.Dataset:
     """The columns of `validation.tsv`, from the `errors` (3, variable) of forecast and guesses."""
     error, hold, mean = errors
     guess = np.minimum(hold, mean)
-    is_good = np.hypot(error, np.nan_to_num(disagreement)) < _DOUBTFUL * guess
+    # Draws that differ by more than the data do leave a forecast from a new start open.
+    is_good = (error < _CLEARLY * guess) & ~(disagreement > 1)
     columns = error, hold, mean, disagreement, error < guess, ~(is_good & reproduced)
     result = xr.Dataset({key: ("variable", x) for key, x in zip(_COLUMNS, columns, strict=True)})
     return result.assign(verdict=("variable", verdicts(result)))
