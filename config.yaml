@@ -84,7 +84,8 @@ smooth:
   ## paper's rule for each experiment alone, GCV and ten-fold cross-validation.
   # tuning: pooled
   ## Let the pooled smoother follow fast changes early in an experiment and average more later,
-  ## where the data call for it.
+  ## where the data call for it. A long rest at the end then counts neither for its tuning nor in
+  ## the search.
   # settling: true
   ## Let the pooled smoother and the search leave out cells that lie far off their trajectory.
   # strays: true

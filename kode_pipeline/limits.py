@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from kode_pipeline.errors import InputError, KodeWarning
 from kode_pipeline.settings import Settings
+from kode_pipeline.settings.resolve import changed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,6 +20,8 @@ _TARGETS_PER_SHARD = 125
 _DOUBLE_MB = 8e-6
 _LONG_SECONDS = 4 * 3600
 _TRANSCRIPTOME = 10_000
+# A job asks for this many times its estimated time, as a node may be slower.
+_MARGIN = 4
 
 
 class Size(NamedTuple):
@@ -32,6 +35,7 @@ class Size(NamedTuple):
     """Candidate main effects and pairs of one target."""
     nodes: int
     rank: int
+    inputs: int = 0
     dense: bool = False
     """Whether the solver may form square matrices: a plugin's, or the paper's to the letter."""
 
@@ -42,9 +46,17 @@ class Size(NamedTuple):
         from kode_pipeline.data.interventions import depots
         from kode_pipeline.plugins import registry
 
-        gram = settings.gram
-        samples, variables = data.sizes["sample"], data.sizes["variable"]
         inputs = data.sizes["input"] + len(depots(data))
+        solver = registry.find("solver", settings.estimate.solver)
+        dense = not solver.is_built_in or bool(settings.estimate.solver_options.get("literal"))
+        return cls.counted(data.sizes["sample"], data.sizes["variable"], inputs, dense, settings)
+
+    @classmethod
+    def counted(
+        cls, samples: int, variables: int, inputs: int, dense: bool, settings: Settings
+    ) -> "Size":
+        """The same from the data's dimensions."""
+        gram = settings.gram
         states = variables if gram.regulators is None else min(len(gram.regulators) + 1, variables)
         pairs = {
             "all": states * (states - 1) // 2 + states * inputs,
@@ -54,13 +66,12 @@ class Size(NamedTuple):
         }[gram.interactions_among(len(gram.regulators or ()), samples)]
         rank = max(gram.rank, gram.pair_rank, gram.refit_rank, len(gram.basis))
         nodes = samples * settings.smooth.nodes
-        solver = registry.find("solver", settings.estimate.solver)
-        dense = not solver.is_built_in or bool(settings.estimate.solver_options.get("literal"))
-        return cls(samples, variables, states + inputs, states + inputs + pairs, nodes, rank, dense)
+        regulators = states + inputs
+        return cls(samples, variables, regulators, regulators + pairs, nodes, rank, inputs, dense)
 
 
 class Cost(NamedTuple):
-    """A generous estimate of what one job takes on one core."""
+    """What one job takes on one core: generous in memory, and as measured in time."""
 
     doubles: float
     seconds: float
@@ -71,7 +82,7 @@ class Cost(NamedTuple):
 
     @property
     def minutes(self) -> int:
-        return math.ceil(10 + self.seconds / 60)
+        return math.ceil(10 + _MARGIN * self.seconds / 60)
 
 
 def reading_cost(size: Size, shards: int = 1) -> Cost:
@@ -92,7 +103,8 @@ def gram_cost(size: Size, shards: int = 1) -> Cost:
 def search_cost(size: Size, shards: int = 1) -> Cost:
     """Of a stage that weighs the candidates of each target."""
     one_target = 40 * size.components + 4000 * size.nodes
-    seconds = size.nodes * (3e-4 + 2e-6 * size.regulators + 1e-8 * size.components)
+    seconds = 0.02 + 4.5e-5 * size.nodes + 1e-5 * size.regulators
+    seconds += size.components * (1.2e-6 + 3e-10 * size.nodes)
     if size.dense:
         one_target += 100_000_000 + 8 * min(size.samples, size.rank * size.components) ** 2
         seconds *= 10
@@ -103,7 +115,7 @@ def search_cost(size: Size, shards: int = 1) -> Cost:
 def joint_cost(size: Size, shards: int = 1) -> Cost:
     """Of the chains, which `stages.joint` keeps within fixed bounds."""
     work = min(size.samples * size.variables**2, JOINT_WORK)
-    return Cost(gram_cost(size).doubles + 100 * work, 2e-3 * work / shards)
+    return Cost(gram_cost(size).doubles + 100 * work, 5e-4 * work / shards)
 
 
 def kernel_choice_cost(size: Size, shards: int = 1) -> Cost:
@@ -115,7 +127,12 @@ def kernel_choice_cost(size: Size, shards: int = 1) -> Cost:
 def selection_cost(size: Size, shards: int = 1) -> Cost:
     """Of the whole network and its tables."""
     network = _edges(size) + 40 * size.variables * size.regulators
-    return Cost(gram_cost(size).doubles + network, _one_pass(size))
+    return Cost(gram_cost(size).doubles + network, _equations(size))
+
+
+def inference_cost(size: Size, shards: int = 1) -> Cost:
+    """Of the bands or of invariance, which go over the supports that the search has found."""
+    return Cost(search_cost(size, shards).doubles, _equations(size) / shards)
 
 
 def fit_cost(size: Size, shards: int = 1) -> Cost:
@@ -140,7 +157,18 @@ def _trajectories(size: Size) -> int:
 
 
 def _one_pass(size: Size) -> float:
-    return 5e-5 * size.nodes * size.variables
+    return size.variables * (5e-4 + 3e-6 * size.nodes)
+
+
+def _equations(size: Size) -> float:
+    """The seconds for fitting a few short equations to each target."""
+    return size.variables * (0.012 + 6e-5 * size.nodes + 5e-6 * size.regulators)
+
+
+def run_seconds(size: Size, settings: Settings) -> float:
+    """The CPU time of a whole run that is too large for the joint fit."""
+    fits = 2 if settings.validation.enabled else 1
+    return fits * fit_cost(size).seconds + 2 * inference_cost(size).seconds
 
 
 def default_shards(size: Size) -> int:
@@ -155,28 +183,44 @@ def refuse_if_too_large(size: Size, settings: Settings, flat: int = 0) -> None:
     whole transcriptome is refused then, although its `flat` variables have been set aside.
     """
     needed, limit = _peak_gb(size), settings.estimate.memory_limit_gb
-    seconds = search_cost(size).seconds
+    seconds = run_seconds(size, settings)
     cost = (
         f"{size.variables:,} variables in {size.samples:,} samples, with {size.components:,} "
-        f"candidate components each, need about {needed:,.0f} GB of memory and up to "
+        f"candidate components each, need about {needed:,.0f} GB of memory and "
         f"{duration(seconds)} on one core"
     )
-    remedies = ["keep fewer variables, those that change most (--top N)"]
-    if settings.gram.interactions in ("all", "inputs") and size.components > 3 * size.regulators:
-        remedies.insert(0, "narrow the interactions (gram.interactions=self or none)")
-    if unlisted := settings.gram.regulators is None:
-        remedies.insert(0, "name the possible regulators (--regulators FILE, or gram.regulators)")
-    advice = f"To need less, {', or '.join(remedies)}."
+    is_long = settings.gram.regulators is None and seconds > _LONG_SECONDS
     if needed > limit:
         raise InputError(
-            f"{cost}, and the limit is {limit:g} GB. {advice} On a larger machine, raise "
-            "estimate.memory_limit_gb."
+            f"{cost}, and the limit is {limit:g} GB. {_advice(size, settings)} On a larger "
+            "machine, raise estimate.memory_limit_gb."
         )
-    transcriptome = flat and size.variables + flat >= _TRANSCRIPTOME
-    if unlisted and transcriptome and seconds > _LONG_SECONDS / 4:
-        raise InputError(f"{cost}. {advice}")
-    if unlisted and seconds > _LONG_SECONDS:
-        warnings.warn(f"{cost}. {advice}", KodeWarning, stacklevel=1)
+    if is_long and flat and size.variables + flat >= _TRANSCRIPTOME:
+        raise InputError(f"{cost}. {_advice(size, settings)}")
+    if is_long:
+        warnings.warn(f"{cost}. {_advice(size, settings)}", KodeWarning, stacklevel=1)
+
+
+def _advice(size: Size, settings: Settings) -> str:
+    """The ways to a smaller problem with what each would need, the quickest first."""
+    fewer = float(f"{size.variables / 4:.1g}")
+    listed = float(f"{size.variables / 10:.1g}")
+    ways: dict[str, tuple[float, dict[str, object]]] = {
+        f"keep fewer variables, those that change most (--top N); for {fewer:,.0f}": (fewer, {})
+    }
+    if settings.gram.regulators is None:
+        way = f"name the regulators (--regulators FILE, or gram.regulators); for {listed:,.0f}"
+        ways[way] = size.variables, {"gram.regulators": [str(k) for k in range(int(listed))]}
+    if size.components > 3 * size.regulators and settings.gram.interactions != "self":
+        way = "allow only pairs with the target (gram.interactions=self)"
+        ways[way] = size.variables, {"gram.interactions": "self"}
+    outcomes = []
+    for way, (variables, changes) in ways.items():
+        other = changed(settings, changes)
+        less = Size.counted(size.samples, math.ceil(variables), size.inputs, size.dense, other)
+        outcomes.append((run_seconds(less, other), _peak_gb(less), way))
+    lines = [f"{way}: {duration(time)} and {gb:,.1f} GB" for time, gb, way in sorted(outcomes)]
+    return f"To need less, {'. Or '.join(lines)}."
 
 
 def duration(seconds: float) -> str:

@@ -239,6 +239,7 @@ _ENTRIES = (
         needs=_FIT,
         sections=("intervals", "seed"),
         split=TARGETS,
+        cost=limits.inference_cost,
         writes={"intervals": Output("intervals.nc")},
     ),
     Stage(
@@ -248,6 +249,7 @@ _ENTRIES = (
         needs=(*_FIT, "prior"),
         sections=("invariance", "seed"),
         split=TARGETS,
+        cost=limits.inference_cost,
         writes={"invariance": Output("invariance.nc")},
     ),
     Stage(

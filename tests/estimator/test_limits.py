@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from kode_pipeline import InputError, KernelODE, KodeWarning, preflight, read
-from kode_pipeline.limits import Size
+from kode_pipeline.limits import Size, duration, run_seconds
 from kode_pipeline.settings import resolve
 from kode_pipeline.stages.problems import Problems
 from tests.stages.tables import courses, up_to_gram
@@ -39,6 +39,16 @@ def test_twenty_thousand_genes_are_refused_with_the_memory_and_advice(genome, mo
         "estimate.memory_limit_gb",
     ):
         assert advice in message
+
+
+def test_the_advice_begins_with_what_helps_most_and_its_figures_hold(genome, monkeypatch):
+    advice = refusal(genome, monkeypatch).partition("To need less")[2]
+    units = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+    times = re.findall(r": ([\d,]+) (\w+) and", advice)
+    seconds = [int(count.replace(",", "")) * units[unit] for count, unit in times]
+    assert len(seconds) == 3 and seconds == sorted(seconds)
+    followed = resolve({"gram.interactions": "self"})
+    assert f"self): {duration(run_seconds(Size.of(genome, followed), followed))} and" in advice
 
 
 def test_a_limit_above_the_estimate_lets_them_through(genome, monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 
 from kode_pipeline import KernelODE, load, testing
 from kode_pipeline.plugins import registry
-from tests.released.release import FIRST
+from tests.released.release import FIRST, QUICK
 
 pytestmark = pytest.mark.filterwarnings("ignore::kode_pipeline.KodeWarning")
 
@@ -25,7 +25,7 @@ def test_the_second_script_runs(second):
 def test_the_plugin_passes_the_checks_and_fits(plugins, tmp_path, kernel, solver):
     testing.check_kernel(registry.create("kernel", kernel, {}))
     testing.check_solver(registry.create("solver", solver, {}))
-    model = KernelODE(kernel=kernel, solver=solver, settings={"data.inputs": ["light"]})
+    model = KernelODE(kernel=kernel, solver=solver, settings=QUICK | {"data.inputs": ["light"]})
     saved = load(model.fit(FIRST / "data.csv").save(tmp_path / "fit"))
     selected = saved.edges_.query("selected")
     assert {("light", "A"), ("A", "B")} <= set(
