@@ -44,14 +44,14 @@ def stray_cells(
 
 def warn(model: xr.Dataset) -> None:
     """One warning for all stray cells, and one for each way in which experiments differ."""
-    messages = [_of_strays(tables.outliers(model)), *_of_experiments(tables.experiments(model))]
-    for message in filter(None, messages):
+    messages = [_of_strays(tables.outliers(model))] if "stray_sample" in model else []
+    if "experiment_sd" in model:
+        messages += _of_experiments(tables.experiments(model))
+    for message in messages:
         warnings.warn(message, KodeWarning, stacklevel=4)
 
 
 def _of_strays(cells: pd.DataFrame) -> str:
-    if cells.empty:
-        return ""
     places = [
         f"{cell.experiment!r} at time {cell.time:g}"
         if pd.isna(cell.row)

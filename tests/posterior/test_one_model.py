@@ -112,8 +112,9 @@ def test_a_forecast_adds_the_noise_of_the_data(engine):
 
 def test_the_constants_intervals_hold_the_truth():
     fit = fitted("pair", "joint")
-    table, true = tables.parameters(fit.model_), [1, 1, 0.8, 0.5]
-    assert list(table["term"]) == ["a", "a*b", "b", "a*b"]
+    table, true = tables.parameters(fit.model_), [1, 0.5, 0.8]
+    # Two of the prey make one predator, so that the product is one reaction.
+    assert list(table["term"]) == ["a", "a*b", "b"]
     assert ((table["lower"] < true) & (table["upper"] > true) & (table["se"] < 0.05)).all()
     assert_allclose(fit.interactions_, [[1, 0, -1], [-0.8, 0.5, 0]], atol=0.06)
 

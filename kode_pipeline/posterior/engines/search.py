@@ -15,7 +15,7 @@ from kode_pipeline.inference.regression.rows import Noise, Regression, Series
 from kode_pipeline.inference.regression.stepwise import stepwise
 from kode_pipeline.model.equations import Equations
 from kode_pipeline.model.field import VectorField
-from kode_pipeline.model.kernels.components import NONE, NodeFeatures, main_effects
+from kode_pipeline.model.kernels.components import NONE, NodeFeatures
 from kode_pipeline.model.kernels.shapes import formulas
 from kode_pipeline.model.kernels.stored import feature_maps
 from kode_pipeline.model.products import Products
@@ -188,14 +188,16 @@ def drawn(
         own, real = found[target], members[target, :, 0] != NONE
         share = np.cumsum(softmax(np.nan_to_num(own.log_posterior, nan=0)))
         chosen = np.searchsorted(share / share[-1], (rng.permutation(pairs) + 0.5) / pairs)
-        has = np.array([np.isin(columns, own.supports[at]) for at in chosen])
+        has = np.array([(own.supports[at].reshape(-1, 1) == columns).any(axis=0) for at in chosen])
         chance = np.where(np.isnan(probability[target]), selected[target], probability[target])
         usual = np.full((1, features.width), own.usual_weight(problems.timeline))
         supports = []
         for edges in agreeing(has, chance):
             components, kept = _with_just(members[target, real], columns[edges], target)
             added = usual.repeat(len(components) - kept.sum(), axis=0)
-            supports.append(draws.Support(components, np.r_[weights[target, real][kept], added]))
+            supports.append(
+                draws.Support(components, np.concatenate([weights[target, real][kept], added]))
+            )
         return draws.draw(Regression(series, Noise(*noises[target])), features, supports, rng)
 
     targets = map_targets(of_target, range(len(found)), n_jobs)
@@ -206,8 +208,11 @@ def _with_just(
     components: np.ndarray, parents: np.ndarray, target: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The components cut down to the parents and filled up with main effects, and which stay."""
-    kept = np.asarray(np.isin(components, [*parents, target, NONE]).all(axis=1))
-    return np.r_[components[kept], main_effects(np.setdiff1d(parents, components[kept]))], kept
+    allowed = {*parents.tolist(), target, NONE}
+    kept = np.array([allowed.issuperset(each) for each in components.tolist()], bool)
+    lacking = sorted(set(parents.tolist()).difference(components[kept].ravel().tolist()))
+    added = np.array([(k, NONE) for k in lacking], int).reshape(-1, 2)
+    return np.concatenate([components[kept], added]), kept
 
 
 def _one_empty_slot(array: np.ndarray) -> np.ndarray:
