@@ -1,3 +1,0 @@
-"""Moved."""
-
-from tests.posterior.helpers import *  # noqa: F403
