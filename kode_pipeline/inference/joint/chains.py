@@ -89,9 +89,11 @@ def refitted(
         for target, own in enumerate(components)
     ]
     problem = problem_of(data, smoothed, gram, joint.attrs["form"], kept, given)
-    last = [np.concatenate(joint[name].values) for name in _LAST]
+    term, coefficient, z = (np.concatenate(joint[name].values) for name in _LAST)
     form, effects = (of_walkers(joint, name) for name in ("form_probability", "experiment_sd"))
     best = np.argsort(-weights(joint), kind="stable")[: min(2, joint.sizes["chain"])]
     rough = (pooled(joint, "misfit") > ROUGH) | (pooled(joint, "error") > 3 * ROUGH)
-    starts = [Start(*(each[k] for each in last), form[k].argmax(), effects[k], rough) for k in best]
+    starts = [
+        Start(term[k], coefficient[k], z[k], form[k].argmax(), effects[k], rough) for k in best
+    ]
     return refit(problem, starts, seed, max(int(joint.attrs["rounds"]), 6))

@@ -40,8 +40,19 @@ class Slots:
     def empty(cls, terms: Terms, targets: int, slots: int) -> "Slots":
         """Equations without terms."""
         none, zero = np.full((targets, slots), EMPTY), np.zeros((targets, slots))
-        parts = none, zero, zero, zero + 1, zero + 1, none, zero, zero, zero + np.inf
-        return cls(*map(np.copy, parts), np.zeros(terms.free.shape), np.zeros(len(terms)))
+        return cls(
+            term=none.copy(),
+            coefficient=zero.copy(),
+            mean=zero.copy(),
+            variance=zero + 1,
+            size=zero + 1,
+            partner=none,
+            ratio=zero.copy(),
+            estimate=zero,
+            uncertainty=zero + np.inf,
+            z=np.zeros(terms.free.shape),
+            occam=np.zeros(len(terms)),
+        )
 
 
 class Columns(NamedTuple):

@@ -120,15 +120,25 @@ def system_of(data: xr.Dataset, smoothed: xr.Dataset, gram: xr.Dataset) -> Syste
     roughness = np.nan_to_num(smoothed["noise"].values / sd)
     left_out = np.isnan(values) & np.isfinite(data["value"].values) & outvoted
     lane = np.where(grid.moves[:, 0] > 0, grid.experiment[:, 0], len(experiments))
+    speed, stride = systems.speeds(grid, start, roughness)
     return System(
-        *(grid, sd, gap, knot, timeline.knot_of_sample, start),
-        np.where(knot[..., None] != NONE, limit[knot], np.nan),
-        suspect[knot],
-        left_out & ~interventions.knockouts(data),
-        *systems.speeds(grid, start, roughness),
-        *(roughness, scatter, amount, is_log),
-        np.unique(lane, return_inverse=True)[1],
-        systems.field_error(grid, start),
+        grid=grid,
+        sd=sd,
+        gap=gap,
+        knot=knot,
+        knot_of_sample=timeline.knot_of_sample,
+        start=start,
+        limit=np.where(knot[..., None] != NONE, limit[knot], np.nan),
+        suspect=suspect[knot],
+        left_out=left_out & ~interventions.knockouts(data),
+        speed=speed,
+        stride=stride,
+        roughness=roughness,
+        scatter=scatter,
+        is_amount=amount,
+        is_log=is_log,
+        group=np.unique(lane, return_inverse=True)[1],
+        field_error=systems.field_error(grid, start),
     )
 
 

@@ -73,7 +73,7 @@ def _climbed(problem: Problem, start: Start, seed: list[int], rounds: int) -> Ch
     chain = Chain(problem, start.form, np.random.default_rng(seed))
     slots, selection = chain.slots, chain.selection
     width = min(start.term.shape[1], slots.term.shape[1])
-    start = Start(*(each[:, :width] for each in start[:3]), *start[3:])
+    start = start._replace(**{name: getattr(start, name)[:, :width] for name in Start._fields[:3]})
     allowed = problem.prior.odds.any(axis=(0, 3))[np.arange(len(start.term))[:, None], start.term]
     kept = allowed & (start.term != EMPTY)
     slots.term[:, :width] = np.where(kept, start.term, EMPTY)

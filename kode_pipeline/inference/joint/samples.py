@@ -90,7 +90,7 @@ class Samples:
             self._site[0][cell] = self.expected[cell] + kept * (value - self.expected[cell])
             self._site[1][cell] = kept * spread
         opens = system.grid.opens[..., None]
-        # Only an equation that fits can tell a stray cell from a fast response, above all at a start.
+        # Only an equation that fits can tell a stray cell from a fast response.
         judged = self.seen & (system.suspect | (misfit < ROUGH * (1.4 - 0.4 * opens)))
         self._redraw_strays(judged, error, variance + self._plain, rng)
 

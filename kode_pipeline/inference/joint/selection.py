@@ -11,14 +11,15 @@ from scipy.special import logit
 from kode_pipeline.inference.joint import prior as priors
 from kode_pipeline.inference.joint.effects import Effects
 from kode_pipeline.inference.joint.equations import Columns, Slots
+from kode_pipeline.inference.joint.likelihood import Likelihood, without_effects
 from kode_pipeline.inference.joint.linear import Linearised
-from kode_pipeline.inference.joint.noise import mackay
 from kode_pipeline.inference.joint.prior import Shared, TermPrior
 from kode_pipeline.inference.joint.sampler import EMPTY, Options, Support, sweep
 from kode_pipeline.inference.joint.system import System
 from kode_pipeline.inference.joint.terms import Terms, Values
 
 _POOL = 72
+# In sds of the states, and as a share of the speed.
 _BLUR, _LEAST_FIELD_ERROR = 0.15, 0.03
 # Coefficients that are one constant differ by no more than this share.
 TIE = 0.02
@@ -54,7 +55,7 @@ class Selection:
         known = np.where(partner != EMPTY, slots.estimate[partner, partner_slot], 0)
         sign = np.sign(slots.coefficient[partner, partner_slot]) * (partner != EMPTY)
         shared = self._prior.shared(present, sign)
-        edges = self._edges(slots.term).any(axis=1)
+        edges = self._edges(slots.term).sum(axis=1) > 0
         z, occam = terms.fresh_constants(rng), np.zeros(len(terms))
         for rows in (terms.mirror[present], present):
             z[rows], occam[rows] = slots.z[present], slots.occam[present]
@@ -67,12 +68,13 @@ class Selection:
         size = self._system.speed[:, None] / self._spread(union, values)[place]
         size[pool == 0] *= self._offset(model.x)[np.nonzero(pool == 0)[0]]
         support, tangents = _support(slots, columns, pool, size)
-        gram, side, nuisance = self._likelihood(
-            values, place, size, tangents, slots, columns, model, effects
-        )
+        grid = self._system.grid
+        integrals = grid.integrate_rows(values.value.reshape(-1, *grid.real.shape))
+        candidates = integrals[place] * size[..., None, None]
+        likelihood = self._likelihood(candidates, tangents, slots, columns, model, effects)
 
         units = self._system.sd[partner] / self._system.sd[:, None]
-        doubt = np.where(partner != EMPTY, slots.uncertainty[partner, partner_slot], 1)
+        uncertainty = np.where(partner != EMPTY, slots.uncertainty[partner, partner_slot], 1)
         known = np.where(known * sign > 0, known, slots.coefficient[partner, partner_slot])
         at = np.minimum(np.searchsorted(present, pool), len(present) - 1)
         is_present = present[at] == pool
@@ -80,7 +82,7 @@ class Selection:
             self._prior.odds[self.form][each, pool],
             shared.odds[self.form][each, at] * is_present[..., None],
             (known * units)[each, at] / size,
-            (doubt * units**2)[each, at] / size**2,
+            (uncertainty * units**2)[each, at] / size**2,
         )
         offset = occam[pool] - np.log(chance)
         edge = self._prior.edge_log_odds(edges, rng)
@@ -89,8 +91,9 @@ class Selection:
             log_odds + offset, mean, variance, self._edges(pool), edge, shared.log_total[self.form]
         )
         count = slots.term.shape[1]
-        found = sweep(gram, side, support, options, count, rng, self.greedy)
-        self._learn_field_error(support, found.coefficient, *nuisance)
+        found = sweep(likelihood.gram, likelihood.side, support, options, count, rng, self.greedy)
+        ratio = likelihood.error_ratio(support.column, found.coefficient)
+        self.field_error = np.clip(self.field_error * np.sqrt(ratio), _LEAST_FIELD_ERROR, 1)
 
         column = support.column[:, :count]
         filled, unit = column != EMPTY, size[each, column]
@@ -118,7 +121,7 @@ class Selection:
 
     def _edges(self, terms: np.ndarray) -> np.ndarray:
         """(target, k, regulator) 1 for the edges that each of `terms` (target, k) makes."""
-        result = np.zeros((*terms.shape, self.relevance.shape[1] + 1))
+        result = np.zeros((*terms.shape, self._prior.given.shape[1] + 1))
         np.put_along_axis(result, self._prior.others[self._targets, terms], 1, axis=2)
         return result[..., :-1] * (terms != EMPTY)[..., None]
 
@@ -155,76 +158,22 @@ class Selection:
 
     def _likelihood(
         self,
-        values: Values,
-        place: np.ndarray,
-        size: np.ndarray,
+        candidates: np.ndarray,
         tangents: np.ndarray,
         slots: Slots,
         columns: Columns,
         model: Linearised,
         effects: Effects,
-    ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
-        """A and b of the sampler, for the pool and then the `tangents` (target, k) of `columns`.
-
-        The experiments' effects and the field's error are integrated out.
-        """
+    ) -> Likelihood:
+        """Of the `candidates` (target, pool, segment, step), then of some of the `columns`."""
         system, grid = self._system, self._system.grid
-        shape = (-1, *grid.real.shape)
-        own = grid.integrate_rows(columns.values.value.reshape(shape))
+        own = grid.integrate_rows(columns.values.value.reshape(-1, *grid.real.shape))
         own = np.concatenate([own, np.zeros((1, *own.shape[1:]))])
-        precision = model.precision.by_variable
-        dual = model.covariance.solve(model.response - model.fitted).transpose(2, 0, 1)[..., None]
-        own_gain = np.einsum("sijj->jsi", model.by_gain)[..., None]
-        in_slot = np.full(slots.term.shape, EMPTY)
-        filled = slice(columns.filled)
-        in_slot[columns.target[filled], columns.slot[filled]] = np.arange(columns.filled)
-        in_slots = own[in_slot].transpose(0, 2, 3, 1)
-        present = (slots.coefficient + effects.rate[system.group]).transpose(1, 0, 2)[..., None]
-        made = in_slots @ present + own_gain * effects.gain[system.group].T[..., None, None]
-        dual = dual + precision @ made
-        if effects.sd.any():
-            scale = np.hypot(*effects.sd[:2]) * np.abs(slots.coefficient)
-            varied = np.concatenate(
-                [in_slots * scale[:, None, None], own_gain * np.hypot(*effects.sd[2:])], axis=3
-            )
-            weighted = precision @ varied
-            carried = weighted @ np.linalg.inv(np.eye(varied.shape[3]) + varied.mT @ weighted)
-            dual -= carried @ (varied.mT @ dual)
-            precision = precision - carried @ weighted.mT
-
-        count, width = place.shape[0], place.shape[1] + tangents.shape[1]
-        error = system.field_error * (self.field_error * system.stride)[:, None, None, None]
-        design = np.concatenate(
-            [
-                grid.integrate_rows(values.value.reshape(shape))[place] * size[..., None, None],
-                own[tangents],
-                error,
-            ],
-            axis=1,
+        return Likelihood.of(
+            np.concatenate([candidates, own[tangents]], axis=1),
+            system.field_error * (self.field_error * system.stride)[:, None, None, None],
+            *without_effects(system, slots, columns, own, model, effects),
         )
-        weighted = np.empty_like(design)
-        np.matmul(design.transpose(0, 2, 1, 3), precision, out=weighted.transpose(0, 2, 1, 3))
-        flat = design.reshape(count, design.shape[1], -1)
-        gram = flat @ weighted.reshape(flat.shape).mT
-        side = (flat @ dual.reshape(count, -1, 1))[..., 0]
-        inverse = np.linalg.inv(gram[:, width:, width:] + np.eye(gram.shape[1] - width))
-        carried, free = inverse @ gram[:, width:, :width], inverse @ side[:, width:, None]
-        side = side[:, :width] - (gram[:, :width, width:] @ free)[..., 0]
-        gram = gram[:, :width, :width] - gram[:, :width, width:] @ carried
-        return gram, side, (inverse, carried, free[..., 0])
-
-    def _learn_field_error(
-        self,
-        support: Support,
-        coefficient: np.ndarray,
-        inverse: np.ndarray,
-        carried: np.ndarray,
-        free: np.ndarray,
-    ) -> None:
-        weights = free - (coefficient[:, None] @ carried[self._targets, :, support.column])[:, 0]
-        freedom = (1 - np.einsum("jff->jf", inverse)).sum(axis=1)
-        ratio = mackay((weights**2).sum(axis=1), freedom)
-        self.field_error = np.clip(self.field_error * np.sqrt(ratio), _LEAST_FIELD_ERROR, 1)
 
 
 def _partners(slots: Slots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -233,13 +182,16 @@ def _partners(slots: Slots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     target, slot = np.nonzero(slots.term != EMPTY)
     present, at = np.unique(np.r_[slots.term[target, slot], 0], return_inverse=True)
     count, at = len(slots.term), at[:-1]
-    doubt, where = np.full((count + 2, len(present)), np.inf), np.zeros((count, len(present)), int)
+    uncertainty, where = (
+        np.full((count + 2, len(present)), np.inf),
+        np.zeros((count, len(present)), int),
+    )
     square = slots.coefficient[target, slot] ** 2 + 1e-300
-    doubt[target, at], where[target, at] = slots.uncertainty[target, slot] / square, slot
-    first, second = np.argsort(doubt, axis=0)[:2]
+    uncertainty[target, at], where[target, at] = slots.uncertainty[target, slot] / square, slot
+    first, second = np.argsort(uncertainty, axis=0)[:2]
     partner = np.where(first == np.arange(count)[:, None], second, first)
     columns = np.arange(len(present))
-    partner = np.where(np.isfinite(doubt[partner, columns]), partner, EMPTY)
+    partner = np.where(np.isfinite(uncertainty[partner, columns]), partner, EMPTY)
     return present, partner, where[partner, columns]
 
 
@@ -267,16 +219,16 @@ def _support(
 
 
 def _coefficient_priors(
-    odds: np.ndarray, shared: np.ndarray, known: np.ndarray, doubt: np.ndarray
+    odds: np.ndarray, shared: np.ndarray, known: np.ndarray, uncertainty: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The log odds, mean and variance (prior, target, pool): gains, losses, then ties.
 
-    `odds` and `shared` are (target, pool, sign). `known` and `doubt` (target, pool) are the
+    `odds` and `shared` are (target, pool, sign). `known` and `uncertainty` (target, pool) are the
     coefficient in another equation and its variance.
     """
     tied = priors.RATIOS[:, None, None] * known
     # A partner that hardly knows its coefficient cannot lend it.
-    usable = priors.RATIO_WEIGHTS[:, None, None] * (known**2 > 4 * doubt)
+    usable = priors.RATIO_WEIGHTS[:, None, None] * (known**2 > 4 * uncertainty)
     ties = usable * np.where(tied > 0, shared[..., 0], shared[..., 1])
     taken = np.stack([(ties * (tied > 0)).sum(axis=0), (ties * (tied < 0)).sum(axis=0)])
     free = ((odds + shared).transpose(2, 0, 1) - taken)[:, None] * priors.SIZE_WEIGHTS[
@@ -285,5 +237,7 @@ def _coefficient_priors(
     sizes = np.r_[priors.SIZES, -priors.SIZES][:, None, None] * np.ones(known.shape)
     with np.errstate(divide="ignore"):
         log_odds = np.log(np.concatenate([free.reshape(sizes.shape), ties]))
-    spread = priors.RATIOS[:, None, None] ** 2 * np.minimum(doubt, 1e6) + (TIE * tied) ** 2 + 1e-12
+    spread = (
+        priors.RATIOS[:, None, None] ** 2 * np.minimum(uncertainty, 1e6) + (TIE * tied) ** 2 + 1e-12
+    )
     return log_odds, np.concatenate([sizes, tied]), np.concatenate([sizes**2 / 4, spread])

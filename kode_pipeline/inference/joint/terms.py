@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from itertools import combinations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def shapes_of(
 ) -> list[Shape]:
     """The shapes of a regulator with the values `x`, which are in its unit."""
     line = Shape("x", regulator, laws.POWER)
-    kernel = getattr(features.kernel, "kernel", features.kernel)
+    kernel: Any = getattr(features.kernel, "kernel", features.kernel)
     if not hasattr(kernel, "laws"):
         return _of_kernel(regulator, features, ranks) + [line._replace(odds=0)] * is_target
     levels, mean, sd = len(np.unique(x)), float(x.mean()), float(x.std())
@@ -128,7 +128,7 @@ class Terms:
         self.only_for = np.where(
             self._code[self.sides] == laws.REMAINDER, self.regulator, NONE
         ).max(1)
-        """(term,) the one target that may have it, or NONE. A pool's rest only turns into itself."""
+        """(term,) the one target that may have it, or NONE: a pool's rest feeds only itself."""
         self.free = self._spread[self.sides] > 0
         """(term, 3, 2) the constants that are fitted."""
         alone = self.sides[:, 1] == NONE

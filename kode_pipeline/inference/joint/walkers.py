@@ -66,7 +66,7 @@ class Walker:
                 ),
                 *(log_weight(chain), chain.rounds),
             )
-            self._rounds.append(dict(zip(DIMENSIONS, found, strict=True)))
+            self._rounds.append(dict(zip(DIMENSIONS, map(np.asarray, found), strict=True)))
             self._draws.append(draws.drawn(chain))
 
     def mean(self, name: str) -> np.ndarray:

@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
 from scipy.special import logit
 from scipy.stats import multivariate_normal
 
@@ -13,6 +13,7 @@ from kode_pipeline.inference.joint import chain as chain_module
 from kode_pipeline.inference.joint.chain import Chain
 from kode_pipeline.inference.joint.chains import pooled
 from kode_pipeline.inference.joint.equations import Columns
+from kode_pipeline.inference.joint.likelihood import Likelihood
 from kode_pipeline.inference.joint.prior import SIZE_WEIGHTS, SIZES, usual_rate
 from kode_pipeline.inference.joint.problem import problem_of
 from kode_pipeline.inference.joint.sampler import EMPTY, Options, Support, sweep
@@ -89,26 +90,36 @@ def problem(data, form, given):
 
 @pytest.mark.parametrize("form", ["rate-laws", "mass-action", "polynomial"])
 def test_without_the_likelihood_edges_have_their_stated_prior(form, monkeypatch):
-    def nothing(self, values, place, size, tangents, *_):
-        width = place.shape[1] + tangents.shape[1]
-        return np.zeros((len(place), width, width)), np.zeros((len(place), width)), ()
+    def nothing(self, candidates, tangents, *_):
+        count, width = len(tangents), candidates.shape[1] + tangents.shape[1]
+        shapes = (width, width), (width,), (1,), (1, width), ()
+        return Likelihood(*(np.zeros((count, *shape)) for shape in shapes))
 
     rng, count = np.random.default_rng(1), 5
     data = linear_system(rng, count, np.zeros((count, count)), offset=2.5)
-    given = np.full((count, count), np.nan)
+    given = np.where(np.eye(count), np.nan, logit(0.3))
     given[[0, 1, 2], [1, 2, 3]] = logit(0.8)
     chain = Chain(problem(data, form, given), 0, rng)
     x = chain.points()
     model = chain.linearised(x, Columns.of(chain.slots, chain.problem.terms, x))[0]
     monkeypatch.setattr(Selection, "_likelihood", nothing)
-    monkeypatch.setattr(Selection, "_learn_field_error", lambda *_: None)
     chain.selection.relaxes[:], found = False, []
     for _ in range(200):
         columns = Columns.of(chain.slots, chain.problem.terms, x)
         found.append(chain.selection.redraw(chain.slots, columns, model, chain.effects))
-    mean, learned = np.mean(found[20:], axis=0), np.isnan(given) & ~np.eye(count, dtype=bool)
-    assert mean[learned].mean() == pytest.approx(usual_rate(count - 1), abs=0.05)
+    mean = np.mean(found[20:], axis=0)
+    assert mean[given < 0].mean() == pytest.approx(0.3, abs=0.05)
     assert mean[given > 0].mean() == pytest.approx(0.8, abs=0.06)
+
+
+def test_the_learned_rate_of_edges_keeps_its_stated_mean():
+    rng, blank = np.random.default_rng(0), np.full((4, 4), np.nan)
+    prior = problem(linear_system(rng, 4, np.zeros((4, 4))), "linear", blank).prior
+    present, shares = np.zeros((4, 4), bool), []
+    for _ in range(3000):
+        present = rng.logistic(size=(4, 4)) < prior.edge_log_odds(present, rng)
+        shares.append(present[prior.learned].mean())
+    assert np.mean(shares) == pytest.approx(usual_rate(3), abs=0.02)
 
 
 def test_probabilities_are_calibrated_on_networks_drawn_from_the_prior():
@@ -143,3 +154,15 @@ def test_a_round_that_floating_point_fails_does_not_end_the_chain(fault, monkeyp
     monkeypatch.setattr(chain_module, "gauss_newton", failing)
     chain.settle(6, varied=False)
     assert np.isfinite(chain.log_evidence) and chain.slots.coefficient.any()
+
+
+def test_the_field_error_is_integrated_out_as_by_the_dense_formula():
+    rng = np.random.default_rng(4)
+    design, error = rng.normal(size=(1, 3, 2, 5)), rng.normal(size=(1, 4, 2, 5))
+    root, response = rng.normal(size=(1, 2, 5, 5)), rng.normal(size=(1, 2, 5, 1))
+    precision = root @ root.mT + np.eye(5)
+    found = Likelihood.of(design, error, precision, precision @ response)
+    columns, features = design.reshape(3, -1), error.reshape(4, -1)
+    weight = np.linalg.inv(np.linalg.inv(block_diag(*precision[0])) + features.T @ features)
+    assert found.gram[0] == pytest.approx(columns @ weight @ columns.T)
+    assert found.side[0] == pytest.approx(columns @ weight @ response.ravel())
