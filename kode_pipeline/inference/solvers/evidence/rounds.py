@@ -59,23 +59,22 @@ class Rounds:
             if self._tuned or turn:
                 self._points = self._models.tune(self._points[0], features)
                 self._tuned = True
-            likelihoods = self.likelihoods()
-            fit = likelihoods[0].fit(features)
+            fit = self._models.likelihood(self._points[0]).fit(features)
             candidates.least_gain = self._least_gain(fit, features)
             scores = self._scores(fit)
             if self._tuned and not len(self._support):
                 # Without regulators all change passes for process noise, which then hides them.
-                for quiet in map(self._models.likelihood, self._models.quiet(self._points[0])):
-                    rival = quiet.fit(features)
+                quiet = [x for x in self._models.quiet(self._points[0]) if x not in self._points]
+                for rival in (self._models.likelihood(x).fit(features) for x in quiet):
                     lost = self._options.temper * (fit.log_evidence - rival.log_evidence)
                     scores = np.logaddexp(scores, self._scores(rival) - lost)
-                    likelihoods.append(quiet)
-            visited = self._search(likelihoods, self._promising(scores))
+                self._points += quiet
+            visited = self._search(self.likelihoods(), self._promising(scores))
             settled = self._tuned and np.array_equal(visited.best, self._support)
             self._support, self._plausible = visited.best, visited.plausible(_STILL_PLAUSIBLE)
             if settled:
                 break
-        return self._outcome(visited, scores, likelihoods[0].scale)
+        return self._outcome(visited, scores, fit.likelihood.scale)
 
     def likelihoods(self) -> list[Likelihood]:
         """The noise models that are averaged over, the best first."""
