@@ -162,7 +162,7 @@ def _one_pass(size: Size) -> float:
 
 def _equations(size: Size) -> float:
     """The seconds for fitting a few short equations to each target."""
-    return size.variables * (0.012 + 6e-5 * size.nodes + 5e-6 * size.regulators)
+    return size.variables * (0.012 + 3e-5 * size.nodes + 5e-6 * size.regulators)
 
 
 def run_seconds(size: Size, settings: Settings) -> float:
