@@ -34,6 +34,8 @@ class Chain:
 
     def __init__(self, problem: Problem, form: int, rng: np.random.Generator) -> None:
         self.problem, self.rng, self.rounds, self.tie = problem, rng, 0, TIE
+        self.reach = 2.0
+        """That of `_bending`. Terms that still change are often too steep, so it is short."""
         self.start(form)
 
     def start(self, form: int) -> None:
@@ -138,7 +140,7 @@ class Chain:
         stretched = system.is_amount * (change - fitted)
         np.einsum("sijj->sij", by_gain)[:] -= stretched
         gained = (by_gain @ gain[:, None, :, None])[..., 0]
-        given = _bending(grid, rates, jacobian)
+        given = _bending(grid, rates, jacobian, self.reach)
         return Linearised(
             x,
             covariance,
@@ -149,13 +151,13 @@ class Chain:
         ), miss
 
 
-def _bending(grid: Grid, rates: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+def _bending(grid: Grid, rates: np.ndarray, jacobian: np.ndarray, reach: float) -> np.ndarray:
     """(segment, step, variable) Hermite's correction to the trapezoid rule, h² (f'₀ - f'₁) / 12.
 
-    It fades where a step is long against the equation's own time, and would only add noise.
+    It fades where a step is more than `reach` times the equations' own time, and would add noise.
     """
     acceleration = (jacobian @ rates[..., None])[..., 0]
     quick = np.square(jacobian).sum(axis=3).max(axis=2, keepdims=True)
     length = (grid.length * (grid.late == 0.5))[..., None]
     stiffness = length**2 * np.maximum(quick[:, 1:], quick[:, :-1])
-    return -(length**2) / 12 * np.diff(acceleration, axis=1) / (1 + (stiffness / 4) ** 2)
+    return -(length**2) / 12 * np.diff(acceleration, axis=1) / (1 + (stiffness / reach**2) ** 2)

@@ -78,6 +78,11 @@ class TermPrior:
         of_term = np.maximum(family[:, terms.family], 0.1 * driven) * terms.odds
         odds = self._sign * of_term[:, None, :, None]
         odds *= np.where(self._edges == 2, 0.4, 1)[..., None]
+        # Crowding, the commonest term in the target alone after its decay.
+        crowding = self._own & (terms.families[terms.family] == "square")
+        odds[:, crowding, 1] = np.where(
+            odds[:, crowding, 1], np.maximum(odds[:, crowding, 1], 0.25), 0
+        )
         for place, name in enumerate(forms):
             constant, is_growth = FORMS[name].constant, not FORMS[name].signs.gain
             odds[place, :, 0] = np.where(is_amount[:, None], [constant, constant / 20], 1.5)

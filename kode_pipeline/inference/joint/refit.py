@@ -59,7 +59,7 @@ def refit(problem: Problem, starts: list[Start], seed: int, rounds: int) -> Refi
     slots = chain.slots
     # The prior of sizes helps to choose terms, but should not draw their constants towards it.
     slots.variance = np.maximum(2 * slots.size, np.abs(slots.coefficient)) ** 2
-    slots.mean, chain.tie = 0 * slots.mean, 1e-4
+    slots.mean, chain.tie, chain.reach = 0 * slots.mean, 1e-4, 6
     chain.noise.least = _LEAST_PROCESS
     stray = []
     for _ in range(rounds // 2):

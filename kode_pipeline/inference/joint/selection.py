@@ -19,8 +19,9 @@ from kode_pipeline.inference.joint.system import System
 from kode_pipeline.inference.joint.terms import Terms, Values
 
 _POOL = 72
-# In sds of the states, and as a share of the speed.
-_BLUR, _LEAST_FIELD_ERROR = 0.15, 0.03
+_BLUR = 0.15
+# The field's error, as a share of the speed. A larger one would stand in for the terms themselves.
+_FIELD_ERROR = (0.03, 0.3)
 # Coefficients that are one constant differ by no more than this share.
 TIE = 0.02
 
@@ -93,7 +94,7 @@ class Selection:
         count = slots.term.shape[1]
         found = sweep(likelihood.gram, likelihood.side, support, options, count, rng, self.greedy)
         ratio = likelihood.error_ratio(support.column, found.coefficient)
-        self.field_error = np.clip(self.field_error * np.sqrt(ratio), _LEAST_FIELD_ERROR, 1)
+        self.field_error = np.clip(self.field_error * np.sqrt(ratio), *_FIELD_ERROR)
 
         column = support.column[:, :count]
         filled, unit = column != EMPTY, size[each, column]

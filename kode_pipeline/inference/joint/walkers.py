@@ -17,7 +17,7 @@ _FORMS = (
 )
 # However many values were measured, they weigh one walker against another like this many.
 _EFFECTIVE_VALUES = 6
-# A walker with less than this share of its partner's weight takes up its partner's form.
+# A walker with less than this share of its partner's weight starts again, in the wide form.
 _HOPELESS = 0.25
 AGREEMENT = 0.2
 """Walkers agree if their `disagreement` is no more than this."""
@@ -124,7 +124,7 @@ def run_pair(problem: Problem, number: int, seed: int, rounds: int) -> dict[str,
         walker.chain.settle(rounds // 2, varied=(number + k) % 2 == 1)
     worse, better = sorted((each.chain for each in pair), key=log_weight)
     if log_weight(worse) < log_weight(better) + np.log(_HOPELESS):
-        worse.start(better.selection.form)
+        worse.start(pair[0].chain.selection.form)
         worse.settle(rounds // 2, varied=number % 2 == 0)
     for more in (rounds - rounds // 2, rounds // 4, rounds // 4):
         for walker in pair:
