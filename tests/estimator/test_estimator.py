@@ -13,7 +13,9 @@ from sklearn.exceptions import NotFittedError
 from kode_pipeline import InputError, KernelODE, KodeWarning, load, systems
 from kode_pipeline.posterior.network import export
 from tests.posterior.helpers import predator_and_prey
+from tests.workflow.harness import QUICK, SHORT_CHAINS
 
+SHORT = {"joint.chains": 1, "joint.rounds": 3}
 SCENARIO = ({"x1": 0.3, "x2": 0.4, "x3": 0.5}, np.linspace(0, 1, 5), {"x0": 1})
 pytestmark = pytest.mark.filterwarnings("ignore:From time")
 
@@ -102,7 +104,7 @@ def test_the_model_file_alone_simulates(enzyme_fit, tmp_path):
 
 
 def test_stages_of_another_fit_are_not_used(enzyme_fit, table, tmp_path):
-    other = KernelODE().fit(table).save(tmp_path / "other")
+    other = KernelODE(settings=SHORT).fit(table).save(tmp_path / "other")
     shutil.copy(other / "model.nc", enzyme_fit.save(tmp_path / "mixed"))
     with pytest.raises(InputError, match="from another fit"):
         load(tmp_path / "mixed").intervals(level=0.5)
@@ -117,7 +119,7 @@ def test_intervals_take_a_level(enzyme_fit):
 
 def test_a_value_for_a_column_that_was_set_aside_draws_a_warning(table):
     with pytest.warns(KodeWarning, match="'flat'"):
-        fit = KernelODE().fit(table.assign(flat=1.0))
+        fit = KernelODE(settings=SHORT).fit(table.assign(flat=1.0))
     with pytest.warns(KodeWarning, match="'flat' aside"):
         assert fit.simulate({"a": 1, "b": 1, "flat": 1}, [0, 1]).shape == (2, 2)
 
@@ -142,8 +144,9 @@ def test_the_workflow_and_the_estimator_give_the_same_numbers(tmp_path, monkeypa
     source, folder = tmp_path / "data.csv", tmp_path / "run"
     systems.example("enzyme", experiments=4, times=20).table().to_csv(source, index=False)
     command = ["run", source, "-o", folder, "--inputs", "x0", "--set", "estimate.shards=2"]
+    command += [*SHORT_CHAINS, "--", "intervals.nc", "invariance.nc"]
     subprocess.run([sys.executable, "-m", "kode_pipeline", *command], check=True)
-    fit, loaded = KernelODE(n_jobs=2, settings={"data.inputs": "x0"}).fit(source), load(folder)
+    fit, loaded = KernelODE(n_jobs=2, settings=QUICK).fit(source), load(folder)
 
     pd.testing.assert_frame_equal(export.read_table(folder / "edges.tsv"), fit.edges_, atol=1e-4)
     xr.testing.assert_allclose(loaded.model_, fit.model_)
