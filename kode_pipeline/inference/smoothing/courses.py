@@ -78,7 +78,9 @@ def smooth_courses(
     stray, every = np.zeros(cells.value.shape), np.arange(cells.value.shape[1])
     tuned, paths = fit(every, stray > 0, False)
     if settings.strays and settings.tuning == "pooled":
-        stray = find_strays(timeline, cells.value, done.abrupt, paths, lambda *x: fit(*x, True)[1])
+        stray = find_strays(
+            timeline, cells.value, done.abrupt, paths, lambda some, out: fit(some, out, True)[1]
+        )
     if len(columns := np.flatnonzero((stray > 0.5).any(axis=0))):
         tuning, found = fit(columns, stray > 0.5, False)
         for old, new in zip((*tuned, *paths), (*tuning, *found), strict=True):
