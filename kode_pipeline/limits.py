@@ -103,7 +103,7 @@ def gram_cost(size: Size, shards: int = 1) -> Cost:
 def search_cost(size: Size, shards: int = 1) -> Cost:
     """Of a stage that weighs the candidates of each target."""
     one_target = 40 * size.components + 4000 * size.nodes
-    seconds = 0.02 + 4.5e-5 * size.nodes + 1e-5 * size.regulators
+    seconds = 0.02 + 3e-5 * size.nodes + 1e-5 * size.regulators
     seconds += size.components * (1.2e-6 + 3e-10 * size.nodes)
     if size.dense:
         one_target += 100_000_000 + 8 * min(size.samples, size.rank * size.components) ** 2
@@ -162,7 +162,7 @@ def _one_pass(size: Size) -> float:
 
 def _equations(size: Size) -> float:
     """The seconds for fitting a few short equations to each target."""
-    return size.variables * (0.012 + 3e-5 * size.nodes + 5e-6 * size.regulators)
+    return size.variables * (0.015 + 1.5e-5 * size.nodes + 5e-6 * size.regulators)
 
 
 def run_seconds(size: Size, settings: Settings) -> float:
