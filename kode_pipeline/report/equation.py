@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from kode_pipeline.model.field import TargetRate
+from kode_pipeline.model.language import Scheme
 from kode_pipeline.model.language.formulas import terms
 from kode_pipeline.report.results import Results
 
@@ -22,17 +23,16 @@ class TargetEquation:
 
     def components(self) -> list[tuple[int, ...]]:
         """Each regulator of the printed equation by itself, and each pair that shares a term."""
-        together = (
-            self._written_components() if self._results.field.written else self._rate.components
-        )
+        written = self._results.field.written
+        together = self._written_components(written.scheme) if written else self._rate.components
         alone = {k for each in together for k in each}
         alone |= {self.target} if self._results.field.plausible.decay[0, self.target] else set()
         pairs = {pair for each in together for pair in combinations(each, 2)}
         return [*((k,) for k in sorted(alone)), *sorted(pairs)]
 
-    def _written_components(self) -> list[tuple[int, ...]]:
+    def _written_components(self, scheme: Scheme) -> list[tuple[int, ...]]:
         field = self._results.field
-        scheme, regulators = field.written.scheme, field.variables + field.inputs
+        regulators = field.variables + field.inputs
         reads = map(scheme.reads, terms(scheme.rates[regulators[self.target]]))
         return [tuple(k for k, name in enumerate(regulators) if name in own) for own in reads]
 
