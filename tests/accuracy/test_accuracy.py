@@ -35,11 +35,10 @@ SYSTEMS = {
         at_most={"false discoveries": 0.15, "log loss": 0.2, "mean error": 0.18},
     ),
     "oscillating": System(
-        "lotka-volterra",
-        {"size": 4, "times": 100, "noise": 0.3},
+        "textbook/repressilator",
+        {"noise": 0.05},
         at_least={"AUPR": 0.95, "power": 0.85, "sure": 0.85, "true edges over 0.9": 6},
-        # The prey falls far below the noise, so the time of its return is hard to forecast.
-        at_most={"false discoveries": 0.15, "log loss": 0.15, "mean error": 1.05},
+        at_most={"false discoveries": 0.15, "log loss": 0.15, "mean error": 0.2},
     ),
     "genes": System(
         "genes",
@@ -79,7 +78,7 @@ def test_the_default_fit_is_within_the_limits(kind):
     ("kind", "settings", "broken"),
     [
         ("saturating", {"gram.regulators": ["x1"]}, {"AUPR", "power", "log loss", "mean error"}),
-        ("mass action", {"joint.enabled": False}, {"mean error"}),
+        ("oscillating", {"joint.form": "linear"}, {"mean error"}),
         ("saturating", {"select.threshold": 1e-9}, {"false discoveries"}),
         ("no interaction", {"select.threshold": 1e-9}, {"pairs selected"}),
     ],
