@@ -36,13 +36,16 @@ Task = tuple[Callable[[str, int], Rows], str, int]
 
 
 def tasks(bench: Bench) -> list[Task]:
-    """The costly peers run on every sixth system."""
+    """The costly peers run on four systems."""
     systems = bench.pick(full=list(textbook.SYSTEMS), quick=["michaelis-menten"])
     measured = bench.pick(full=list(MEASURED), quick=[])
     return [
         *((_measured, name, 0) for name in measured),
         *((_ours, name, seed) for name in systems for seed in range(bench.seeds(3))),
-        *((_peers, name, 0) for name in bench.pick(full=systems[::6], thorough=systems, quick=[])),
+        *(
+            (_peers, name, 0)
+            for name in bench.pick(full=systems[:12:3], thorough=systems, quick=[])
+        ),
         *(
             (part, name, seed)
             for part in (_missing, _rival)
@@ -202,7 +205,7 @@ def _optima(rows: pd.DataFrame) -> pd.DataFrame:
     best = rows.groupby(["case", "seed"])["loss"].transform("min")
     rows = rows.assign(right=rows["loss"] < best + _SAME)[rows["method"] != TRUTH]
     shared = rows["case"].isin(rows.loc[rows["method"] == TWENTY, "case"])
-    groups = {"all": rows[rows["method"] == OURS], "every sixth": rows[shared]}
+    groups = {"all": rows[rows["method"] == OURS], "four": rows[shared]}
     parts = {key: _shares(own, "at the best optimum") for key, own in groups.items() if len(own)}
     return pd.concat(parts, names=["systems"])
 
