@@ -28,13 +28,13 @@ _MESSY = ("outliers", "limit", "gain", "sparse", "varied", "repeats", "hidden", 
 
 
 def chosen() -> list[tuple[str, str, int]]:
-    """The (family, case, seed) to fit. The other half of the simulations is never seen."""
+    """The (family, case, seed) to fit. Every second simulated system is never seen."""
     found = [("measured", *each) for each in cases.members("measured", 1)]
     found += [("published", *each) for each in cases.members("published", 1)[::2]]
-    found += [("messy", *each) for k in _MESSY for each in cases.members(f"messy/{k}", 1)[::2]]
+    found += [("messy", *each) for k in _MESSY for each in cases.members(f"messy/{k}", 1)[::4]]
     for family in ("enzyme", "lotka-volterra", "reactions", "independent"):
-        found += [("simulated", family, seed) for seed in range(100, 104)]
-    return found + [("simulated", *each) for each in cases.members("textbook", 1)[::4]]
+        found += [("simulated", family, seed) for seed in range(100, 103)]
+    return found + [("simulated", *each) for each in cases.members("textbook", 1)[::6]]
 
 
 def stages(name: str, seed: int, folder: Path) -> dict[str, xr.Dataset] | None:

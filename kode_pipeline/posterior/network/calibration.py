@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-WEIGHTS = {"offset": 0.37, "chains": 0.43, "chains × misfit": -0.52, "search": 0.13, "share": 0.42}
+WEIGHTS = {"offset": 0.23, "chains": 0.54, "chains × misfit": -0.95, "search": 0.14, "share": 0.4}
 # The chains cannot resolve probabilities nearer to 0 and 1 than this.
 _RESOLVED = 0.002
 
