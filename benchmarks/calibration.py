@@ -94,9 +94,9 @@ def main(folder: Path) -> None:
     table = table.reset_index(drop=True).astype({"edge": float})
     weights = fitted(table)
     print(dict(zip(calibration.WEIGHTS, weights.round(2).tolist(), strict=True)))
-    print("family, cases, log loss: fitted to all, with the family left out, of the chains alone")
+    print("family, cases, log loss: fitted to all, with the family left out")
     for family, own in table.groupby("family"):
-        tried = weights, fitted(table.drop(own.index)), np.eye(len(weights))[1]
+        tried = weights, fitted(table.drop(own.index))
         print(family, own["case"].nunique(), *(f"{log_loss(own, each):.3f}" for each in tried))
 
 

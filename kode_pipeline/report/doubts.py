@@ -1,17 +1,14 @@
-"""What is still open about the network, and the experiments that would settle it."""
+"""What is still open about the network."""
 
 from typing import Any
 
 import numpy as np
 
-from kode_pipeline.posterior.advice import suggest
-from kode_pipeline.posterior.network.export import visible
 from kode_pipeline.posterior.network.layout import EdgeLayout
 from kode_pipeline.report.results import Results
 from kode_pipeline.report.wording import probability_text, some
 
 MOST_ROWS = 8
-_SUGGESTIONS, _EDGES_NAMED = 3, 4
 
 
 def groups(results: Results) -> list[dict[str, Any]]:
@@ -50,19 +47,3 @@ def prior(results: Results) -> dict[str, Any] | None:
         "count": len(overruled),
         "rows": overruled.loc[shift.nlargest(MOST_ROWS).index].to_dict("records"),
     }
-
-
-def suggestions(results: Results) -> list[dict[str, Any]]:
-    """The best few as a set. They need plausible equations."""
-    if len(results.field.plausible) < 2 or results.edges.empty:
-        return []
-    return [
-        {
-            "experiment": visible(row.experiment),
-            "score": row.score,
-            "edges": visible(some((" → ".join(edge) for edge in row.edges), _EDGES_NAMED)),
-        }
-        for row in suggest(results.model, results.data, together=_SUGGESTIONS)
-        .head(_SUGGESTIONS)
-        .itertuples()
-    ]

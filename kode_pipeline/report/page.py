@@ -78,7 +78,6 @@ def _render(results: Results, settings: Settings) -> str:
         verdict=verdict.verdict(results),
         groups=doubts.groups(results),
         prior=doubts.prior(results),
-        suggestions=doubts.suggestions(results),
         most_rows=doubts.MOST_ROWS,
         has_courses=run is not None,
         has_steady_states=results.steady.any(),

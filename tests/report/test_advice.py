@@ -10,7 +10,6 @@ from kode_pipeline import InputError, load, read
 from kode_pipeline.checks.validation import stability
 from kode_pipeline.checks.validation.verdicts import judged
 from kode_pipeline.data.dataset import time_courses
-from kode_pipeline.posterior.advice import suggest
 from kode_pipeline.report import Charts
 from tests.conftest import ROOT
 from tests.report import fits
@@ -54,7 +53,7 @@ def test_a_variables_verdict_and_an_edges_survival_stand_where_they_are_looked_u
     assert "selected edges to be false" in page.text("#found")
 
 
-def test_groups_overruled_edges_and_suggestions_are_shown(open_report):
+def test_groups_and_overruled_edges_are_shown(open_report):
     fitted, edge = fits.genes(), ("target", "regulator")
     group, prior = np.full((7, 7), -1), np.full((7, 7), np.nan)
     group[0, 1:3] = group[3, 1:3] = 0
@@ -71,7 +70,6 @@ def test_groups_overruled_edges_and_suggestions_are_shown(open_report):
     page = open_report(fitted | {"model": model})
     assert page.texts("#groups td") == ["a.b[0] (0.45) or A&B (0.41)", "</script>", "0.86"]
     assert page.texts("#prior td") == ["A&B → </script>", "0.90", "0.41"]
-    assert page.texts("#suggestions td")[0] == suggest(model, fitted["data"])["experiment"][0]
     page.tab.check("#all-edges")
     page.tab.click("th[data-key=prior] button")
     assert page.column("prior")[:3] == ["overruled 0.9", "0.2", ""]

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-WEIGHTS = {"offset": 0.23, "chains": 0.54, "chains × misfit": -0.95, "search": 0.14, "share": 0.4}
+from kode_pipeline.inference.joint.noise import ROUGH
+
+WEIGHTS = {"offset": 0.24, "chains": 0.54, "search": 0.14, "share": 0.37}
 # The chains cannot resolve probabilities nearer to 0 and 1 than this.
 _RESOLVED = 0.002
 
@@ -35,8 +37,7 @@ def features(evidence: Evidence) -> dict[str, np.ndarray]:
     chains = resolved_log_odds(evidence.frequency) - evidence.prior
     return {
         "offset": np.ones(chains.shape),
-        "chains": chains,
-        "chains × misfit": chains * min(evidence.misfit, 0.8),
+        "chains": chains / (1 + (evidence.misfit / ROUGH) ** 2),
         "search": compressed(np.nan_to_num(evidence.search)),
         "share": np.log(evidence.share + 0.01) + 2,
     }
