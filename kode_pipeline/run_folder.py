@@ -115,9 +115,8 @@ def _read_stages(run: Run, folder: Path) -> dict[str, xr.Dataset]:
 def _belong_together(found: calling.Results, run: Run) -> bool:
     written = bool(run.settings.prior.known)
     needed = {*_FOUNDATION[:-1], *(("known", "written") if written else ("estimate",))}
-    if not (
-        found.keys() >= needed and np.array_equal(*(found[x]["time"] for x in _FOUNDATION[:2]))
-    ):
+    first, second = _FOUNDATION[:2]
+    if not (found.keys() >= needed and np.array_equal(found[first]["time"], found[second]["time"])):
         return False
     return written or (
         np.array_equal(found["estimate"]["target"], run.model["target"])

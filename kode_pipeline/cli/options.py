@@ -148,5 +148,5 @@ def hint_at_commas(reading: Mapping[str, Any]) -> Iterator[None]:
         raise
 
 
-def _items(values: list[str]) -> list[str]:
+def _items(values: list[str] | tuple[str, ...]) -> list[str]:
     return [item for value in values for item in text.split_list(value)]

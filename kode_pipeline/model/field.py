@@ -35,6 +35,9 @@ class Written(Protocol):
     def defined(self, values: np.ndarray, constants: np.ndarray) -> np.ndarray:
         """(definition, draw, point)"""
 
+    def functions(self, *, level: float) -> dict[str, xr.Dataset]:
+        """Each unknown function on a grid, with a band."""
+
 
 class VectorField:
     """The rates of some `Equations` on the modelling scale: at first, of the model's best."""

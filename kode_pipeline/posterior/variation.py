@@ -68,8 +68,8 @@ class Variation:
         draw = np.r_[np.tile(np.repeat(np.arange(count), targets), 2), draws.draw]
         keys = np.c_[draw, np.r_[constants, own, draws.regulator]]
         term = np.unique(keys, axis=0, return_inverse=True)[1]
-        logs = self.sd["rate"] * rng.normal(size=int(term.max()) + 1)[term]
-        logs += self.sd["pace"] * rng.normal(size=count)[draw]
+        logs = self.sd["rate"] * rng.normal(size=len(term))[term]
+        logs += self.sd["pace"] * rng.normal(size=(count,))[draw]
         return draws.with_parameters(draws.parameters * np.exp(logs))
 
     def scale(self, experiment: str | None) -> np.ndarray:

@@ -21,7 +21,7 @@ class JointSettings(Section):
     max_variables: int = Field(40, ge=1)
     """Larger systems are left to the search, as the time grows with the cube of their number."""
     chains: int = Field(4, ge=1)
-    """Independent pairs of Markov chains. More give steadier probabilities, and take as much longer."""
+    """Independent pairs of Markov chains. More give steadier probabilities, and take longer."""
     rounds: int = Field(20, ge=3)
     """Rounds of each chain, of which half only find the way. A pair that disagrees makes up to
     half as many again."""

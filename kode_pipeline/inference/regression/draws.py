@@ -47,7 +47,7 @@ def draw(
 ) -> Drawn:
     """Two draws for each support, with coefficients from its posterior."""
     intercept, constant = np.zeros(2 * len(supports)), regression.constant
-    alike = defaultdict(list)
+    alike: dict[bytes, list[int]] = defaultdict(list)
     for at, each in enumerate(supports):
         alike[each.components.tobytes()] += [2 * at, 2 * at + 1]
     places, coefficients = [], []
