@@ -150,7 +150,7 @@ joint:
   # form: auto
   ## Larger systems are left to the search, as the time grows with the cube of their number.
   # max_variables: 40
-  ## Independent pairs of Markov chains. More give steadier probabilities, and take as much longer.
+  ## Independent pairs of Markov chains. More give steadier probabilities, and take longer.
   # chains: 4
   ## Rounds of each chain, of which half only find the way. A pair that disagrees makes up to half
   ## as many again.

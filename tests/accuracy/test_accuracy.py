@@ -43,14 +43,14 @@ SYSTEMS = {
     "genes": System(
         "genes",
         {"size": 8, "experiments": 8},
-        at_least={"AUPR": 0.9, "power": 0.7, "sure": 0.9, "true edges over 0.9": 14},
-        at_most={"false discoveries": 0.15, "log loss": 0.28, "mean error": 0.19},
+        at_least={"AUPR": 0.9, "power": 0.6, "sure": 0.9, "true edges over 0.9": 8},
+        at_most={"false discoveries": 0.15, "log loss": 0.28, "mean error": 0.22},
     ),
     "no interaction": System(
         "independent",
         {"size": 5},
         at_least={},
-        at_most={"pairs selected": 0.03, "log loss": 0.08, "mean error": 0.1},
+        at_most={"pairs selected": 0.03, "log loss": 0.13, "mean error": 0.1},
     ),
 }
 

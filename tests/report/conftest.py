@@ -14,7 +14,7 @@ QUIET = [
 ]
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
     """Headless Chromium. Without it a test skips, except in CI."""
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):

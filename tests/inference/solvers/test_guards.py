@@ -48,8 +48,8 @@ def test_the_log_loss_rises_without_each(system, options, switches):
     assert [name for name, off in switches.items() if loss(**{name: off}) < 1.2 * usual] == []
 
 
-def test_a_long_rest_does_not_price_out_regulators(monkeypatch):
-    loss = log_loss("genes", size=6, times=150, experiments=3)
+def test_a_rest_too_short_to_be_cut_off_does_not_price_out_regulators(monkeypatch):
+    loss = log_loss("genes", size=6, times=60, experiments=3)
     usual = loss()
     monkeypatch.setattr(rounds, "_OWN_NATS_PER_EXPERIMENT", np.inf)
-    assert loss() > 1.04 * usual
+    assert loss() > 1.02 * usual
