@@ -27,7 +27,7 @@ from tests.workflow.harness import (
     table,
 )
 
-DRY_RUN = SimpleNamespace(is_main_process=True)
+DRY_RUN = SimpleNamespace(is_main_process=True, configfiles=[])
 
 
 def recipe(heading):
